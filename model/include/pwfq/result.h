@@ -1,0 +1,78 @@
+/* SPDX-License-Identifier: GPL-2.0-or-later */
+/* Predicting and simulating */
+
+#define PWFQ_MAX_TAIL 64
+#define PWFQ_MAX_DETAILS 16
+
+enum pwfq_accuracy {
+	PWFQ_EXACT, /* the scenario itself is solved, to rounding */
+	PWFQ_APPROXIMATION,
+	PWFQ_ASYMPTOTE,
+	PWFQ_SIMULATION,
+};
+
+/*
+ * Wait runs from arrival to the start of transmission, and sojourn adds the transmission; both
+ * are over packets that were sent. A figure that the method cannot give is NAN.
+ */
+struct pwfq_figures {
+	double loss; /* over the class's own arrivals */
+	double throughput_pps, throughput_bps;
+	double wait_mean, wait_p50, wait_p99, wait_stddev;
+	double sojourn_mean;
+	double queue_mean; /* waiting packets, averaged over time */
+};
+
+struct pwfq_class_result {
+	char name[PWFQ_NAME_SIZE];
+	struct pwfq_figures value;
+	struct pwfq_figures ci; /* of a simulation: half of each 95% confidence interval */
+	size_t n_tail;
+	struct pwfq_tail_point {
+		double wait_s; /* ascending */
+		double p_longer;
+	} tail[PWFQ_MAX_TAIL];
+	size_t n_details; /* figures peculiar to the method */
+	struct pwfq_detail {
+		const char *name; /* a string constant */
+		double value;
+	} details[PWFQ_MAX_DETAILS];
+};
+
+struct pwfq_result {
+	const char *method; /* a string constant */
+	enum pwfq_accuracy accuracy;
+	char note[PWFQ_MESSAGE_SIZE]; /* what was approximated, and other cautions */
+	double load;		      /* offered, as a share of the link's capacity */
+	uint64_t states;	      /* of the model solved, or 0 */
+	uint64_t packets;	      /* simulated, or 0 */
+	double residual;	      /* of the equations solved, or NAN */
+	size_t n_classes;
+	struct pwfq_class_result classes[];
+};
+
+/* Solves @scenario numerically. With a NULL @method, the most accurate one that fits is used. */
+enum pwfq_status pwfq_predict(struct pwfq_context *ctx, const struct pwfq_scenario *scenario,
+			      const char *method, struct pwfq_result **result);
+/* The name of the @index-th method and a line about it; NULL past the last. */
+const char *pwfq_method(size_t index, const char **summary);
+
+struct pwfq_simulation_options {
+	uint64_t seed;
+	/* The run ends at whichever of these is set, or with its traces; else at a default. */
+	uint64_t packets;
+	double duration_s;
+};
+
+/* Runs the qdisc's own scheduler on @scenario; a trace is replayed once. @options may be NULL. */
+enum pwfq_status pwfq_simulate(struct pwfq_context *ctx, const struct pwfq_scenario *scenario,
+			       const struct pwfq_simulation_options *options,
+			       struct pwfq_result **result);
+
+void pwfq_result_free(struct pwfq_result *result);
+/* One JSON object, to free(); NULL when out of memory. */
+char *pwfq_result_json(const struct pwfq_result *result);
+const char *pwfq_accuracy_name(enum pwfq_accuracy accuracy);
+/* The JSON key of a metric, and its value among @figures. */
+const char *pwfq_metric_name(enum pwfq_metric metric);
+double pwfq_metric_value(const struct pwfq_figures *figures, enum pwfq_metric metric);

@@ -1,0 +1,238 @@
+/* SPDX-License-Identifier: GPL-2.0-or-later */
+/* Scenarios */
+
+#define PWFQ_MAX_SOURCES 8
+#define PWFQ_MAX_PHASES 16
+#define PWFQ_MAX_SIZES 64
+#define PWFQ_MAX_TARGETS 8
+#define PWFQ_MAX_DOWNSTREAM 15
+#define PWFQ_HAP_MAX_TYPES 8
+
+enum pwfq_source_kind {
+	PWFQ_SOURCE_POISSON,
+	PWFQ_SOURCE_CONSTANT,
+	PWFQ_SOURCE_GE,
+	PWFQ_SOURCE_MMPP,
+	PWFQ_SOURCE_MAP,
+	PWFQ_SOURCE_SELFSIMILAR,
+	PWFQ_SOURCE_HAP,
+	PWFQ_SOURCE_ONOFF,
+	PWFQ_SOURCE_BLOCK,
+	PWFQ_SOURCE_TRACE,
+	PWFQ_SOURCE_FITTED,
+};
+
+/* Poisson batches of geometric size, whose gaps have squared coefficient of variation @scv. */
+struct pwfq_ge {
+	double rate_pps, scv;
+};
+
+/* A Markovian arrival process: d1 holds the rates with an arrival. For an MMPP it is diagonal. */
+struct pwfq_map {
+	size_t phases;
+	double d0[PWFQ_MAX_PHASES][PWFQ_MAX_PHASES];
+	double d1[PWFQ_MAX_PHASES][PWFQ_MAX_PHASES];
+};
+
+/* Poisson flows that last a Pareto time of shape 3 - 2 hurst and send Poisson packets. */
+struct pwfq_selfsimilar {
+	double flows_per_s, flow_pps, hurst, flow_min_s;
+};
+
+/* Users start applications, which send messages. Rates are per second; a bound of 0 is none. */
+struct pwfq_hap {
+	unsigned int levels; /* 3, or 2: one user who never leaves */
+	double user_arrival, user_departure;
+	unsigned int max_users, max_apps;
+	size_t n_apps;
+	struct pwfq_hap_app {
+		unsigned int types; /* how many application types have these rates */
+		double arrival, departure;
+		double message_rate; /* of one running application, over all its message types */
+	} apps[PWFQ_HAP_MAX_TYPES];
+	/* Client-server: the chance that a request is answered, and that a response is followed. */
+	double p_response, p_request;
+};
+
+/* @count independent sources, each sending evenly at @peak_bps while on. */
+struct pwfq_onoff {
+	double peak_bps, on_mean_s, off_mean_s;
+	double on_shape, off_shape; /* Pareto shape above 1, or 0 for an exponential period */
+	unsigned int count;
+};
+
+/* Poisson requests, each for a block sent as frames @gap_s apart. It brings its own sizes. */
+struct pwfq_block {
+	double blocks_per_s, gap_s;
+	uint32_t block_bytes, frame_bytes;
+};
+
+struct pwfq_source {
+	enum pwfq_source_kind kind;
+	/* Multiplies the load by running the source's clock this much faster; 0 means 1. */
+	double scale;
+	union {
+		double rate_pps; /* Poisson, constant */
+		struct pwfq_ge ge;
+		struct pwfq_map map; /* MMPP, MAP */
+		struct pwfq_selfsimilar selfsimilar;
+		struct pwfq_hap hap;
+		struct pwfq_onoff onoff;
+		struct pwfq_block block;
+		struct pwfq_trace *trace;
+		struct pwfq_fitted *fitted;
+	};
+};
+
+enum pwfq_size_kind {
+	PWFQ_SIZE_NONE, /* every source of the class brings its own */
+	PWFQ_SIZE_MIX,	/* bytes[i] with chance share[i]; a fixed size is a mix of one */
+	PWFQ_SIZE_EXP,	/* exponential of mean bytes[i] with chance share[i] */
+};
+
+struct pwfq_size {
+	enum pwfq_size_kind kind;
+	size_t n;
+	double bytes[PWFQ_MAX_SIZES];
+	double share[PWFQ_MAX_SIZES]; /* sums to 1 */
+};
+
+enum pwfq_metric {
+	PWFQ_WAIT_MEAN,
+	PWFQ_WAIT_P50,
+	PWFQ_WAIT_P99,
+	PWFQ_WAIT_STDDEV,
+	PWFQ_SOJOURN_MEAN,
+	PWFQ_LOSS,
+};
+
+/* Met while the metric is below the bound. */
+struct pwfq_target {
+	enum pwfq_metric metric;
+	double bound;
+	double interval_s; /* judged over each interval this long; 0 for the long run */
+};
+
+struct pwfq_class {
+	char name[PWFQ_NAME_SIZE];
+	unsigned int prio; /* lower is served first */
+	double weight;
+	uint32_t limit;	      /* packets; 0 for none */
+	uint64_t limit_bytes; /* 0 for none */
+	int dscp;	      /* the code point that generated traffic carries */
+	/* Always has a packet waiting, like a TCP download. Only its throughput is predicted. */
+	bool backlogged;
+	uint32_t path;	  /* bit n: crosses the nth link of the chain; 0 for all of them */
+	size_t n_sources; /* none is an idle class */
+	struct pwfq_source *sources;
+	struct pwfq_size size;
+	size_t n_targets;
+	struct pwfq_target targets[PWFQ_MAX_TARGETS];
+};
+
+enum pwfq_fair {
+	PWFQ_FAIR_WF2Q,
+	PWFQ_FAIR_GPS,
+	PWFQ_FAIR_RANDOM
+};
+enum pwfq_count {
+	PWFQ_COUNT_WAITING,
+	PWFQ_COUNT_SYSTEM
+};
+enum pwfq_link_overflow {
+	PWFQ_LINK_DROP_TAIL,
+	PWFQ_LINK_DROP_LONGEST
+};
+enum pwfq_link_framing {
+	PWFQ_LINK_PLAIN,
+	PWFQ_LINK_ATM,
+	PWFQ_LINK_PTM
+};
+
+struct pwfq_link {
+	double rate_bps;
+	uint32_t limit;	      /* packets, shared by all classes; 0 for none */
+	uint64_t limit_bytes; /* likewise */
+	enum pwfq_link_overflow overflow;
+	enum pwfq_count count;
+	enum pwfq_fair fair;
+	int overhead_bytes;
+	uint32_t mpu_bytes;
+	enum pwfq_link_framing framing;
+	/* A fading channel works in each frame with this chance. A @frame_s of 0 never fades. */
+	double p_working, frame_s;
+	double propagation_s; /* to the next link of a chain */
+};
+
+/* Owns its classes' sources, and one reference to each of their traces and fitted models. */
+struct pwfq_scenario {
+	struct pwfq_link link;
+	size_t n_classes;
+	struct pwfq_class classes[PWFQ_MAX_CLASSES];
+	size_t n_downstream; /* the links that follow the first in a chain */
+	struct pwfq_link downstream[PWFQ_MAX_DOWNSTREAM];
+};
+
+/* An empty scenario, or NULL when out of memory. */
+struct pwfq_scenario *pwfq_scenario_new(void);
+/* Appends an idle class of weight 1 with no limit; NULL when the scenario is full. */
+struct pwfq_class *pwfq_scenario_add_class(struct pwfq_scenario *scenario, const char *name);
+/* Appends a copy of @source, with a reference of its own to a trace or fitted model. */
+enum pwfq_status pwfq_class_add_source(struct pwfq_context *ctx, struct pwfq_class *cls,
+				       const struct pwfq_source *source);
+void pwfq_class_clear_sources(struct pwfq_class *cls);
+struct pwfq_scenario *pwfq_scenario_copy(const struct pwfq_scenario *scenario);
+void pwfq_scenario_free(struct pwfq_scenario *scenario);
+
+enum pwfq_status pwfq_scenario_read(struct pwfq_context *ctx, const char *path,
+				    struct pwfq_scenario **scenario);
+/* @origin names the text in messages. Paths start at @folder; with NULL no file is opened. */
+enum pwfq_status pwfq_scenario_parse(struct pwfq_context *ctx, const char *text, size_t length,
+				     const char *origin, const char *folder,
+				     struct pwfq_scenario **scenario);
+/* Checks every range. Solvers and the simulator do so themselves. */
+enum pwfq_status pwfq_scenario_check(struct pwfq_context *ctx,
+				     const struct pwfq_scenario *scenario);
+/*
+ * Changes one parameter, named as in the file: "link.rate", "voice.limit", "voice.size",
+ * "voice.arrivals.rate". "voice.load" and "load" scale traffic. A refusal changes nothing.
+ */
+enum pwfq_status pwfq_scenario_set(struct pwfq_context *ctx, struct pwfq_scenario *scenario,
+				   const char *parameter, const char *value);
+/* Reads @value as that parameter's number, in bit/s, seconds, bytes or plain. */
+enum pwfq_status pwfq_scenario_number(struct pwfq_context *ctx,
+				      const struct pwfq_scenario *scenario, const char *parameter,
+				      const char *value, double *number);
+
+/* Mean packets a second, and bits a second on the wire of @link. */
+double pwfq_class_rate_pps(const struct pwfq_class *cls);
+double pwfq_class_rate_bps(const struct pwfq_class *cls, const struct pwfq_link *link);
+
+/* Fits one of the parametric kinds of source. @line receives its `arrivals` value. */
+enum pwfq_status pwfq_fit_source(struct pwfq_context *ctx, const struct pwfq_trace *trace,
+				 const char *kind, struct pwfq_source *source,
+				 char line[PWFQ_MESSAGE_SIZE]);
+/* The sizes of a trace as a mix of at most @max sizes with the same mean. */
+enum pwfq_status pwfq_fit_sizes(struct pwfq_context *ctx, const struct pwfq_trace *trace,
+				size_t max, struct pwfq_size *size);
+
+/* Text, as scenario files spell it */
+
+enum pwfq_status pwfq_parse_rate(struct pwfq_context *ctx, const char *text, double *bps);
+enum pwfq_status pwfq_parse_time(struct pwfq_context *ctx, const char *text, double *seconds);
+enum pwfq_status pwfq_parse_bytes(struct pwfq_context *ctx, const char *text, double *bytes);
+enum pwfq_status pwfq_parse_dscp(struct pwfq_context *ctx, const char *text, int *dscp);
+/* Appends the targets of a line such as "p99 < 5ms, loss < 0.1% per 1min". */
+enum pwfq_status pwfq_parse_targets(struct pwfq_context *ctx, const char *text,
+				    struct pwfq_target targets[PWFQ_MAX_TARGETS], size_t *n);
+
+/* Generating a class's packets */
+
+struct pwfq_generator;
+
+/* Starts in the stationary state. @cls must outlive the generator. */
+enum pwfq_status pwfq_generator_new(struct pwfq_context *ctx, const struct pwfq_class *cls,
+				    uint64_t seed, struct pwfq_generator **generator);
+/* The next packet in time order; false once every source has ended, as a trace does. */
+bool pwfq_generator_next(struct pwfq_generator *generator, struct pwfq_packet *packet);
+void pwfq_generator_free(struct pwfq_generator *generator);

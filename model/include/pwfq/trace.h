@@ -1,0 +1,52 @@
+/* SPDX-License-Identifier: GPL-2.0-or-later */
+/* Traces */
+
+struct pwfq_packet {
+	double time_s;
+	uint32_t bytes;
+	/* Arrivals just before this one went unrecorded, so the gap to it means nothing. */
+	bool after_break;
+};
+
+/* Arrivals in time order, the first at time zero. Shared by counted reference, and read-only. */
+struct pwfq_trace {
+	struct pwfq_packet *packets;
+	size_t n_packets;
+	double duration_s; /* the time observed, at least that of the last packet */
+};
+
+struct pwfq_trace_options {
+	const char *filter; /* captures: a BPF expression that packets must match */
+	uint64_t dscp_mask; /* captures: bit n keeps code point n; 0 keeps all */
+	double duration_s;  /* keep only this much from the start; 0 keeps all */
+};
+
+/* Reads text, CSV, pcap or pcapng, gzipped or not; "-" is standard input. @options may be NULL. */
+enum pwfq_status pwfq_trace_read(struct pwfq_context *ctx, const char *path,
+				 const struct pwfq_trace_options *options,
+				 struct pwfq_trace **trace);
+/* Copies @packets, shifted to start at zero. A @duration_s of 0 ends with the last packet. */
+enum pwfq_status pwfq_trace_new(struct pwfq_context *ctx, const struct pwfq_packet *packets,
+				size_t n_packets, double duration_s, struct pwfq_trace **trace);
+struct pwfq_trace *pwfq_trace_ref(struct pwfq_trace *trace);
+void pwfq_trace_free(struct pwfq_trace *trace);
+
+#define PWFQ_MAX_SCALES 32
+
+/* What traffic looks like, before any model. A figure that cannot be estimated is NAN. */
+struct pwfq_description {
+	size_t packets;
+	double duration_s, rate_pps, rate_bps;
+	double size_mean, size_stddev, size_min, size_max;
+	double gap_cv;		/* coefficient of variation of the gaps; 1 for Poisson */
+	double hurst, hurst_ci; /* the estimate, and half of its 95% interval */
+	size_t n_scales;
+	struct pwfq_scale {
+		double window_s;
+		double dispersion;   /* variance over mean of packets in a window; 1 for Poisson */
+		double peak_to_mean; /* of bytes in a window */
+	} scales[PWFQ_MAX_SCALES];
+};
+
+enum pwfq_status pwfq_describe(struct pwfq_context *ctx, const struct pwfq_trace *trace,
+			       struct pwfq_description *description);
