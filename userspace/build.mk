@@ -1,0 +1,25 @@
+# SPDX-License-Identifier: GPL-2.0-or-later
+
+MNL_LIBS = $(shell $(PKG_CONFIG) --libs libmnl)
+WEB_LIBS = $(shell $(PKG_CONFIG) --libs libmicrohttpd)
+USERSPACE_SOURCES := $(call product,userspace)
+
+# $(call parts,FOLDER..): the objects of those folders of userspace/
+parts = $(call objects,obj,$(call product,$(addprefix userspace/,$1)))
+
+$(BUILD)/bin/pwfq: $(call parts,cli traffic doctor common) $(LIBPWFQ)
+$(BUILD)/bin/pwfq: LIBS = $(MODEL_LIBS) $(MNL_LIBS)
+$(BUILD)/bin/pwfqd: $(call parts,daemon web snapshot common) $(LIBPWFQ)
+$(BUILD)/bin/pwfqd: LIBS = $(MODEL_LIBS) $(MNL_LIBS) $(WEB_LIBS) -pthread
+$(BUILD)/bin/pwfq-collect: $(call parts,collect snapshot)
+$(BUILD)/bin/pwfq-collect: LIBS = $(MNL_LIBS)
+
+PROGRAMS := $(if $(wildcard userspace/cli/main.c),$(BUILD)/bin/pwfq) \
+	    $(if $(wildcard userspace/daemon/main.c),$(BUILD)/bin/pwfqd) \
+	    $(if $(wildcard userspace/collect/main.c),$(BUILD)/bin/pwfq-collect)
+
+$(PROGRAMS):
+	@mkdir -p $(@D)
+	$(call quiet,LD)$(CC) $(LINK) $(LIBS)
+
+all: $(PROGRAMS)
