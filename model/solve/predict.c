@@ -1,0 +1,155 @@
+// SPDX-License-Identifier: GPL-2.0-or-later
+/* Chooses a solver, runs it, and completes and checks what it returns. */
+#include <math.h>
+#include <stdio.h>
+#include <string.h>
+#include <strings.h>
+
+#include "solve/solver.h"
+
+/* Best first. */
+static const struct pwfq_solver *const solvers[] = {
+	NULL,
+};
+
+const char *pwfq_method(size_t index, const char **summary)
+{
+	for (size_t i = 0; i < index; i++)
+		if (!solvers[i])
+			return NULL;
+	if (!solvers[index])
+		return NULL;
+	if (summary)
+		*summary = solvers[index]->summary;
+	return solvers[index]->name;
+}
+
+static enum pwfq_status try_solver(struct pwfq_context *ctx, const struct pwfq_solver *solver,
+				   const struct pwfq_scenario *scenario,
+				   enum pwfq_accuracy *accuracy)
+{
+	enum pwfq_status status;
+
+	if (scenario->n_downstream && !solver->solves_chains)
+		status = pwfq_fail(ctx, PWFQ_UNSUPPORTED, "it solves one link, not a chain");
+	else
+		status = solver->fits(ctx, scenario, accuracy);
+	if (status)
+		pwfq_error_place(ctx, "method %s", solver->name);
+	return status;
+}
+
+static enum pwfq_status find_named(struct pwfq_context *ctx, const char *method,
+				   const struct pwfq_solver **solver)
+{
+	char names[PWFQ_MESSAGE_SIZE] = "";
+	size_t used = 0;
+
+	for (size_t i = 0; solvers[i]; i++) {
+		*solver = solvers[i];
+		if (!strcasecmp(method, solvers[i]->name))
+			return PWFQ_OK;
+		used += snprintf(names + used, sizeof(names) - used, " %s", solvers[i]->name);
+	}
+	return pwfq_fail(ctx, PWFQ_INVALID, "unknown method \"%.40s\"; the methods are:%s", method,
+			 names);
+}
+
+/*
+ * The first exact solver that fits, or else the first that fits. When none does, a refusal for
+ * size says most; failing that, the refusal of the last, which is the most general.
+ */
+static enum pwfq_status find_best(struct pwfq_context *ctx, const struct pwfq_scenario *scenario,
+				  const struct pwfq_solver **best, enum pwfq_accuracy *accuracy)
+{
+	enum pwfq_status refusal = PWFQ_UNSUPPORTED;
+	struct pwfq_context trial = *ctx;
+
+	*best = NULL;
+	for (size_t i = 0; solvers[i] && !(*best && *accuracy == PWFQ_EXACT); i++) {
+		enum pwfq_accuracy offered = PWFQ_APPROXIMATION;
+		enum pwfq_status status;
+
+		if (solvers[i]->on_request)
+			continue;
+		status = try_solver(&trial, solvers[i], scenario, &offered);
+		if (!status && (!*best || offered == PWFQ_EXACT)) {
+			*best = solvers[i];
+			*accuracy = offered;
+		} else if (status && refusal == PWFQ_UNSUPPORTED) {
+			refusal = status;
+			pwfq_set_error(ctx, "%s", trial.error);
+		}
+	}
+	if (*best)
+		return PWFQ_OK;
+	return pwfq_fail(ctx, refusal, "no method fits this scenario, which can be simulated (%s)",
+			 ctx->error);
+}
+
+/* Derives what follows from loss and mean wait by conservation of flow and Little's law. */
+static void complete_class(const struct pwfq_class *cls, const struct pwfq_link *link,
+			   struct pwfq_figures *figures)
+{
+	double offered_pps = pwfq_class_rate_pps(cls);
+	double packet_bits = offered_pps > 0 ? pwfq_class_rate_bps(cls, link) / offered_pps : NAN;
+
+	if (cls->backlogged)
+		return;
+	if (isnan(figures->throughput_pps))
+		figures->throughput_pps = offered_pps > 0 ? offered_pps * (1 - figures->loss) : 0;
+	if (isnan(figures->throughput_bps))
+		figures->throughput_bps = offered_pps > 0 ? figures->throughput_pps * packet_bits :
+							    0;
+	if (isnan(figures->sojourn_mean) && link->frame_s == 0)
+		figures->sojourn_mean = figures->wait_mean + packet_bits / link->rate_bps;
+	if (isnan(figures->queue_mean))
+		figures->queue_mean = offered_pps > 0 ?
+					      figures->throughput_pps * figures->wait_mean :
+					      0;
+}
+
+static void complete(const struct pwfq_scenario *scenario, struct pwfq_result *result)
+{
+	const struct pwfq_link *link = &scenario->link;
+	double capacity_bps = link->rate_bps * (link->frame_s > 0 ? link->p_working : 1);
+	double offered_bps = 0;
+
+	for (size_t i = 0; i < scenario->n_classes; i++) {
+		complete_class(&scenario->classes[i], link, &result->classes[i].value);
+		offered_bps += pwfq_class_rate_bps(&scenario->classes[i], link);
+	}
+	if (isnan(result->load))
+		result->load = offered_bps / capacity_bps;
+}
+
+enum pwfq_status pwfq_predict(struct pwfq_context *ctx, const struct pwfq_scenario *scenario,
+			      const char *method, struct pwfq_result **result)
+{
+	enum pwfq_accuracy accuracy = PWFQ_APPROXIMATION;
+	const struct pwfq_solver *solver = NULL;
+	enum pwfq_status status;
+
+	*result = NULL;
+	status = pwfq_scenario_check(ctx, scenario);
+	if (status)
+		return status;
+	if (!method)
+		status = find_best(ctx, scenario, &solver, &accuracy);
+	else if (!(status = find_named(ctx, method, &solver)))
+		status = try_solver(ctx, solver, scenario, &accuracy);
+	if (status)
+		return status;
+
+	*result = pwfq_result_new(scenario, solver->name, accuracy);
+	if (!*result)
+		return pwfq_no_memory(ctx);
+	status = solver->solve(ctx, scenario, *result);
+	if (status) {
+		pwfq_result_free(*result);
+		*result = NULL;
+		return status;
+	}
+	complete(scenario, *result);
+	return PWFQ_OK;
+}
