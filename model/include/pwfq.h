@@ -23,6 +23,7 @@ extern "C" {
 #pragma GCC visibility push(default)
 
 #include "pwfq/base.h"
+#include "pwfq/text.h"
 #include "pwfq/trace.h"
 #include "pwfq/fit.h"
 #include "pwfq/scenario.h"

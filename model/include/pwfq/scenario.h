@@ -49,9 +49,11 @@ struct pwfq_hap {
 		unsigned int types; /* how many application types have these rates */
 		double arrival, departure;
 		double message_rate; /* of one running application, over all its message types */
+		unsigned int message_types; /* how many share that rate; 0 means 1 */
 	} apps[PWFQ_HAP_MAX_TYPES];
 	/* Client-server: the chance that a request is answered, and that a response is followed. */
 	double p_response, p_request;
+	double turnaround_s; /* mean of the exponential time to such a message; 0 is at once */
 };
 
 /* @count independent sources, each sending evenly at @peak_bps while on. */
@@ -150,6 +152,7 @@ enum pwfq_link_framing {
 };
 
 struct pwfq_link {
+	char name[PWFQ_NAME_SIZE]; /* in a chain; may be empty */
 	double rate_bps;
 	uint32_t limit;	      /* packets, shared by all classes; 0 for none */
 	uint64_t limit_bytes; /* likewise */
@@ -195,7 +198,8 @@ enum pwfq_status pwfq_scenario_check(struct pwfq_context *ctx,
 				     const struct pwfq_scenario *scenario);
 /*
  * Changes one parameter, named as in the file: "link.rate", "voice.limit", "voice.size",
- * "voice.arrivals.rate". "voice.load" and "load" scale traffic. A refusal changes nothing.
+ * "voice.arrivals.rate". "voice.load" and "load" multiply traffic, and "link.load" scales it to
+ * that share of the link's capacity. A refusal changes nothing.
  */
 enum pwfq_status pwfq_scenario_set(struct pwfq_context *ctx, struct pwfq_scenario *scenario,
 				   const char *parameter, const char *value);
@@ -216,12 +220,6 @@ enum pwfq_status pwfq_fit_source(struct pwfq_context *ctx, const struct pwfq_tra
 enum pwfq_status pwfq_fit_sizes(struct pwfq_context *ctx, const struct pwfq_trace *trace,
 				size_t max, struct pwfq_size *size);
 
-/* Text, as scenario files spell it */
-
-enum pwfq_status pwfq_parse_rate(struct pwfq_context *ctx, const char *text, double *bps);
-enum pwfq_status pwfq_parse_time(struct pwfq_context *ctx, const char *text, double *seconds);
-enum pwfq_status pwfq_parse_bytes(struct pwfq_context *ctx, const char *text, double *bytes);
-enum pwfq_status pwfq_parse_dscp(struct pwfq_context *ctx, const char *text, int *dscp);
 /* Appends the targets of a line such as "p99 < 5ms, loss < 0.1% per 1min". */
 enum pwfq_status pwfq_parse_targets(struct pwfq_context *ctx, const char *text,
 				    struct pwfq_target targets[PWFQ_MAX_TARGETS], size_t *n);

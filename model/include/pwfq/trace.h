@@ -15,11 +15,28 @@ struct pwfq_trace {
 	double duration_s; /* the time observed, at least that of the last packet */
 };
 
+enum pwfq_trace_times {
+	PWFQ_TIMES_DETECT, /* by the header; without one, stamps, and an error if they do not rise */
+	PWFQ_TIMES_STAMPS,
+	PWFQ_TIMES_GAPS, /* each is the time since the packet before */
+};
+
 struct pwfq_trace_options {
 	const char *filter; /* captures: a BPF expression that packets must match */
 	uint64_t dscp_mask; /* captures: bit n keeps code point n; 0 keeps all */
 	double duration_s;  /* keep only this much from the start; 0 keeps all */
+	enum pwfq_trace_times times;
+	double unit_s;	/* text: the unit of times; 0 for the header's, or else seconds */
+	uint32_t bytes; /* gives every packet this size; 0 keeps the file's */
+	const char *time_column, *size_column; /* text: a heading, or a number from 1 */
 };
+
+/*
+ * Sets an option as a scenario spells it: filter, dscp, duration, times, unit, size, time_column
+ * or size_column. @value must outlive @options.
+ */
+enum pwfq_status pwfq_trace_option(struct pwfq_context *ctx, struct pwfq_trace_options *options,
+				   const char *key, const char *value);
 
 /* Reads text, CSV, pcap or pcapng, gzipped or not; "-" is standard input. @options may be NULL. */
 enum pwfq_status pwfq_trace_read(struct pwfq_context *ctx, const char *path,
