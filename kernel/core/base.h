@@ -1,0 +1,37 @@
+/* SPDX-License-Identifier: GPL-2.0-or-later */
+/*
+ * The scheduler core is plain integer C that the module and the simulator both compile. It
+ * owns no packets, reads no clock and allocates nothing. Classes are indexed from 0.
+ *
+ * This header holds its bounds, and the two operations that a 32-bit kernel cannot leave to
+ * the compiler because it does not link libgcc.
+ */
+#ifndef PWFQ_CORE_BASE_H
+#define PWFQ_CORE_BASE_H
+
+#ifdef __KERNEL__
+#include <linux/bitops.h>
+#include <linux/math64.h>
+#include <linux/types.h>
+
+#define pwfq_div64(dividend, divisor) div64_u64(dividend, divisor)
+#define pwfq_lowest_bit(mask) ((unsigned int)__ffs64(mask))
+#else
+#include <stdbool.h>
+#include <stdint.h>
+
+#define pwfq_div64(dividend, divisor) ((uint64_t)(dividend) / (uint64_t)(divisor))
+#define pwfq_lowest_bit(mask) ((unsigned int)__builtin_ctzll(mask))
+#endif
+
+/* The packet path is a handful of short steps, and a call costs as much as one of them. */
+#define pwfq_hot static inline __attribute__((__always_inline__))
+
+#define PWFQ_CORE_CLASS_BITS 6
+#define PWFQ_CORE_MAX_CLASSES (1U << PWFQ_CORE_CLASS_BITS)
+#define PWFQ_CORE_MAX_WEIGHT 65535U
+
+/* The longest packet that is charged in full, in bytes: eight times the largest GSO packet. */
+#define PWFQ_CORE_MAX_LEN (1U << 22)
+
+#endif /* PWFQ_CORE_BASE_H */

@@ -1,0 +1,116 @@
+/* SPDX-License-Identifier: GPL-2.0-or-later */
+/*
+ * The virtual link: one server that starts a packet when the one before it has had its
+ * transmission time. Unlike a token bucket, it earns no credit while idle.
+ *
+ * Use:
+ *	on an arrival when nothing waits:	pwfq_link_wake(link, now_ns);
+ *	from link->free_ns on:			pwfq_link_send(link, wire length);
+ *
+ * A caller on a real clock calls pwfq_link_forgive() before each send.
+ */
+#ifndef PWFQ_CORE_LINK_H
+#define PWFQ_CORE_LINK_H
+
+#include "base.h"
+
+/* How far a backlogged link may fall behind and still make it up: one tick at HZ=250. */
+#define PWFQ_LINK_MAX_LATE_NS 4000000ULL
+
+enum pwfq_link_framing {
+	PWFQ_LINK_PLAIN,
+	PWFQ_LINK_ATM,
+	PWFQ_LINK_PTM,
+};
+
+/* Start from all zeroes, which is an idle link of infinite rate. */
+struct pwfq_link {
+	uint64_t free_ns;   /* when the packet on the wire ends */
+	uint64_t byte_ns;   /* the time of one byte: whole nanoseconds, */
+	uint32_t byte_frac; /* and 2^-32 ns */
+	uint32_t free_frac; /* the part of free_ns below a nanosecond, carried to the next packet */
+	int32_t overhead;
+	uint32_t mpu; /* at least 1, once set */
+	enum pwfq_link_framing framing;
+};
+
+/*
+ * Sets the rate, below 2^48 bit/s; 0 is infinite. A byte's time is kept to 2^-32 ns, so the
+ * rate is right to 12 parts in a billion at 400 Gbit/s, and closer below.
+ */
+static inline void pwfq_link_set_rate(struct pwfq_link *link, uint64_t rate_bps)
+{
+	const uint64_t byte_ns_at_1bps = 8000000000ULL;
+	uint64_t rest, high;
+
+	link->byte_ns = 0;
+	link->byte_frac = 0;
+	if (!rate_bps)
+		return;
+
+	/* Long division, 16 bits at a time, since the remainder has no room for 32. */
+	link->byte_ns = pwfq_div64(byte_ns_at_1bps, rate_bps);
+	rest = (byte_ns_at_1bps - link->byte_ns * rate_bps) << 16;
+	high = pwfq_div64(rest, rate_bps);
+	rest = (rest - high * rate_bps) << 16;
+	link->byte_frac = (uint32_t)(high << 16 | pwfq_div64(rest, rate_bps));
+}
+
+/* Sets what a packet costs beyond its own bytes. Call it before pwfq_link_wire_len(). */
+static inline void pwfq_link_set_framing(struct pwfq_link *link, int32_t overhead, uint32_t mpu,
+					 enum pwfq_link_framing framing)
+{
+	link->overhead = overhead;
+	link->mpu = mpu ? mpu : 1;
+	link->framing = framing;
+}
+
+/* The bytes that a packet of @len takes on the wire, from 1 to PWFQ_CORE_MAX_LEN. */
+pwfq_hot uint32_t pwfq_link_wire_len(const struct pwfq_link *link, uint32_t len)
+{
+	int64_t padded = (int64_t)len + link->overhead;
+	uint32_t wire;
+
+	if (padded > PWFQ_CORE_MAX_LEN)
+		return PWFQ_CORE_MAX_LEN;
+	wire = padded < link->mpu ? link->mpu : (uint32_t)padded;
+	if (link->framing == PWFQ_LINK_PLAIN)
+		return wire;
+
+	if (link->framing == PWFQ_LINK_ATM)
+		wire = (wire + 47) / 48 * 53;
+	else
+		wire += (wire + 63) / 64;
+	return wire < PWFQ_CORE_MAX_LEN ? wire : PWFQ_CORE_MAX_LEN;
+}
+
+/* There is work again after none: the time since the last packet ended is gone. */
+pwfq_hot void pwfq_link_wake(struct pwfq_link *link, uint64_t now_ns)
+{
+	if (link->free_ns < now_ns) {
+		link->free_ns = now_ns;
+		link->free_frac = 0;
+	}
+}
+
+/* Gives up the lateness beyond PWFQ_LINK_MAX_LATE_NS, and returns it. Needs now_ns >= free_ns. */
+pwfq_hot uint64_t pwfq_link_forgive(struct pwfq_link *link, uint64_t now_ns)
+{
+	uint64_t late_ns = now_ns - link->free_ns;
+
+	if (late_ns <= PWFQ_LINK_MAX_LATE_NS)
+		return 0;
+	link->free_ns = now_ns - PWFQ_LINK_MAX_LATE_NS;
+	return late_ns - PWFQ_LINK_MAX_LATE_NS;
+}
+
+/* Starts a packet at free_ns, and moves free_ns to its end. */
+pwfq_hot void pwfq_link_send(struct pwfq_link *link, uint32_t wire_len)
+{
+	uint64_t frac = (uint64_t)wire_len * link->byte_frac + link->free_frac;
+
+	link->free_ns += wire_len * link->byte_ns + (frac >> 32);
+	link->free_frac = (uint32_t)frac;
+}
+
+#endif /* PWFQ_CORE_LINK_H */
