@@ -1,0 +1,34 @@
+/* SPDX-License-Identifier: GPL-2.0-or-later */
+/* A what-if or a plan: a question about a copy of an instance's scenario. */
+#ifndef PWFQ_WEB_STUDY_H
+#define PWFQ_WEB_STUDY_H
+
+#include "daemon/view.h"
+#include "web/reply.h"
+#include "web/worker.h"
+
+enum study_kind {
+	STUDY_WHATIF,
+	STUDY_PLAN,
+};
+
+struct study {
+	struct job job; /* leaves @reply, unless it is cancelled */
+	struct reply reply;
+	enum study_kind kind;
+	const struct view *view; /* held, so that "today" is the window that was asked about */
+	const struct view_instance *instance;
+	json_t *request; /* holds the strings of @options */
+	struct pwfq_plan_options options;
+	struct pwfq_scenario *scenario;
+};
+
+/* Reads and checks a request's body, without solving anything. If it is bad, NULL and why. */
+struct study *study_new(enum study_kind kind, struct view_board *board, const char *body,
+			size_t length, struct reply *refusal);
+/* Accepts NULL. */
+void study_free(struct study *study);
+/* What the job of every study runs. */
+void study_answer(struct job *job);
+
+#endif

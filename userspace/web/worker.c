@@ -1,0 +1,122 @@
+// SPDX-License-Identifier: GPL-2.0-or-later
+#include <pthread.h>
+#include <stdlib.h>
+#include <sys/eventfd.h>
+#include <sys/resource.h>
+#include <unistd.h>
+
+#include "web/worker.h"
+
+#define WORKER_NICENESS 15
+
+struct worker {
+	pthread_t thread;
+	int wake_fd;
+	pthread_mutex_t lock; /* of all that follows */
+	pthread_cond_t changed;
+	bool stopping;
+	size_t n_waiting;
+	struct job *waiting[WORKER_MAX_WAITING]; /* oldest first */
+};
+
+void lower_thread_priority(int steps)
+{
+	/* Linux keeps a niceness for each thread. */
+	setpriority(PRIO_PROCESS, gettid(), getpriority(PRIO_PROCESS, gettid()) + steps);
+}
+
+static struct job *take(struct worker *worker, size_t index)
+{
+	struct job *job = worker->waiting[index];
+
+	worker->n_waiting--;
+	for (size_t i = index; i < worker->n_waiting; i++)
+		worker->waiting[i] = worker->waiting[i + 1];
+	return job;
+}
+
+static void finish(const struct worker *worker, struct job *job)
+{
+	job->done = true;
+	eventfd_write(worker->wake_fd, 1);
+}
+
+/* Waits for the next job; NULL when there will be no more. */
+static struct job *next_job(struct worker *worker)
+{
+	struct job *job;
+
+	pthread_mutex_lock(&worker->lock);
+	while (!worker->n_waiting && !worker->stopping)
+		pthread_cond_wait(&worker->changed, &worker->lock);
+	job = worker->n_waiting ? take(worker, 0) : NULL;
+	pthread_mutex_unlock(&worker->lock);
+	return job;
+}
+
+static void *work(void *user)
+{
+	struct worker *worker = user;
+	struct job *job;
+
+	lower_thread_priority(WORKER_NICENESS);
+	while ((job = next_job(worker))) {
+		job->run(job);
+		finish(worker, job);
+	}
+	return NULL;
+}
+
+struct worker *worker_start(int wake_fd)
+{
+	struct worker *worker = calloc(1, sizeof(*worker));
+
+	if (!worker)
+		return NULL;
+	worker->wake_fd = wake_fd;
+	pthread_mutex_init(&worker->lock, NULL);
+	pthread_cond_init(&worker->changed, NULL);
+	if (pthread_create(&worker->thread, NULL, work, worker)) {
+		free(worker);
+		return NULL;
+	}
+	return worker;
+}
+
+bool worker_submit(struct worker *worker, struct job *job)
+{
+	bool room;
+
+	pthread_mutex_lock(&worker->lock);
+	room = worker->n_waiting < WORKER_MAX_WAITING;
+	if (room) {
+		worker->waiting[worker->n_waiting++] = job;
+		pthread_cond_signal(&worker->changed);
+	}
+	pthread_mutex_unlock(&worker->lock);
+	return room;
+}
+
+void worker_cancel(struct worker *worker, struct job *job)
+{
+	job->cancelled = true;
+	pthread_mutex_lock(&worker->lock);
+	for (size_t i = 0; i < worker->n_waiting; i++)
+		if (worker->waiting[i] == job)
+			finish(worker, take(worker, i));
+	pthread_mutex_unlock(&worker->lock);
+}
+
+void worker_stop(struct worker *worker)
+{
+	if (!worker)
+		return;
+	pthread_mutex_lock(&worker->lock);
+	worker->stopping = true;
+	pthread_cond_signal(&worker->changed);
+	pthread_mutex_unlock(&worker->lock);
+	pthread_join(worker->thread, NULL);
+	pthread_cond_destroy(&worker->changed);
+	pthread_mutex_destroy(&worker->lock);
+	free(worker);
+}
