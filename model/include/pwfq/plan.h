@@ -3,10 +3,13 @@
 
 enum pwfq_find {
 	PWFQ_FIND_RATE,	   /* the least rate */
-	PWFQ_FIND_WEIGHTS, /* the weights that leave the widest margin */
-	PWFQ_FIND_LIMITS,  /* the least limits */
+	PWFQ_FIND_WEIGHTS, /* weights, as near the present ones as will do */
+	PWFQ_FIND_LIMITS,  /* the least limits for loss, lowered where wait needs it */
 	PWFQ_FIND_LOAD,	   /* the most traffic */
 };
+
+/* "rate", "weights", "limits" or "load"; NULL past the last. */
+const char *pwfq_find_name(enum pwfq_find find);
 
 struct pwfq_plan_options {
 	enum pwfq_find find;
@@ -25,14 +28,15 @@ struct pwfq_plan {
 	struct pwfq_result *result;	/* of that scenario */
 };
 
-/* Searches for a setting that meets every long-run target of every class. */
+/* Searches for a setting that meets every target, each taken over the long run. */
 enum pwfq_status pwfq_plan(struct pwfq_context *ctx, const struct pwfq_scenario *scenario,
 			   const struct pwfq_plan_options *options, struct pwfq_plan **plan);
 void pwfq_plan_free(struct pwfq_plan *plan);
 
 /*
  * The tc command that gives @device the scenario's link and classes, quoted for a shell, to
- * free(); NULL when out of memory. @place is "root handle 1:" or the like.
+ * free(); NULL when out of memory. With a @place such as "root handle 1:" it changes the qdisc
+ * there, which keeps its DSCP map, filters and children. With NULL it sets up a new root qdisc.
  */
 char *pwfq_scenario_tc(const struct pwfq_scenario *scenario, const char *device, const char *place);
 /* One JSON object, with that command under "tc", to free(); NULL when out of memory. */
