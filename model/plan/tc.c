@@ -12,6 +12,7 @@
 #define SHELL_SAFE "abcdefghijklmnopqrstuvwxyzABCDEFGHIJKLMNOPQRSTUVWXYZ0123456789_.:@-"
 #define HEAVIEST_SCALED 10000
 
+/* In ASCII, since a device's name need not be UTF-8. */
 static void write_quoted(FILE *out, const char *word)
 {
 	if (*word && !word[strspn(word, SHELL_SAFE)]) {
@@ -19,8 +20,16 @@ static void write_quoted(FILE *out, const char *word)
 		return;
 	}
 	fputc('\'', out);
-	for (; *word; word++)
-		fprintf(out, *word == '\'' ? "'\\'%c" : "%c", *word);
+	for (; *word; word++) {
+		unsigned char byte = *word;
+
+		if (byte == '\'')
+			fputs("'\\''", out);
+		else if (byte < ' ' || byte > '~')
+			fprintf(out, "'\"$(printf '\\%03o')\"'", byte);
+		else
+			fputc(byte, out);
+	}
 	fputc('\'', out);
 }
 
@@ -97,7 +106,10 @@ static void write_options(FILE *out, const struct pwfq_scenario *scenario)
 {
 	const struct pwfq_link *link = &scenario->link;
 
-	write_rate(out, link->rate_bps);
+	if (link->rate_bps > 0)
+		write_rate(out, link->rate_bps);
+	else
+		fputs(" unlimited", out);
 	if (link->overhead_bytes)
 		fprintf(out, " overhead %d", link->overhead_bytes);
 	if (link->mpu_bytes)
