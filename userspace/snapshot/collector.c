@@ -183,13 +183,11 @@ static int open_ring(struct collector *collector, struct ring *ring,
 {
 	struct nlmsghdr *request = instance_request(collector, instance->id, PWFQ_CMD_RING_OPEN,
 						    NLM_F_ACK);
-	int error;
 
 	/* In a time namespace our clock is not the kernel's, so the run starts at a kernel time. */
 	*ring = (struct ring){ instance->id, size, instance->classes[0].time_ns };
 	mnl_attr_put_u32(request, PWFQ_A_RING_SIZE, size);
-	error = netlink_exchange(collector->generic_fd, request, NULL, NULL);
-	return error == -EEXIST ? 0 : error;
+	return netlink_exchange(collector->generic_fd, request, NULL, NULL);
 }
 
 static void close_ring(struct collector *collector, const struct ring *ring)
@@ -235,14 +233,18 @@ static bool claim_ring(struct collector *collector, uint64_t instance, struct ri
 static int follow_ring(struct collector *collector, struct ring *ring,
 		       struct snapshot_instance *instance, uint32_t size)
 {
-	if (claim_ring(collector, instance->id, ring)) {
-		int error = read_ring(collector, ring, instance);
+	int error;
 
+	if (claim_ring(collector, instance->id, ring)) {
+		error = read_ring(collector, ring, instance);
 		if (!error && ring->size == size)
 			return 0;
 		close_ring(collector, ring);
 	}
-	return open_ring(collector, ring, instance, size);
+	error = open_ring(collector, ring, instance, size);
+	if (error == -EEXIST) /* forgotten while its device had another name; the next try works */
+		close_ring(collector, ring);
+	return error;
 }
 
 static int read_rings(struct collector *collector, struct snapshot *snapshot)
