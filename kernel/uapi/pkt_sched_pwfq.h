@@ -60,17 +60,22 @@ enum {
 	TCA_PWFQ_DSCP_MAP,  /* u8[TC_PWFQ_DSCP_COUNT]: a class or TC_PWFQ_DSCP_* */
 	TCA_PWFQ_SPLIT_GSO, /* u8, 0 or 1 */
 	/*
-	 * Nest of one TCA_PWFQ_CLASS for each class, in order. If their number differs from the
-	 * present one, what they leave out takes its default.
+	 * The lists have an entry for each class, with the meaning of TCA_PWFQ_CLASS_*, and must
+	 * agree in length. If that differs from the present number of classes, a missing list
+	 * takes its default. They are arrays because nests of 64 classes would not fit twice in
+	 * the one page that notifies a replacement.
 	 */
-	TCA_PWFQ_CLASSES,
-	TCA_PWFQ_CLASS, /* nest of TCA_PWFQ_CLASS_*, inside TCA_PWFQ_CLASSES only */
+	TCA_PWFQ_PRIOS, /* u8[] */
+	TCA_PWFQ_WEIGHTS, /* u16[] */
+	TCA_PWFQ_LIMITS, /* u32[] */
+	TCA_PWFQ_BLIMITS, /* u32[] */
+	TCA_PWFQ_AUTO_LIMITS, /* u64: bit i - 1 is TCA_PWFQ_CLASS_LIMIT_AUTO of class i */
 	__TCA_PWFQ_MAX
 };
 
 #define TCA_PWFQ_MAX (__TCA_PWFQ_MAX - 1)
 
-/* TCA_OPTIONS of a class, and the content of TCA_PWFQ_CLASS and PWFQ_A_CLASS_OPTIONS. */
+/* TCA_OPTIONS of a class, and the content of PWFQ_A_CLASS_OPTIONS. */
 enum {
 	TCA_PWFQ_CLASS_UNSPEC,
 	TCA_PWFQ_CLASS_PRIO,	   /* u32, lower is served first */
