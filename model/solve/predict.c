@@ -55,33 +55,52 @@ static enum pwfq_status find_named(struct pwfq_context *ctx, const char *method,
 			 names);
 }
 
+enum standing {
+	STANDING_UNFIT,
+	STANDING_STRAINED,
+	STANDING_APPROXIMATE,
+	STANDING_EXACT
+};
+
+static enum standing standing_of(const struct pwfq_solver *solver,
+				 const struct pwfq_scenario *scenario, enum pwfq_accuracy accuracy)
+{
+	if (accuracy == PWFQ_EXACT)
+		return STANDING_EXACT;
+	return solver->strained && solver->strained(scenario) ? STANDING_STRAINED :
+								STANDING_APPROXIMATE;
+}
+
 /*
- * The first exact solver that fits, or else the first that fits. When none does, a refusal for
- * size says most; failing that, the refusal of the last, which is the most general.
+ * The first solver of the best standing. When none fits, a refusal for size says most; failing
+ * that, the refusal of the last, which is the most general.
  */
-static enum pwfq_status find_best(struct pwfq_context *ctx, const struct pwfq_scenario *scenario,
-				  const struct pwfq_solver **best, enum pwfq_accuracy *accuracy)
+enum pwfq_status pwfq_solver_choose(struct pwfq_context *ctx, const struct pwfq_scenario *scenario,
+				    const struct pwfq_solver **solver, enum pwfq_accuracy *accuracy)
 {
 	enum pwfq_status refusal = PWFQ_UNSUPPORTED;
+	enum standing best = STANDING_UNFIT;
 	struct pwfq_context trial = *ctx;
 
-	*best = NULL;
-	for (size_t i = 0; solvers[i] && !(*best && *accuracy == PWFQ_EXACT); i++) {
+	for (size_t i = 0; solvers[i] && best != STANDING_EXACT; i++) {
 		enum pwfq_accuracy offered = PWFQ_APPROXIMATION;
 		enum pwfq_status status;
+		enum standing standing;
 
 		if (solvers[i]->on_request)
 			continue;
 		status = try_solver(&trial, solvers[i], scenario, &offered);
-		if (!status && (!*best || offered == PWFQ_EXACT)) {
-			*best = solvers[i];
+		standing = status ? STANDING_UNFIT : standing_of(solvers[i], scenario, offered);
+		if (standing > best) {
+			best = standing;
+			*solver = solvers[i];
 			*accuracy = offered;
 		} else if (status && refusal == PWFQ_UNSUPPORTED) {
 			refusal = status;
 			pwfq_set_error(ctx, "%s", trial.error);
 		}
 	}
-	if (*best)
+	if (best != STANDING_UNFIT)
 		return PWFQ_OK;
 	return pwfq_fail(ctx, refusal, "no method fits this scenario, which can be simulated (%s)",
 			 ctx->error);
@@ -135,7 +154,7 @@ enum pwfq_status pwfq_predict(struct pwfq_context *ctx, const struct pwfq_scenar
 	if (status)
 		return status;
 	if (!method)
-		status = find_best(ctx, scenario, &solver, &accuracy);
+		status = pwfq_solver_choose(ctx, scenario, &solver, &accuracy);
 	else if (!(status = find_named(ctx, method, &solver)))
 		status = try_solver(ctx, solver, scenario, &accuracy);
 	if (status)

@@ -17,6 +17,8 @@ struct pwfq_solver {
 	 */
 	enum pwfq_status (*fits)(struct pwfq_context *ctx, const struct pwfq_scenario *scenario,
 				 enum pwfq_accuracy *accuracy);
+	/* Optional. True where its assumptions hold badly: it is then the last to be chosen. */
+	bool (*strained)(const struct pwfq_scenario *scenario);
 	/*
 	 * Fills the figures that it can. Throughputs, sojourn_mean and queue_mean are derived from
 	 * loss and wait_mean where it leaves them NAN; sojourn_mean and throughput_bps then take
@@ -25,5 +27,10 @@ struct pwfq_solver {
 	enum pwfq_status (*solve)(struct pwfq_context *ctx, const struct pwfq_scenario *scenario,
 				  struct pwfq_result *result);
 };
+
+/* The solver that pwfq_predict() would choose for a checked scenario, with nothing solved. */
+enum pwfq_status pwfq_solver_choose(struct pwfq_context *ctx, const struct pwfq_scenario *scenario,
+				    const struct pwfq_solver **solver,
+				    enum pwfq_accuracy *accuracy);
 
 #endif
