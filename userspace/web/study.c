@@ -162,12 +162,6 @@ static void make_long_run(struct pwfq_class *cls)
 
 static bool read_plan_options(struct study *study)
 {
-	static const char *const finds[] = {
-		[PWFQ_FIND_RATE] = "rate",
-		[PWFQ_FIND_WEIGHTS] = "weights",
-		[PWFQ_FIND_LIMITS] = "limits",
-		[PWFQ_FIND_LOAD] = "load",
-	};
 	const char *find = text_of(study, "find"), *grow = text_of(study, "grow");
 	const struct pwfq_class *cls = grow ? find_class(study, grow, strlen(grow)) : NULL;
 
@@ -176,7 +170,7 @@ static bool read_plan_options(struct study *study)
 			      grow);
 	study->options.grow = cls ? cls->name : NULL;
 	for (enum pwfq_find i = 0; find && i <= PWFQ_FIND_LOAD; i++) {
-		if (!strcmp(find, finds[i])) {
+		if (!strcmp(find, pwfq_find_name(i))) {
 			study->options.find = i;
 			return true;
 		}

@@ -1,0 +1,121 @@
+// SPDX-License-Identifier: GPL-2.0-or-later
+// Figures for people: three significant digits and a unit.
+
+/** @typedef {(value: number | null | undefined) => string} Format */
+
+const UNKNOWN = "–";
+const SPACE = "\u00a0";
+
+/** @param {number} value @param {number} digits */
+function rounded(value, digits = 3) {
+	return Number(value.toPrecision(digits));
+}
+
+/**
+ * @param {[number, string][]} units from the largest down
+ * @returns {(value: number | null | undefined, digits?: number) => string}
+ */
+function inUnits(units) {
+	return (value, digits) => {
+		if (value == null)
+			return UNKNOWN;
+		const size = Math.abs(rounded(value, digits));
+		const [scale, unit] = units.find(([least]) => size >= least) ?? units[units.length - 1];
+
+		return size < scale / 1000 ? "0" : `${rounded(value / scale, digits)}${SPACE}${unit}`;
+	};
+}
+
+export const time = inUnits([[1, "s"], [1e-3, "ms"], [1e-6, "µs"]]);
+export const span = inUnits([[3600, "h"], [60, "min"], [1, "s"]]);
+export const rate = inUnits([[1e9, "Gbit/s"], [1e6, "Mbit/s"], [1e3, "kbit/s"], [1, "bit/s"]]);
+
+/** @type {Format} */
+export function number(value) {
+	if (value == null)
+		return UNKNOWN;
+	return value.toLocaleString("en", Math.abs(value) < 1000 ?
+		{ maximumSignificantDigits: 3 } : { maximumFractionDigits: 0 });
+}
+
+/** @type {Format} */
+export function percent(value) {
+	if (value == null)
+		return UNKNOWN;
+	if (value > 0 && value < 1e-6)
+		return "<0.0001%";
+	return `${number(value * 100)}%`;
+}
+
+/**
+ * How far `value` is from `base`: "+4%", or "×12" where a percentage would be unreadable.
+ * @param {number | null | undefined} value @param {number | null | undefined} base
+ */
+export function change(value, base) {
+	if (value == null || !base)
+		return "";
+	const points = Math.round((value / base - 1) * 100);
+
+	if (points >= 200)
+		return `×${number(rounded(value / base, 2))}`;
+	return `${points > 0 ? "+" : points < 0 ? "−" : "±"}${Math.abs(points)}%`;
+}
+
+/** @param {number} seconds since 1970 */
+export function clock(seconds) {
+	return new Date(seconds * 1000).toLocaleTimeString([], { hourCycle: "h23" });
+}
+
+/** @param {number} n @param {string} one @param {string} many */
+export function counted(n, one, many = `${one}s`) {
+	return `${number(n)} ${n === 1 ? one : many}`;
+}
+
+/**
+ * The daemon's messages are clauses.
+ * @param {string | null | undefined} text
+ */
+export function sentence(text) {
+	return !text ? "" : text[0].toUpperCase() + text.slice(1) + (/[.?]$/.test(text) ? "" : ".");
+}
+
+/** @type {Record<import("./api.js").Quantity, {label: string, format: Format}>} */
+export const QUANTITIES = {
+	wait_mean: { label: "Mean wait", format: time },
+	wait_p50: { label: "Median wait", format: time },
+	wait_p99: { label: "p99 wait", format: time },
+	wait_stddev: { label: "Jitter", format: time },
+	sojourn_mean: { label: "Mean sojourn", format: time },
+	loss: { label: "Loss", format: percent },
+	throughput_bps: { label: "Throughput", format: rate },
+	queue_mean: { label: "Mean queue, packets", format: number },
+};
+
+/** @type {Record<import("./api.js").Metric, string>} */
+const TARGET_WORDS = {
+	wait_mean: "mean",
+	wait_p50: "p50",
+	wait_p99: "p99",
+	wait_stddev: "jitter",
+	sojourn_mean: "sojourn",
+	loss: "loss",
+};
+
+/**
+ * A target as a configuration file spells it.
+ * @param {import("./api.js").Bound} target
+ */
+export function bound(target) {
+	const limit = target.metric === "loss" ? `${rounded(target.bound * 100, 6)}%` :
+		time(target.bound, 6);
+
+	return `${TARGET_WORDS[target.metric]}${SPACE}<${SPACE}${limit}`;
+}
+
+/**
+ * Text for an input, to be typed over and sent back.
+ * @param {string} text
+ */
+export function typable(text) {
+	return text.replaceAll(SPACE, " ").replaceAll("µ", "u");
+}

@@ -1,0 +1,156 @@
+// SPDX-License-Identifier: GPL-2.0-or-later
+// Pieces that several views share. A state always has a shape and a word, besides its colour.
+import { h, svg } from "./dom.js";
+import * as format from "./format.js";
+
+/** @typedef {import("./api.js").Class} Class */
+/** @typedef {import("./api.js").Instance} Instance */
+/** @typedef {import("./dom.js").Child} Child */
+/** @typedef {"good" | "bad" | "warn" | "idle" | "aside"} Tone */
+/** @typedef {[Tone, string]} State */
+
+/**
+ * One screen. `refresh` fetches and shows the latest figures, and throws if the daemon is silent.
+ * @typedef {{
+ *	element: HTMLElement, trail: () => string[],
+ *	refresh: () => Promise<import("./api.js").Status>, close?: () => void,
+ * }} View
+ */
+
+const RING = "M8 1.5a6.5 6.5 0 1 0 0 13a6.5 6.5 0 1 0 0-13";
+const ICONS = {
+	good: "M3 8.5l3.3 3.3L13 4.5",
+	bad: "M4 4l8 8M12 4l-8 8",
+	warn: "M8 2l6.5 11.5h-13zM8 6.7v2.6M8 11.4v.1",
+	idle: "M4 8h8",
+	aside: `${RING}M3.6 12.4l8.8-8.8`,
+	theme: `${RING}M8 1.5v13M10 2.5v11M12 3.5v9`,
+};
+
+/** @type {Record<import("./api.js").Verdict, State>} */
+const VERDICTS = {
+	agrees: ["good", "Agrees"],
+	differs: ["warn", "Differs"],
+	too_few_packets: ["idle", "Too few packets"],
+	outside_model: ["aside", "Outside the model"],
+};
+
+/** @type {import("./api.js").Quantity[]} */
+export const HEADLINE_QUANTITIES = ["wait_mean", "wait_p99", "loss", "throughput_bps"];
+
+/** @param {keyof ICONS} name */
+export function icon(name) {
+	return svg("svg", { class: "icon", viewBox: "0 0 16 16", "aria-hidden": "true" },
+		svg("path", { d: ICONS[name] }));
+}
+
+/** @param {State} state */
+export function badge([tone, word]) {
+	return h("span", { class: `badge ${tone}` }, icon(tone), word);
+}
+
+/** @param {Class} cls @returns {State} */
+export function verdictState(cls) {
+	if (!cls.verdict)
+		return ["idle", "Measuring"];
+	return cls.arrivals ? VERDICTS[cls.verdict] : ["idle", "No traffic"];
+}
+
+/** @param {import("./api.js").Target[]} targets @returns {State} */
+export function targetState(targets) {
+	if (!targets.length)
+		return ["idle", "No target"];
+	if (targets.some((target) => target.violated))
+		return ["bad", "Missed"];
+	return targets.some((target) => target.intervals) ? ["good", "Met"] : ["idle", "Not judged yet"];
+}
+
+/**
+ * A bar that repeats a figure printed beside it.
+ * @param {number} share of its full length @param {string} kind
+ */
+export function bar(share, kind) {
+	const percent = share > 0 ? Math.min(Math.max(share * 100, 1.5), 100) : 0;
+
+	return svg("svg", { class: `bar ${kind}`, "aria-hidden": "true" },
+		svg("rect", { width: `${percent.toFixed(1)}%`, height: "100%", rx: 2 }));
+}
+
+/**
+ * A headline that can be read from across the room.
+ * @param {string} topic @param {State} state @param {(Child | Child[])[]} details
+ */
+export function tile(topic, [tone, headline], ...details) {
+	return h("section", { class: `card tile ${tone}` },
+		h("span", { class: "emblem" }, icon(tone)),
+		h("div", {}, h("h2", {}, topic), h("p", { class: "headline" }, headline), ...details));
+}
+
+/**
+ * What stands in for figures when there are none.
+ * @param {string} title @param {Child[]} body
+ */
+export function empty(title, ...body) {
+	return h("section", { class: "card empty" }, h("h2", {}, title), body);
+}
+
+/** @param {string} what */
+export function gone(what) {
+	return empty(`There is no ${what}`,
+		h("p", {}, "It may have been removed or replaced. It will show here if it comes back."),
+		h("a", { class: "button", href: "#/" }, "Back to the overview"));
+}
+
+/**
+ * A table whose cells carry their headings, for the stacked layout on a phone.
+ * @param {string} label @param {string[]} headings @param {Child[][][]} rows
+ */
+export function table(label, headings, rows) {
+	return h("table", { class: "classes", "aria-label": label },
+		h("thead", {}, h("tr", {}, headings.map((text) => h("th", { scope: "col" }, text)))),
+		h("tbody", {}, rows.map((cells) => h("tr", {}, cells.map((cell, i) => i ?
+			h("td", { "data-label": headings[i] }, cell) : h("th", { scope: "row" }, cell))))));
+}
+
+/**
+ * Two figures of one quantity, one above the other, with bars on a common scale.
+ * @param {import("./api.js").Quantity} quantity
+ * @param {[string, string, import("./api.js").Figures | undefined][]} sides kind, name and figures
+ */
+export function pair(quantity, ...sides) {
+	const values = sides.map(([, , figures]) => figures?.[quantity]);
+	// A loss that is all but zero would otherwise fill its bar.
+	const most = Math.max(quantity === "loss" ? 1e-3 : 0, ...values.map((value) => value ?? 0));
+
+	return h("div", { class: "pair" }, sides.flatMap(([kind, name], i) => [
+		h("span", { class: `value ${kind}` }, h("span", { class: "unseen" }, `${name} `),
+			format.QUANTITIES[quantity].format(values[i])),
+		bar((values[i] ?? 0) / most, kind),
+	]));
+}
+
+/**
+ * The key to pair().
+ * @param {[string, string][]} sides kind and name
+ */
+export function pairKey(...sides) {
+	return h("p", { class: "key", "aria-hidden": "true" },
+		sides.map(([kind, name]) => h("span", {}, bar(1, kind), name)));
+}
+
+/** @param {string} view @param {string[]} names */
+export function link(view, ...names) {
+	return `#/${[view, ...names.map(encodeURIComponent)].join("/")}`;
+}
+
+/** @param {Instance} instance */
+export function linkRate({ link: { rate_bps }, window }) {
+	if (rate_bps)
+		return format.rate(rate_bps);
+	return window?.rate_bps ? `unshaped, about ${format.rate(window.rate_bps)}` : "unshaped";
+}
+
+/** @param {{prio: number, weight: number, limit: number | null}} cls */
+export function settings(cls) {
+	return `prio\u00a0${cls.prio} · weight\u00a0${cls.weight} · limit\u00a0${cls.limit ?? "none"}`;
+}

@@ -1,0 +1,56 @@
+// SPDX-License-Identifier: GPL-2.0-or-later
+// Axes: where a value falls, and which round values to label.
+
+/**
+ * `place` maps a value to between 0 and 1.
+ * @typedef {{place: (value: number) => number, ticks: number[]}} Scale
+ * @typedef {(least: number, most: number, maxTicks: number) => Scale} MakeScale
+ */
+
+const TIME_STEPS_S = [1, 2, 5, 10, 15, 30, 60, 120, 300, 600, 900, 1800, 3600, 7200, 21600, 86400];
+
+/** @param {number} first @param {number} last */
+function integers(first, last) {
+	return Array.from({ length: last - first + 1 }, (_, i) => first + i);
+}
+
+/**
+ * From zero to a round value.
+ * @type {MakeScale}
+ */
+export function linear(_least, most, maxTicks) {
+	const rough = most / maxTicks, decade = 10 ** Math.floor(Math.log10(rough));
+	const step = decade * ([1, 2, 5].find((factor) => factor * decade >= rough) ?? 10);
+	const count = Math.ceil(most / step - 1e-9);
+
+	return { place: (value) => value / (count * step), ticks: integers(0, count).map((i) => i * step) };
+}
+
+/**
+ * Whole decades.
+ * @type {MakeScale}
+ */
+export function logarithmic(least, most, maxTicks) {
+	const high = Math.ceil(Math.log10(most) - 1e-9);
+	const low = Math.min(Math.floor(Math.log10(least) + 1e-9), high - 1);
+	const stride = Math.ceil((high - low) / maxTicks);
+
+	return {
+		place: (value) => (Math.log10(value) - low) / (high - low),
+		ticks: integers(low, high).filter((i) => i % stride === 0).map((i) => 10 ** i),
+	};
+}
+
+/**
+ * Seconds before now, which is zero.
+ * @type {MakeScale}
+ */
+export function past(least, _most, maxTicks) {
+	const length = Math.max(-least, 10);
+	const step = TIME_STEPS_S.find((seconds) => seconds * maxTicks >= length) ?? length;
+
+	return {
+		place: (value) => 1 + value / length,
+		ticks: integers(0, Math.floor(length / step)).map((i) => -i * step),
+	};
+}

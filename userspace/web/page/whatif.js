@@ -1,0 +1,175 @@
+// SPDX-License-Identifier: GPL-2.0-or-later
+// The form for what-if and planning. Only the fields that were edited are sent.
+import { showAnswer } from "./answer.js";
+import { ask, getInstance, getStatus, Refusal } from "./api.js";
+import { h, patch } from "./dom.js";
+import * as format from "./format.js";
+import * as parts from "./parts.js";
+
+/** @typedef {import("./api.js").Class} Class */
+/** @typedef {import("./api.js").Instance} Instance */
+
+const PLANS = [["rate", "Least rate"], ["weights", "Best weights"], ["limits", "Least limits"],
+	["load", "Most traffic"]];
+
+/** @param {string} name @param {string} label @param {import("./dom.js").Attributes} attributes */
+function field(name, label, attributes) {
+	return h("input", { name, "aria-label": label, autocomplete: "off", spellcheck: "false", ...attributes });
+}
+
+/** @param {Class} cls */
+function row(cls) {
+	const whole = { type: "number", step: 1, required: true };
+	const targets = [...new Set(cls.targets.map(format.bound))].join(", ");
+
+	return [
+		[h("strong", {}, cls.name), cls.name !== cls.classid && h("span", { class: "muted" }, ` ${cls.classid}`)],
+		[field(`${cls.classid}.prio`, `Priority of ${cls.name}`, { ...whole, min: 0, value: cls.prio })],
+		[field(`${cls.classid}.weight`, `Weight of ${cls.name}`, { ...whole, min: 1, value: cls.weight })],
+		[field(`${cls.classid}.limit`, `Limit of ${cls.name}, in packets`,
+			{ ...whole, min: 1, value: cls.limit, required: cls.limit !== null })],
+		[field(`${cls.classid}.load`, `Traffic of ${cls.name}, in percent of today's`,
+			{ type: "number", step: "any", min: 1, required: true, value: 100, "data-percent": true })],
+		[field(cls.classid, `Targets of ${cls.name}`,
+			{ value: format.typable(targets), placeholder: "such as p99 < 5 ms, loss < 0.1%", "data-targets": true })],
+	];
+}
+
+/** @param {Instance} instance */
+function fields(instance) {
+	const rate = instance.link.rate_bps;
+
+	return [
+		h("header", {},
+			h("label", {}, "Link rate", field("link.rate", "Link rate", {
+				value: rate ? format.typable(format.rate(rate, 12)) : "",
+				placeholder: parts.linkRate(instance),
+			})),
+			h("p", { class: "muted" }, "Change any field. The traffic is what the link carries now.")),
+		parts.table("Settings", ["Class", "Priority", "Weight", "Limit, packets", "Traffic, % of today", "Targets"],
+			instance.classes.map(row)),
+		h("footer", {},
+			h("div", { class: "actions" },
+				h("button", { id: "predict", class: "primary", value: "" }, "Predict"),
+				h("button", { type: "reset", class: "quiet" }, "Reset")),
+			h("div", { class: "actions", role: "group", "aria-label": "Plan to meet every target" },
+				h("span", { class: "muted" }, "Or meet every target with"),
+				PLANS.map(([value, label]) => h("button", { id: `plan-${value}`, value }, label)),
+				h("select", { name: "grow", "aria-label": "Whose traffic grows" },
+					h("option", { value: "" }, "in all classes"),
+					instance.classes.map((cls) => h("option", { value: cls.classid }, `in ${cls.name}`))))),
+	];
+}
+
+/** @param {HTMLFormElement} form @param {string} instance @param {string} find */
+function question(form, instance, find) {
+	/** @type {Record<string, string | number>} */
+	const set = {};
+	/** @type {Record<string, string>} */
+	const targets = {};
+
+	for (const input of Array.from(form.querySelectorAll("input"))) {
+		const value = input.value.trim();
+
+		if (value === input.defaultValue)
+			continue;
+		if ("targets" in input.dataset)
+			targets[input.name] = value;
+		else if (value)
+			set[input.name] = "percent" in input.dataset ? Number(value) / 100 : value;
+	}
+	return {
+		instance, set, targets,
+		find: find || undefined,
+		grow: (find === "load" && form.querySelector("select")?.value) || undefined,
+	};
+}
+
+/** @param {HTMLFormElement} form */
+function markEdits(form) {
+	for (const input of Array.from(form.querySelectorAll("input")))
+		input.classList.toggle("edited", input.value !== input.defaultValue);
+}
+
+/** @param {string} id @returns {parts.View} */
+export function whatIf(id) {
+	const title = h("div", { class: "stack" });
+	const form = h("form", { class: "card instance", hidden: true });
+	const output = h("div", { id: "answer", class: "stack", "aria-live": "polite" });
+	let device = id, builtFor = "", pending = new AbortController();
+
+	function cancel() {
+		pending.abort();
+		output.replaceChildren();
+	}
+
+	/** @param {string} find */
+	async function submit(find) {
+		const stop = h("button", { type: "button" }, "Cancel");
+
+		cancel();
+		const { signal } = pending = new AbortController();
+
+		stop.addEventListener("click", cancel);
+		output.append(h("p", { class: "card busy" }, find ? "Searching…" : "Solving…", stop));
+		try {
+			const answer = await ask(find ? "plan" : "whatif", question(form, id, find), signal);
+
+			output.replaceChildren(...showAnswer(answer, find));
+		} catch (error) {
+			if (signal.aborted)
+				return;
+			output.replaceChildren(parts.tile("No answer", ["bad", error instanceof Refusal ?
+				error.message : "pwfqd cannot be reached."]));
+		}
+		output.firstElementChild?.scrollIntoView({ block: "nearest" });
+	}
+
+	/**
+	 * Follows the qdisc when it is changed, unless that would discard edits.
+	 * @param {Instance} instance
+	 */
+	function follow(instance) {
+		const wanted = fields(instance), markup = wanted.map((part) => part.outerHTML).join("");
+
+		if (markup === builtFor || form.querySelector(".edited, :focus"))
+			return;
+		builtFor = markup;
+		form.replaceChildren(...wanted);
+	}
+
+	form.addEventListener("submit", (event) => {
+		event.preventDefault();
+		submit(event.submitter?.getAttribute("value") ?? "");
+	});
+	form.addEventListener("input", () => markEdits(form));
+	form.addEventListener("reset", () => {
+		cancel();
+		// The fields take their old values only after this event.
+		setTimeout(() => markEdits(form));
+	});
+	return {
+		element: h("div", { class: "stack" }, title, form, output),
+		trail: () => [device, "What if and plan"],
+		close: cancel,
+		async refresh() {
+			const [status, instance] = await Promise.all([getStatus(), getInstance(id)]);
+
+			form.hidden = output.hidden = !instance;
+			if (!instance) {
+				patch(title, parts.gone(`qdisc ${id}`));
+				return status;
+			}
+			const doubted = instance.classes.filter((cls) => cls.verdict === "differs");
+
+			device = instance.device;
+			patch(title, h("div", { class: "title" }, h("h1", {}, "What if and plan"),
+				h("p", { class: "muted" }, `${device} · ${parts.linkRate(instance)} · `,
+					`load ${format.percent(instance.window?.load)}`),
+				doubted.length > 0 && parts.badge(["warn",
+					`The model differs from measurement for ${doubted.map((cls) => cls.name).join(", ")}`])));
+			follow(instance);
+			return status;
+		},
+	};
+}
