@@ -3,6 +3,7 @@
 rule_files: [alerts.yml]
 tests:
   - name: a target missed in a fifth of intervals alerts, one missed in a twentieth does not
+    interval: 1m
     input_series:
       - series: pwfq_target_intervals_total{device="eth0",class="voice",metric="wait_p99"}
         values: 0+60x60
@@ -27,6 +28,7 @@ tests:
       - { eval_time: 45m, alertname: PwfqTargetMissed }
 
   - name: a missed interval of an hour alerts
+    interval: 1m
     input_series:
       - series: pwfq_target_intervals_total{device="eth0",class="bulk",metric="loss"}
         values: 0+0x59 1+0x59
@@ -41,6 +43,7 @@ tests:
               summary: Class bulk on eth0 misses its loss target in 100% of intervals.
 
   - name: a lasting difference alerts, a stray one does not
+    interval: 1m
     input_series:
       - series: pwfq_class_verdict{device="eth0",class="video",verdict="differs"}
         values: 0+0x10 1+0x20
@@ -58,6 +61,7 @@ tests:
               summary: Class video on eth0 does not behave as its model predicts.
 
   - name: a link at 80% of its rate alerts; one at 99%, or unshaped, does not
+    interval: 1m
     input_series:
       - { series: 'pwfq_link_rate_bytes_per_second{device="eth0"}', values: 1000+0x20 }
       - { series: 'pwfq_link_apparent_rate_bytes_per_second{device="eth0"}', values: 800+0x20 }
@@ -74,6 +78,7 @@ tests:
               summary: eth0 carries only 80% of its configured rate, so the bottleneck is elsewhere.
 
   - name: lasting overload alerts, a burst does not
+    interval: 1m
     input_series:
       - { series: 'pwfq_link_load_ratio{device="eth0"}', values: 1.25+0x20 }
       - { series: 'pwfq_link_load_ratio{device="eth1"}', values: 0.5+0x15 3 0.5+0x4 }
@@ -85,6 +90,7 @@ tests:
             exp_annotations: { summary: eth0 is offered 125% of its rate. }
 
   - name: a missing qdisc alerts, one that is being replaced does not
+    interval: 1m
     input_series:
       - { series: 'pwfq_device_missing{device="eth0"}', values: 1+0x10 }
       - { series: 'pwfq_device_missing{device="eth1"}', values: 1 stale }
@@ -96,6 +102,7 @@ tests:
             exp_annotations: { summary: eth0 has no pwfq qdisc. }
 
   - name: a stalled daemon alerts, a restarted one does not
+    interval: 1m
     input_series:
       - { series: 'pwfq_snapshots_total{instance="a:9737"}', values: 0+60x5 300+0x14 }
       - { series: 'pwfq_snapshots_total{instance="b:9737"}', values: 0+60x11 0+60x8 }
@@ -108,6 +115,7 @@ tests:
               summary: pwfqd on a:9737 takes no snapshots, so its figures are stale.
 
   - name: a daemon that is down alerts, another job's target does not
+    interval: 1m
     input_series:
       - { series: 'up{job="pwfq",instance="a:9737"}', values: 1 0+0x10 }
       - { series: 'up{job="pwfq",instance="b:9737"}', values: 1+0x11 }
