@@ -1,0 +1,131 @@
+/* SPDX-License-Identifier: GPL-2.0-or-later */
+/* The state of one pwfq qdisc, and what the module's files offer each other. See main.c. */
+#ifndef PWFQ_H
+#define PWFQ_H
+
+#include <net/pkt_cls.h>
+#include <net/pkt_sched.h>
+
+#include "compat.h"
+#include "core/buffer.h"
+#include "core/link.h"
+#include "core/sched.h"
+#include "uapi/pkt_sched_pwfq.h"
+
+/* All that can be set. A change is made to a copy, and committed whole or not at all. */
+struct pwfq_config {
+	u64 rate; /* bytes a second; 0 is unshaped */
+	s32 overhead;
+	u32 mpu;
+	u32 limit; /* 0 is none */
+	u32 memlimit;
+	u32 class_count;
+	u32 default_class; /* from 1 */
+	u8 framing;
+	u8 overflow;
+	bool split_gso;
+	u8 dscp_map[TC_PWFQ_DSCP_COUNT]; /* from 1, or TC_PWFQ_DSCP_UNMAPPED */
+	struct pwfq_sched_params params[TC_PWFQ_MAX_CLASSES];
+	u32 limits[TC_PWFQ_MAX_CLASSES];  /* 0 follows the rate */
+	u32 blimits[TC_PWFQ_MAX_CLASSES]; /* 0 is none */
+};
+
+/* A class keeps its packets in its own list or, once one is grafted, in a child. Never both. */
+struct pwfq_class {
+	struct sk_buff *head; /* linked by next; by prev too, except the head */
+	struct sk_buff *tail;
+	struct Qdisc *child;
+	u32 child_wire_len; /* its latest packet, which stands in for the next */
+	u64 qlen_since_ns;  /* stats.qlen_ns is complete up to here */
+	struct tc_pwfq_class_stats
+		stats; /* pwfq_class_read() fills in what follows from the rest */
+	u64 wait_hist[TC_PWFQ_WAIT_BUCKETS];
+	u64 size_hist[TC_PWFQ_SIZE_BUCKETS];
+};
+
+/*
+ * The root qdisc's lock guards all that packets touch. Whoever changes config or the set of
+ * classes holds RTNL as well, so either lock is enough to read those.
+ */
+struct pwfq_qdisc {
+	struct tcf_proto __rcu *filters;
+	struct pwfq_ring __rcu *ring;
+	u64 stalled; /* classes whose child holds packets but would not release one */
+	u64 last_departure_ns;
+	u32 last_wire_len;
+	bool busy; /* work has been waiting ever since the last departure */
+	struct pwfq_link link;
+	struct tc_pwfq_qdisc_stats stats;
+	u8 dscp_class[TC_PWFQ_DSCP_COUNT]; /* from 0, with the default filled in */
+	struct pwfq_class *classes[TC_PWFQ_MAX_CLASSES];
+	struct pwfq_config config;
+	struct pwfq_buffer buffer; /* counts no packet that is in a child */
+	struct pwfq_sched sched;
+	struct qdisc_watchdog watchdog;
+
+	struct Qdisc *sch;
+	struct tcf_block *block;
+	struct tcf_block_ext_info block_info;
+	struct list_head instance_node; /* this and ring_readers are under genl.c's mutex */
+	struct list_head ring_readers;
+};
+
+/* Kept with each packet in a class's own list. A child uses the same space for itself. */
+struct pwfq_skb_cb {
+	u64 enqueue_ns;
+	u32 wire_len;
+	u32 truesize; /* as charged to memlimit */
+};
+
+static inline struct pwfq_skb_cb *pwfq_skb_cb(const struct sk_buff *skb)
+{
+	qdisc_cb_private_validate(skb, sizeof(struct pwfq_skb_cb));
+	return (struct pwfq_skb_cb *)qdisc_skb_cb(skb)->data;
+}
+
+/* Precedes the activation of a class: if there was no work until now, a busy period starts. */
+pwfq_hot void pwfq_wake(struct pwfq_qdisc *q, u64 now)
+{
+	if (pwfq_sched_idle(&q->sched)) {
+		pwfq_link_wake(&q->link, now);
+		q->busy = false;
+	}
+}
+
+/* datapath.c */
+int pwfq_enqueue(struct sk_buff *skb, struct Qdisc *sch, struct sk_buff **to_free);
+struct sk_buff *pwfq_dequeue(struct Qdisc *sch);
+struct sk_buff *pwfq_drop_tail(struct Qdisc *sch, u32 id, int cause, u64 now);
+
+/* child.c */
+int pwfq_child_enqueue(struct sk_buff *skb, struct Qdisc *sch, u32 id, u32 wire_len, u64 now,
+		       struct sk_buff **to_free);
+struct sk_buff *pwfq_child_dequeue(struct pwfq_qdisc *q, u32 id);
+void pwfq_child_retry_stalled(struct pwfq_qdisc *q);
+void pwfq_child_sync(struct pwfq_class *cl);
+u32 pwfq_child_reset(struct pwfq_qdisc *q, u32 id, u64 now);
+
+/* config.c */
+int pwfq_config_commit(struct Qdisc *sch, const struct pwfq_config *config);
+u32 pwfq_class_flush(struct Qdisc *sch, u32 id, u32 *bytes);
+u32 pwfq_class_purge(struct Qdisc *sch, u32 id);
+void pwfq_class_free(struct pwfq_class *cl);
+
+/* options.c */
+int pwfq_options_parse(struct pwfq_config *config, struct nlattr *opt,
+		       struct netlink_ext_ack *extack);
+int pwfq_options_parse_class(struct pwfq_config *config, u32 id, struct nlattr *opt,
+			     struct netlink_ext_ack *extack);
+int pwfq_options_dump(struct Qdisc *sch, struct sk_buff *skb);
+int pwfq_options_dump_class(const struct pwfq_qdisc *q, u32 id, struct sk_buff *skb, int type);
+
+/* class.c */
+extern const struct Qdisc_class_ops pwfq_class_ops;
+
+/* genl.c */
+void pwfq_genl_add_instance(struct pwfq_qdisc *q);
+void pwfq_genl_remove_instance(struct pwfq_qdisc *q);
+int pwfq_genl_register(void);
+void pwfq_genl_unregister(void);
+
+#endif /* PWFQ_H */

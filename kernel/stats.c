@@ -1,0 +1,92 @@
+// SPDX-License-Identifier: GPL-2.0-or-later
+/*
+ * Reading the statistics. The dump operations are called without the qdisc's lock, so they take
+ * it for the moment of the copy: counters of one class always add up, on 32-bit machines too.
+ */
+#include "stats.h"
+
+/* Adds the square of a value too large for it to fit in 64 bits, as a wait over 4.3 s is. */
+void pwfq_sum_add_square(struct tc_pwfq_sum *sum, u64 value)
+{
+	u32 high = upper_32_bits(value), low = lower_32_bits(value);
+	u64 cross = mul_u32_u32(high, low);
+
+	/* value^2 = high^2 * 2^64 + cross * 2^33 + low^2 */
+	sum->hi += mul_u32_u32(high, high) + (cross >> 31);
+	pwfq_sum_add(sum, cross << 33);
+	pwfq_sum_add(sum, mul_u32_u32(low, low));
+}
+
+/* The wait that at most one packet in @one_in exceeds, of the @count in the histogram. */
+static u64 pwfq_wait_quantile(const struct pwfq_class *cl, u64 count, u32 one_in)
+{
+	u64 rank = count - div_u64(count, one_in), seen = 0, middle;
+	u32 i;
+
+	for (i = 0; i < TC_PWFQ_WAIT_BUCKETS - 1; i++) {
+		seen += cl->wait_hist[i];
+		if (seen >= rank)
+			break;
+	}
+	middle = (tc_pwfq_wait_floor_ns(i) + tc_pwfq_wait_floor_ns(i + 1)) / 2;
+	return min(middle, cl->stats.wait_max_ns);
+}
+
+/* The statistics of a class as of now. The caller holds the tree lock. */
+void pwfq_class_read(struct pwfq_qdisc *q, u32 id, struct tc_pwfq_class_stats *stats)
+{
+	struct pwfq_class *cl = q->classes[id];
+	u64 now = ktime_get_ns();
+	u32 i;
+
+	pwfq_count_qlen(cl, now);
+	if (cl->child)
+		pwfq_child_sync(cl);
+
+	*stats = cl->stats;
+	stats->time_ns = now;
+	stats->flags = cl->child ? TC_PWFQ_CLASS_F_CHILD : 0;
+	stats->backlog_bytes = cl->child ? cl->child->qstats.backlog : q->buffer.queues[id].bytes;
+	for (i = 0; i < TC_PWFQ_WAIT_BUCKETS; i++)
+		stats->wait_count += cl->wait_hist[i];
+	stats->wait_p50_ns = pwfq_wait_quantile(cl, stats->wait_count, 2);
+	stats->wait_p99_ns = pwfq_wait_quantile(cl, stats->wait_count, 100);
+}
+
+int pwfq_dump_stats(struct Qdisc *sch, struct gnet_dump *d)
+{
+	struct pwfq_qdisc *q = qdisc_priv(sch);
+	struct tc_pwfq_qdisc_stats stats;
+
+	sch_tree_lock(sch);
+	stats = q->stats;
+	stats.time_ns = ktime_get_ns();
+	stats.memory_bytes = q->buffer.mem;
+	sch_tree_unlock(sch);
+
+	return gnet_stats_copy_app(d, &stats, sizeof(stats));
+}
+
+int pwfq_class_dump_stats(struct Qdisc *sch, unsigned long arg, struct gnet_dump *d)
+{
+	struct gnet_stats_queue queue = {};
+	struct gnet_stats_basic_sync basic;
+	struct tc_pwfq_class_stats stats;
+	int cause;
+
+	sch_tree_lock(sch);
+	pwfq_class_read(qdisc_priv(sch), arg - 1, &stats);
+	sch_tree_unlock(sch);
+
+	gnet_stats_basic_sync_init(&basic);
+	u64_stats_set(&basic.bytes, stats.departure_bytes);
+	u64_stats_set(&basic.packets, stats.departures);
+	queue.backlog = stats.backlog_bytes;
+	for (cause = 0; cause < __TC_PWFQ_DROP_MAX; cause++)
+		queue.drops += stats.drops[cause];
+
+	if (gnet_stats_copy_basic(d, NULL, &basic, true) < 0 ||
+	    gnet_stats_copy_queue(d, NULL, &queue, stats.qlen) < 0)
+		return -1;
+	return gnet_stats_copy_app(d, &stats, sizeof(stats));
+}
