@@ -34,6 +34,8 @@ enum pwfq_status pwfq_source_parse(struct pwfq_context *ctx, const char *text, c
 /* Writes that value, for a kind that needs no file. */
 void pwfq_source_format(const struct pwfq_source *source, char line[PWFQ_MESSAGE_SIZE]);
 enum pwfq_status pwfq_source_check(struct pwfq_context *ctx, const struct pwfq_source *source);
+/* Checks a class's sources and its law of size. */
+enum pwfq_status pwfq_traffic_check(struct pwfq_context *ctx, const struct pwfq_class *cls);
 /* Changes parameter @key: "rate", a list "rates" or its entry "rates.2". @number is the value. */
 enum pwfq_status pwfq_source_set(struct pwfq_context *ctx, struct pwfq_source *source,
 				 const char *key, const char *value, double *number);

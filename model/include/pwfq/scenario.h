@@ -199,7 +199,7 @@ enum pwfq_status pwfq_scenario_check(struct pwfq_context *ctx,
 /*
  * Changes one parameter, named as in the file: "link.rate", "voice.limit", "voice.size",
  * "voice.arrivals.rate". "voice.load" and "load" multiply traffic, and "link.load" scales it to
- * that share of the link's capacity. A refusal changes nothing.
+ * that share of the link's capacity. It never opens a file, and a refusal changes nothing.
  */
 enum pwfq_status pwfq_scenario_set(struct pwfq_context *ctx, struct pwfq_scenario *scenario,
 				   const char *parameter, const char *value);

@@ -1,0 +1,357 @@
+// SPDX-License-Identifier: GPL-2.0-or-later
+#include <stdlib.h>
+#include <string.h>
+#include <strings.h>
+
+#include "scenario/keys.h"
+#include "source/source.h"
+#include "text/units.h"
+#include "text/words.h"
+
+#define MAX_KEYS 32
+#define MAX_LIMIT_BYTES 1e15
+#define BACKLOGGED_BYTES "1514"
+
+enum link_key {
+	LINK_RATE,
+	LINK_LIMIT,
+	LINK_BLIMIT,
+	LINK_OVERFLOW,
+	LINK_COUNT,
+	LINK_FAIR,
+	LINK_OVERHEAD,
+	LINK_MPU,
+	LINK_FRAMING,
+	LINK_P_WORKING,
+	LINK_FRAME,
+	LINK_PROPAGATION,
+};
+
+/* A number in a range, one of some words in the order of their enum, or else a syntax of its own.
+ */
+struct key {
+	const char *name;
+	struct pwfq_range range;
+	bool zero_is_none;
+	const char *words[4];
+	const char *alias; /* what tc calls it */
+};
+
+static const struct key link_keys[] = {
+	[LINK_RATE] = { "rate", .range = { PWFQ_UNIT_BPS, 1e-3, 1e15 } },
+	[LINK_LIMIT] = { "limit", { PWFQ_UNIT_PACKETS, 1, UINT32_MAX }, .zero_is_none = true },
+	[LINK_BLIMIT] = { "blimit",
+			  { PWFQ_UNIT_WHOLE_BYTES, 1, MAX_LIMIT_BYTES },
+			  .zero_is_none = true,
+			  .alias = "memlimit" },
+	[LINK_OVERFLOW] = { "overflow", .words = { "tail", "longest" } },
+	[LINK_COUNT] = { "count", .words = { "waiting", "system" } },
+	[LINK_FAIR] = { "fair", .words = { "wf2q", "gps", "random" } },
+	[LINK_OVERHEAD] = { "overhead", .range = { PWFQ_UNIT_WHOLE_BYTES, -1024, 65535 } },
+	[LINK_MPU] = { "mpu", .range = { PWFQ_UNIT_WHOLE_BYTES, 0, 65535 } },
+	[LINK_FRAMING] = { "framing", .words = { "noatm", "atm", "ptm" }, .alias = "linklayer" },
+	[LINK_P_WORKING] = { "p_working", { PWFQ_UNIT_FRACTION, 1e-6, 1 }, .zero_is_none = true },
+	[LINK_FRAME] = { "frame", { PWFQ_UNIT_SECONDS, 1e-9, 1e6 }, .zero_is_none = true },
+	[LINK_PROPAGATION] = { "propagation", .range = { PWFQ_UNIT_SECONDS, 0, 1e6 } },
+};
+
+static const struct key class_keys[] = {
+	[PWFQ_KEY_PRIO] = { "prio", .range = { PWFQ_UNIT_WHOLE, 0, 65535 } },
+	[PWFQ_KEY_WEIGHT] = { "weight", .range = { PWFQ_UNIT_FRACTION, 1e-9, 1e9 } },
+	[PWFQ_KEY_LIMIT] = { "limit", { PWFQ_UNIT_PACKETS, 1, UINT32_MAX }, .zero_is_none = true },
+	[PWFQ_KEY_BLIMIT] = { "blimit",
+			      { PWFQ_UNIT_WHOLE_BYTES, 1, MAX_LIMIT_BYTES },
+			      .zero_is_none = true },
+	[PWFQ_KEY_DSCP] = { "dscp", .range = { PWFQ_UNIT_WHOLE, 0, 63 } },
+	[PWFQ_KEY_ARRIVALS] = { .name = "arrivals" },
+	[PWFQ_KEY_SIZE] = { .name = "size" },
+	[PWFQ_KEY_TARGET] = { .name = "target" },
+	[PWFQ_KEY_PATH] = { .name = "path" },
+};
+
+static enum pwfq_status find_key(struct pwfq_context *ctx, const struct key *keys, size_t n,
+				 const char *what, const char *name, size_t *key)
+{
+	const char *names[MAX_KEYS];
+
+	for (size_t i = 0; i < n; i++)
+		names[i] = keys[i].alias && !strcasecmp(name, keys[i].alias) ? name : keys[i].name;
+	return pwfq_parse_choice(ctx, name, what, names, n, key);
+}
+
+enum pwfq_status pwfq_link_key(struct pwfq_context *ctx, const char *name, size_t *key)
+{
+	return find_key(ctx, link_keys, ARRAY_SIZE(link_keys), "link key", name, key);
+}
+
+enum pwfq_status pwfq_class_key(struct pwfq_context *ctx, const char *name, size_t *key)
+{
+	return find_key(ctx, class_keys, ARRAY_SIZE(class_keys), "class key", name, key);
+}
+
+static size_t count_words(const struct key *key)
+{
+	size_t n = 0;
+
+	while (key->words[n])
+		n++;
+	return n;
+}
+
+static enum pwfq_status parse_key(struct pwfq_context *ctx, const struct key *key, const char *text,
+				  double *number)
+{
+	enum pwfq_status status;
+	size_t index;
+
+	*number = 0;
+	if (key->zero_is_none && (!strcasecmp(text, "none") || !strcasecmp(text, "unlimited")))
+		return PWFQ_OK;
+	if (!key->words[0])
+		return pwfq_parse_ranged(ctx, key->name, text, &key->range, number);
+	status = pwfq_parse_choice(ctx, text, key->name, key->words, count_words(key), &index);
+	*number = index;
+	return status;
+}
+
+static enum pwfq_status check_keys(struct pwfq_context *ctx, const struct key *keys,
+				   const double *numbers, size_t n)
+{
+	for (size_t i = 0; i < n; i++) {
+		struct pwfq_range words = { PWFQ_UNIT_WHOLE, 0, count_words(&keys[i]) - 1.0 };
+
+		if (!(keys[i].zero_is_none && numbers[i] == 0) &&
+		    pwfq_check_range(ctx, keys[i].name, numbers[i],
+				     keys[i].words[0] ? &words : &keys[i].range))
+			return PWFQ_INVALID;
+	}
+	return PWFQ_OK;
+}
+
+static void store_in_link(struct pwfq_link *link, enum link_key key, double number)
+{
+	switch (key) {
+	case LINK_RATE:
+		link->rate_bps = number;
+		break;
+	case LINK_LIMIT:
+		link->limit = number;
+		break;
+	case LINK_BLIMIT:
+		link->limit_bytes = number;
+		break;
+	case LINK_OVERFLOW:
+		link->overflow = (int)number;
+		break;
+	case LINK_COUNT:
+		link->count = (int)number;
+		break;
+	case LINK_FAIR:
+		link->fair = (int)number;
+		break;
+	case LINK_OVERHEAD:
+		link->overhead_bytes = number;
+		break;
+	case LINK_MPU:
+		link->mpu_bytes = number;
+		break;
+	case LINK_FRAMING:
+		link->framing = (int)number;
+		break;
+	case LINK_P_WORKING:
+		link->p_working = number;
+		break;
+	case LINK_FRAME:
+		link->frame_s = number;
+		break;
+	case LINK_PROPAGATION:
+		link->propagation_s = number;
+		break;
+	}
+}
+
+enum pwfq_status pwfq_link_assign(struct pwfq_context *ctx, struct pwfq_link *link, size_t key,
+				  const char *value, double *number)
+{
+	if (parse_key(ctx, &link_keys[key], value, number))
+		return PWFQ_INVALID;
+	store_in_link(link, key, *number);
+	if (link_keys[key].words[0])
+		*number = NAN;
+	return PWFQ_OK;
+}
+
+enum pwfq_status pwfq_link_check(struct pwfq_context *ctx, const struct pwfq_link *link)
+{
+	const double numbers[] = {
+		[LINK_RATE] = link->rate_bps,
+		[LINK_LIMIT] = link->limit,
+		[LINK_BLIMIT] = link->limit_bytes,
+		[LINK_OVERFLOW] = link->overflow,
+		[LINK_COUNT] = link->count,
+		[LINK_FAIR] = link->fair,
+		[LINK_OVERHEAD] = link->overhead_bytes,
+		[LINK_MPU] = link->mpu_bytes,
+		[LINK_FRAMING] = link->framing,
+		[LINK_P_WORKING] = link->p_working,
+		[LINK_FRAME] = link->frame_s,
+		[LINK_PROPAGATION] = link->propagation_s,
+	};
+
+	if (link->rate_bps == 0)
+		return pwfq_fail(ctx, PWFQ_INVALID, "it needs a rate, such as \"rate = 10mbit\"");
+	if (check_keys(ctx, link_keys, numbers, ARRAY_SIZE(numbers)))
+		return PWFQ_INVALID;
+	if (link->frame_s > 0 ? link->p_working == 0 : link->p_working > 0 && link->p_working < 1)
+		return pwfq_fail(ctx, PWFQ_INVALID, "a fading link needs both p_working and frame");
+	return link->name[0] ? pwfq_check_name(ctx, link->name) : PWFQ_OK;
+}
+
+static enum pwfq_status add_arrivals(struct pwfq_context *ctx, struct pwfq_class *cls,
+				     const char *value, const char *folder)
+{
+	struct pwfq_source source;
+	enum pwfq_status status;
+
+	if (!strcasecmp(value, "none"))
+		return PWFQ_OK;
+	if (!strcasecmp(value, "backlogged")) {
+		cls->backlogged = true;
+		return cls->size.kind == PWFQ_SIZE_NONE ?
+			       pwfq_size_parse(ctx, BACKLOGGED_BYTES, &cls->size) :
+			       PWFQ_OK;
+	}
+	status = pwfq_source_parse(ctx, value, folder, &source);
+	if (status)
+		return status;
+	status = pwfq_class_add_source(ctx, cls, &source);
+	pwfq_source_release(&source);
+	return status;
+}
+
+/* A link by its name, or by its number from 1. */
+static enum pwfq_status find_link(struct pwfq_context *ctx, const struct pwfq_scenario *scenario,
+				  const char *word, size_t *index)
+{
+	const struct pwfq_range numbers = { PWFQ_UNIT_WHOLE, 1, scenario->n_downstream + 1.0 };
+	double number;
+
+	for (*index = 0; *index <= scenario->n_downstream; ++*index)
+		if (*word && !strcasecmp(word, pwfq_link_at(scenario, *index)->name))
+			return PWFQ_OK;
+	if (!pwfq_is_digit(*word))
+		return pwfq_fail(ctx, PWFQ_INVALID, "path: there is no [link %s]",
+				 PWFQ_SHOWN(word));
+	if (pwfq_parse_ranged(ctx, "a link of the path", word, &numbers, &number))
+		return PWFQ_INVALID;
+	*index = number - 1;
+	return PWFQ_OK;
+}
+
+static enum pwfq_status parse_path(struct pwfq_context *ctx, const struct pwfq_scenario *scenario,
+				   const char *value, uint32_t *path)
+{
+	char *copy = strdup(value), *rest = copy;
+	enum pwfq_status status = copy ? PWFQ_OK : pwfq_no_memory(ctx);
+	uint32_t links = 0;
+	size_t index;
+
+	while (rest && !(status = find_link(ctx, scenario, pwfq_next_item(&rest, ","), &index))) {
+		if (links >> index) {
+			status = pwfq_fail(ctx, PWFQ_INVALID,
+					   "path: name each link once, in the order of the chain");
+			break;
+		}
+		links |= 1U << index;
+	}
+	if (!status)
+		*path = links;
+	free(copy);
+	return status;
+}
+
+static enum pwfq_status assign_number(struct pwfq_context *ctx, struct pwfq_class *cls, size_t key,
+				      const char *value, double *number)
+{
+	if (parse_key(ctx, &class_keys[key], value, number))
+		return PWFQ_INVALID;
+	if (key == PWFQ_KEY_PRIO)
+		cls->prio = *number;
+	else if (key == PWFQ_KEY_WEIGHT)
+		cls->weight = *number;
+	else if (key == PWFQ_KEY_LIMIT)
+		cls->limit = *number;
+	else
+		cls->limit_bytes = *number;
+	return PWFQ_OK;
+}
+
+enum pwfq_status pwfq_class_assign(struct pwfq_context *ctx, const struct pwfq_scenario *scenario,
+				   struct pwfq_class *cls, size_t key, const char *value,
+				   const char *folder, double *number)
+{
+	*number = NAN;
+	switch (key) {
+	case PWFQ_KEY_DSCP:
+		return pwfq_parse_dscp(ctx, value, &cls->dscp);
+	case PWFQ_KEY_ARRIVALS:
+		return add_arrivals(ctx, cls, value, folder);
+	case PWFQ_KEY_SIZE:
+		return pwfq_size_parse(ctx, value, &cls->size);
+	case PWFQ_KEY_TARGET:
+		return pwfq_parse_targets(ctx, value, cls->targets, &cls->n_targets);
+	case PWFQ_KEY_PATH:
+		return parse_path(ctx, scenario, value, &cls->path);
+	default:
+		return assign_number(ctx, cls, key, value, number);
+	}
+}
+
+enum pwfq_status pwfq_class_check(struct pwfq_context *ctx, const struct pwfq_scenario *scenario,
+				  size_t index)
+{
+	const struct pwfq_class *cls = &scenario->classes[index];
+	const double numbers[] = {
+		[PWFQ_KEY_PRIO] = cls->prio,   [PWFQ_KEY_WEIGHT] = cls->weight,
+		[PWFQ_KEY_LIMIT] = cls->limit, [PWFQ_KEY_BLIMIT] = cls->limit_bytes,
+		[PWFQ_KEY_DSCP] = cls->dscp,
+	};
+
+	if (check_keys(ctx, class_keys, numbers, ARRAY_SIZE(numbers)))
+		return PWFQ_INVALID;
+	if (cls->path >> (scenario->n_downstream + 1))
+		return pwfq_fail(ctx, PWFQ_INVALID, "its path has a link that does not exist");
+	if (cls->n_targets > PWFQ_MAX_TARGETS)
+		return pwfq_fail(ctx, PWFQ_INVALID, "it has more than %d targets",
+				 PWFQ_MAX_TARGETS);
+	for (size_t i = 0; i < cls->n_targets; i++)
+		if (pwfq_target_check(ctx, &cls->targets[i]))
+			return PWFQ_INVALID;
+	return pwfq_traffic_check(ctx, cls);
+}
+
+enum pwfq_status pwfq_scenario_check(struct pwfq_context *ctx, const struct pwfq_scenario *scenario)
+{
+	enum pwfq_status status = PWFQ_OK;
+
+	if (scenario->n_classes < 1 || scenario->n_classes > PWFQ_MAX_CLASSES)
+		return pwfq_fail(ctx, PWFQ_INVALID, "a scenario needs from 1 to %d classes",
+				 PWFQ_MAX_CLASSES);
+	if (scenario->n_downstream > PWFQ_MAX_DOWNSTREAM)
+		return pwfq_fail(ctx, PWFQ_INVALID, "a chain may have %d links at most",
+				 PWFQ_MAX_DOWNSTREAM + 1);
+	for (size_t i = 0; !status && i <= scenario->n_downstream; i++) {
+		status = pwfq_link_check(ctx, pwfq_link_at(scenario, i));
+		if (status && scenario->n_downstream)
+			pwfq_error_place(ctx, "link %zu", i + 1);
+		else if (status)
+			pwfq_error_place(ctx, "link");
+	}
+	for (size_t i = 0; !status && i < scenario->n_classes; i++) {
+		if ((status = pwfq_check_name(ctx, scenario->classes[i].name)))
+			pwfq_error_place(ctx, "class %zu", i + 1);
+		else if ((status = pwfq_class_check(ctx, scenario, i)))
+			pwfq_error_place(ctx, "class %s", scenario->classes[i].name);
+	}
+	return status;
+}

@@ -1,0 +1,276 @@
+// SPDX-License-Identifier: GPL-2.0-or-later
+/* Reads, checks, changes and writes `arrivals` lines, by each kind's table of parameters. */
+#include <limits.h>
+#include <locale.h>
+#include <stdio.h>
+#include <stdlib.h>
+#include <string.h>
+
+#include "source/kind.h"
+
+/* Every kind takes this after its own. */
+static const struct pwfq_param scale_param = {
+	"scale",
+	{ PWFQ_UNIT_PLAIN, 1e-12, 1e12 },
+	PWFQ_AT(scale),
+	PWFQ_OR(0),
+};
+
+/* A source taken apart. */
+struct parts {
+	const struct pwfq_kind *kind;
+	size_t n;
+	const struct pwfq_param *params[PWFQ_MAX_PARAMS + 1];
+	struct pwfq_values values[PWFQ_MAX_PARAMS + 1];
+};
+
+static void list_params(struct parts *parts, const struct pwfq_source *source)
+{
+	parts->kind = pwfq_kind_of(source);
+	for (parts->n = 0; parts->n < PWFQ_MAX_PARAMS && parts->kind->params[parts->n].name;
+	     parts->n++)
+		parts->params[parts->n] = &parts->kind->params[parts->n];
+	parts->params[parts->n++] = &scale_param;
+	for (size_t i = 0; i < parts->n; i++)
+		parts->values[i].n = 0;
+}
+
+static bool is_whole(const struct pwfq_param *param)
+{
+	return param->range.unit == PWFQ_UNIT_WHOLE || param->range.unit == PWFQ_UNIT_WHOLE_BYTES;
+}
+
+static void take_apart(struct parts *parts, const struct pwfq_source *source)
+{
+	list_params(parts, source);
+	for (size_t i = 0; i < parts->n; i++) {
+		const struct pwfq_param *param = parts->params[i];
+		const void *field = (const char *)source + param->offset;
+
+		if (!param->offset)
+			continue;
+		parts->values[i].n = 1;
+		parts->values[i].value[0] = is_whole(param) ? *(const unsigned int *)field :
+							      *(const double *)field;
+	}
+	if (parts->kind->unbuild)
+		parts->kind->unbuild(source, parts->values);
+}
+
+static enum pwfq_status put_together(struct pwfq_context *ctx, struct parts *parts,
+				     struct pwfq_source *source)
+{
+	for (size_t i = 0; i < parts->n; i++) {
+		const struct pwfq_param *param = parts->params[i];
+		struct pwfq_values *values = &parts->values[i];
+		void *field = (char *)source + param->offset;
+
+		if (!values->n && !param->optional)
+			return pwfq_fail(ctx, PWFQ_INVALID, "%s= is missing", param->name);
+		if (!values->n)
+			values->value[values->n++] = param->fallback;
+		if (param->offset && is_whole(param))
+			*(unsigned int *)field = values->value[0];
+		else if (param->offset)
+			*(double *)field = values->value[0];
+	}
+	return parts->kind->build ? parts->kind->build(ctx, parts->values, source) : PWFQ_OK;
+}
+
+static bool is_fallback(const struct pwfq_param *param, double value)
+{
+	return param->optional && value == param->fallback;
+}
+
+enum pwfq_status pwfq_params_check(struct pwfq_context *ctx, const struct pwfq_source *source)
+{
+	struct parts parts;
+
+	take_apart(&parts, source);
+	for (size_t i = 0; i < parts.n; i++) {
+		const struct pwfq_param *param = parts.params[i];
+
+		for (size_t j = 0; j < parts.values[i].n; j++) {
+			double value = parts.values[i].value[j];
+
+			if (!is_fallback(param, value) &&
+			    pwfq_check_range(ctx, param->name, value, &param->range))
+				return PWFQ_INVALID;
+		}
+	}
+	return PWFQ_OK;
+}
+
+static enum pwfq_status find_param(struct pwfq_context *ctx, const struct parts *parts,
+				   const char *key, size_t *index)
+{
+	const char *names[PWFQ_MAX_PARAMS + 1];
+
+	for (size_t i = 0; i < parts->n; i++)
+		names[i] = parts->params[i]->name;
+	return pwfq_parse_choice(ctx, key, "parameter", names, parts->n, index);
+}
+
+/* Ends an entry of a list at a comma, or at a slash that starts a row and not a unit. */
+static char *next_entry(char **text)
+{
+	for (char *c = *text; *c && *c != ','; c++)
+		if (*c == '/' && !pwfq_is_letter(c[1]))
+			*c = ',';
+	return pwfq_next_item(text, ",");
+}
+
+static enum pwfq_status parse_values(struct pwfq_context *ctx, const struct pwfq_param *param,
+				     char *text, struct pwfq_values *values)
+{
+	for (values->n = 0; text; values->n++) {
+		const char *entry = param->offset ? strsep(&text, "") : next_entry(&text);
+
+		if (values->n == ARRAY_SIZE(values->value))
+			return pwfq_fail(ctx, PWFQ_TOO_LARGE, "%s has more than %zu numbers",
+					 param->name, values->n);
+		if (pwfq_parse_ranged(ctx, param->name, entry, &param->range,
+				      &values->value[values->n]))
+			return PWFQ_INVALID;
+	}
+	return PWFQ_OK;
+}
+
+static enum pwfq_status load_file(struct pwfq_context *ctx, const struct pwfq_pairs *options,
+				  const char *folder, struct pwfq_source *source)
+{
+	const char *name = options->head;
+	bool relative = name[0] != '/' && strcmp(name, "-") != 0;
+	char path[PATH_MAX];
+
+	if (!*name)
+		return pwfq_fail(ctx, PWFQ_INVALID, "the name of its file is missing");
+	if (!folder)
+		return pwfq_fail(ctx, PWFQ_UNSUPPORTED, "this scenario may not open files");
+	relative = relative && *folder && strcmp(folder, ".") != 0;
+	if (snprintf(path, sizeof(path), "%s%s%s", relative ? folder : "", relative ? "/" : "",
+		     name) >= (int)sizeof(path))
+		return pwfq_fail(ctx, PWFQ_INVALID, "the name of its file is too long");
+	return pwfq_kind_of(source)->load(ctx, path, options, source);
+}
+
+static enum pwfq_status parse_pairs(struct pwfq_context *ctx, char *text, const char *folder,
+				    struct pwfq_source *source)
+{
+	struct pwfq_pairs pairs, options = { 0 };
+	enum pwfq_status status = pwfq_split_pairs(ctx, text, &pairs);
+	struct parts parts;
+	size_t index;
+
+	list_params(&parts, source);
+	for (size_t i = 0; !status && i < pairs.n; i++) {
+		if (parts.kind->load && strcmp(pairs.keys[i], scale_param.name) != 0) {
+			options.keys[options.n] = pairs.keys[i];
+			options.values[options.n++] = pairs.values[i];
+		} else if (!(status = find_param(ctx, &parts, pairs.keys[i], &index))) {
+			status = parse_values(ctx, parts.params[index], pairs.values[i],
+					      &parts.values[index]);
+		}
+	}
+	if (status)
+		return status;
+	if (!parts.kind->load && *pairs.head)
+		return pwfq_fail(ctx, PWFQ_INVALID,
+				 "\"%s\" needs the name of its parameter, as in %s=VALUE",
+				 PWFQ_SHOWN(pairs.head), parts.params[0]->name);
+	status = put_together(ctx, &parts, source);
+	options.head = pairs.head;
+	return status || !parts.kind->load ? status : load_file(ctx, &options, folder, source);
+}
+
+enum pwfq_status pwfq_source_parse(struct pwfq_context *ctx, const char *text, const char *folder,
+				   struct pwfq_source *source)
+{
+	char *copy = strdup(text), *rest = copy;
+	enum pwfq_status status;
+
+	memset(source, 0, sizeof(*source));
+	if (!copy)
+		return pwfq_no_memory(ctx);
+	status = pwfq_kind_find(ctx, pwfq_next_word(&rest), &source->kind);
+	if (!status && (status = parse_pairs(ctx, rest, folder, source)))
+		pwfq_error_place(ctx, "%s", pwfq_source_name(source));
+	if (!status && (status = pwfq_source_check(ctx, source)))
+		pwfq_source_release(source);
+	free(copy);
+	return status;
+}
+
+/* Sets entry @position of a list, counted from 1. */
+static enum pwfq_status set_entry(struct pwfq_context *ctx, const struct pwfq_param *param,
+				  const char *position, const char *text,
+				  struct pwfq_values *values, double *number)
+{
+	const struct pwfq_range positions = { PWFQ_UNIT_WHOLE, 1, values->n };
+	double index;
+
+	if (pwfq_parse_ranged(ctx, "the position in the list", position, &positions, &index) ||
+	    pwfq_parse_ranged(ctx, param->name, text, &param->range, number))
+		return PWFQ_INVALID;
+	values->value[(size_t)index - 1] = *number;
+	return PWFQ_OK;
+}
+
+enum pwfq_status pwfq_source_set(struct pwfq_context *ctx, struct pwfq_source *source,
+				 const char *key, const char *value, double *number)
+{
+	char name[PWFQ_NAME_SIZE], *position = pwfq_fold(name, sizeof(name), key), *text;
+	struct pwfq_source changed = *source;
+	enum pwfq_status status;
+	struct parts parts;
+	size_t index;
+
+	take_apart(&parts, source);
+	status = find_param(ctx, &parts, strsep(&position, "."), &index);
+	if (status)
+		return status;
+	text = strdup(value);
+	if (!text)
+		return pwfq_no_memory(ctx);
+	if (position)
+		status = set_entry(ctx, parts.params[index], position, text, &parts.values[index],
+				   number);
+	else if (!(status = parse_values(ctx, parts.params[index], text, &parts.values[index])))
+		*number = parts.values[index].n == 1 ? parts.values[index].value[0] : NAN;
+	free(text);
+	if (status || (status = put_together(ctx, &parts, &changed)) ||
+	    (status = pwfq_source_check(ctx, &changed)))
+		return status;
+	*source = changed;
+	return PWFQ_OK;
+}
+
+static void format_parts(const struct parts *parts, char *line, size_t size)
+{
+	size_t used = snprintf(line, size, "%s", parts->kind->name);
+
+	for (size_t i = 0; i < parts->n; i++) {
+		const struct pwfq_param *param = parts->params[i];
+		const struct pwfq_values *values = &parts->values[i];
+
+		if (used >= size || (values->n == 1 && is_fallback(param, values->value[0])))
+			continue;
+		used += snprintf(line + used, size - used, " %s", param->name);
+		for (size_t j = 0; j < values->n && used < size; j++)
+			used += snprintf(line + used, size - used, "%c%.*g%s", j ? ',' : '=',
+					 is_whole(param) ? 10 : 6, values->value[j],
+					 pwfq_unit_suffix(param->range.unit));
+	}
+}
+
+void pwfq_source_format(const struct pwfq_source *source, char line[PWFQ_MESSAGE_SIZE])
+{
+	locale_t c_locale = newlocale(LC_NUMERIC_MASK, "C", NULL), before = uselocale(c_locale);
+	struct parts parts;
+
+	take_apart(&parts, source);
+	format_parts(&parts, line, PWFQ_MESSAGE_SIZE);
+	uselocale(before);
+	if (c_locale)
+		freelocale(c_locale);
+}
