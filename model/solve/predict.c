@@ -7,8 +7,11 @@
 
 #include "solve/solver.h"
 
+extern const struct pwfq_solver pwfq_solver_chain;
+
 /* Best first. */
 static const struct pwfq_solver *const solvers[] = {
+	&pwfq_solver_chain,
 	NULL,
 };
 
