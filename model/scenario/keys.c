@@ -319,6 +319,8 @@ enum pwfq_status pwfq_class_check(struct pwfq_context *ctx, const struct pwfq_sc
 
 	if (check_keys(ctx, class_keys, numbers, ARRAY_SIZE(numbers)))
 		return PWFQ_INVALID;
+	if (cls->backlogged && cls->size.kind == PWFQ_SIZE_NONE)
+		return pwfq_fail(ctx, PWFQ_INVALID, "it is backlogged, and needs a size");
 	if (cls->path >> (scenario->n_downstream + 1))
 		return pwfq_fail(ctx, PWFQ_INVALID, "its path has a link that does not exist");
 	if (cls->n_targets > PWFQ_MAX_TARGETS)

@@ -45,6 +45,8 @@ enum pwfq_status pwfq_class_check(struct pwfq_context *ctx, const struct pwfq_sc
 				  size_t index);
 enum pwfq_status pwfq_target_check(struct pwfq_context *ctx, const struct pwfq_target *target);
 
+/* Weights from 1 to 65535 in the same proportions at each priority, exactly so where they can. */
+void pwfq_whole_weights(const struct pwfq_scenario *scenario, uint32_t weights[PWFQ_MAX_CLASSES]);
 /* A code point that no class has yet. */
 int pwfq_unused_dscp(const struct pwfq_scenario *scenario);
 

@@ -1,0 +1,48 @@
+/* SPDX-License-Identifier: GPL-2.0-or-later */
+/* Feeds the classes' arrivals to the network, in time order. */
+#ifndef PWFQ_SIM_RUN_H
+#define PWFQ_SIM_RUN_H
+
+#include "sim/network.h"
+#include "source/source.h"
+
+/* Arrivals are generated this many at a time, which lets the processor overlap their work. */
+#define PWFQ_FEED_ARRIVALS 64
+
+struct pwfq_feed {
+	struct pwfq_generator *generator;
+	const struct pwfq_arrival *next, *end;
+	struct pwfq_arrival arrivals[PWFQ_FEED_ARRIVALS];
+};
+
+struct pwfq_run {
+	struct pwfq_context *ctx;
+	struct pwfq_network *network;
+	double now_s;
+	double stride_s; /* backlogged classes are followed this far at a time; infinite if none */
+
+	double expected_packets; /* in all, for reports of progress */
+	uint64_t next_report;
+
+	/* A tournament: each entry is the class with the earlier arrival of the two below it. */
+	size_t n_leaves;
+	uint8_t winners[2 * PWFQ_MAX_CLASSES];
+	double next_s[PWFQ_MAX_CLASSES];
+	struct pwfq_feed feeds[PWFQ_MAX_CLASSES];
+};
+
+enum pwfq_status pwfq_run_new(struct pwfq_context *ctx, const struct pwfq_scenario *scenario,
+			      uint64_t seed, struct pwfq_run **run);
+void pwfq_run_free(struct pwfq_run *run);
+
+/* Starts at time zero, with empty queues and sources drawn afresh from their stationary state. */
+enum pwfq_status pwfq_run_restart(struct pwfq_run *run);
+/* Goes on until time @until_s, or until the network has counted @until_packets. */
+enum pwfq_status pwfq_run_until(struct pwfq_run *run, double until_s, uint64_t until_packets);
+/* Sends what is left, with no more arrivals. */
+enum pwfq_status pwfq_run_drain(struct pwfq_run *run);
+
+/* What backlogged classes would send in a second if they had the links to themselves. */
+double pwfq_backlogged_pps(const struct pwfq_scenario *scenario);
+
+#endif
