@@ -13,6 +13,7 @@ static const struct pwfq_kind *const kinds[] = {
 	[PWFQ_SOURCE_ONOFF] = &pwfq_kind_onoff,
 	[PWFQ_SOURCE_BLOCK] = &pwfq_kind_block,
 	[PWFQ_SOURCE_TRACE] = &pwfq_kind_trace,
+	[PWFQ_SOURCE_FITTED] = &pwfq_kind_fitted,
 };
 
 const struct pwfq_kind *pwfq_kind_of(const struct pwfq_source *source)

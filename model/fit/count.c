@@ -1,0 +1,249 @@
+// SPDX-License-Identifier: GPL-2.0-or-later
+/*
+ * The state that follows an event says how fast bytes are coming at several time scales around it,
+ * how large the packets are, and how long the next gap is. States are clusters of those features.
+ */
+#include <math.h>
+#include <stdlib.h>
+
+#include "fit/cluster.h"
+#include "fit/count.h"
+#include "fit/dense.h"
+#include "fit/fitted.h"
+
+/* Clusters are found on about this many events, evenly spread. */
+#define SAMPLE 16384
+#define PACKET_MARKS 8
+/* The rate is taken over windows of these many events on either side. */
+static const size_t scales[] = { 2, 8, 32, 128, 512, 2048 };
+#define SIZE_SCALE 16
+/* Tied timestamps get a gap of this part of the mean, since a state must last some time. */
+#define SHORTEST_GAP 1e-4
+
+enum state_feature {
+	FEATURE_GAP,
+	FEATURE_PACKET,
+	FEATURE_SIZE,
+	FEATURE_RATES,
+	STATE_FEATURES = FEATURE_RATES + ARRAY_SIZE(scales)
+};
+
+enum mark_feature {
+	FEATURE_BYTES,
+	FEATURE_PACKETS,
+	FEATURE_SPAN,
+	MARK_FEATURES
+};
+
+struct census {
+	const struct pwfq_events *events;
+	double mean_gap_s, mean_bytes, mean_packets; /* of an event */
+	double emphasis[ARRAY_SIZE(scales)];
+	struct pwfq_clusters states, packets, trains;
+};
+
+/* The sums over two nested windows around event @i, which together taper. */
+static struct pwfq_event around(const struct pwfq_events *events, size_t i, size_t reach)
+{
+	struct pwfq_event sum = { 0 };
+
+	for (size_t part = 1; part <= 2; part++) {
+		size_t back = reach * part * 2 / 3, ahead = back * 1;
+		const struct pwfq_event *first = &events->event[i > back ? i - back : 0];
+		const struct pwfq_event *end =
+			&events->event[i + ahead < events->n ? i + ahead + 1 : events->n];
+
+		sum.time_s += end->time_s - first->time_s;
+		sum.bytes_before += end->bytes_before - first->bytes_before;
+		sum.packets_before += end->packets_before - first->packets_before;
+	}
+	return sum;
+}
+
+/* Maps a ratio to the mean onto 0 to 1, like its logarithm near 1 but with no outliers. */
+static double squash(double part, double mean_part)
+{
+	return part / (part + mean_part);
+}
+
+static void state_features(const struct census *census, size_t i, struct pwfq_point *point)
+{
+	const struct pwfq_event *event = &census->events->event[i];
+	double rate = census->mean_bytes / census->mean_gap_s;
+	double size = census->mean_bytes / census->mean_packets;
+	struct pwfq_event near = around(census->events, i, SIZE_SCALE);
+
+	point->feature[FEATURE_GAP] = 1 * squash(pwfq_event_gap_s(event), 0.7 * census->mean_gap_s);
+	point->feature[FEATURE_PACKET] = 0.5 * squash(pwfq_event_bytes(event), census->mean_bytes);
+	point->feature[FEATURE_SIZE] = 1 * squash(near.bytes_before, near.packets_before * size);
+	for (size_t s = 0; s < ARRAY_SIZE(scales); s++) {
+		near = around(census->events, i, scales[s]);
+		point->feature[FEATURE_RATES + s] =
+			census->emphasis[s] * squash(near.bytes_before, 2 * near.time_s * rate);
+	}
+}
+
+static void mark_features(const struct census *census, size_t i, struct pwfq_point *point)
+{
+	const struct pwfq_event *event = &census->events->event[i];
+
+	point->feature[FEATURE_BYTES] = pwfq_event_bytes(event) / census->mean_bytes;
+	point->feature[FEATURE_PACKETS] = pwfq_event_packets(event) / census->mean_packets / 2;
+	point->feature[FEATURE_SPAN] = event->span_s / census->mean_gap_s;
+}
+
+static bool is_train(const struct census *census, size_t i)
+{
+	return pwfq_event_packets(&census->events->event[i]) > 1;
+}
+
+/* The @k-th of @n events spread over the trace, by a golden-ratio offset that no period defeats. */
+static size_t sampled(const struct pwfq_events *events, size_t k, size_t n)
+{
+	size_t first = (uint64_t)k * events->n / n, end = (uint64_t)(k + 1) * events->n / n;
+
+	return first + (size_t)(fmod(k * 0.6180339887498949, 1) * (end - first));
+}
+
+static bool cluster_marks(struct census *census, struct pwfq_point *points, size_t n, bool trains)
+{
+	size_t used = 0;
+
+	for (size_t k = 0; k < n; k++) {
+		size_t i = sampled(census->events, k, n);
+
+		if (is_train(census, i) == trains)
+			mark_features(census, i, &points[used++]);
+	}
+	return pwfq_cluster(points, used, MARK_FEATURES,
+			    trains ? PWFQ_FITTED_MARKS - PACKET_MARKS : PACKET_MARKS,
+			    trains ? &census->trains : &census->packets);
+}
+
+static bool find_clusters(struct census *census)
+{
+	const struct pwfq_events *events = census->events;
+	size_t n = events->n < SAMPLE ? events->n : SAMPLE;
+	size_t states = fmin(PWFQ_FITTED_STATES, ceil(sqrt(events->n) / 2));
+	struct pwfq_point *points = calloc(n, sizeof(*points));
+	bool ok;
+
+	if (!points)
+		return false;
+	for (size_t k = 0; k < n; k++) {
+		points[k].weight = 1;
+		state_features(census, sampled(events, k, n), &points[k]);
+	}
+	ok = pwfq_cluster(points, n, STATE_FEATURES, states, &census->states) &&
+	     cluster_marks(census, points, n, false) && cluster_marks(census, points, n, true);
+	free(points);
+	return ok;
+}
+
+static size_t state_after(const struct census *census, size_t i)
+{
+	struct pwfq_point point;
+
+	state_features(census, i, &point);
+	return pwfq_cluster_of(&census->states, &point);
+}
+
+static size_t mark_of(const struct census *census, size_t i)
+{
+	struct pwfq_point point;
+
+	mark_features(census, i, &point);
+	if (is_train(census, i))
+		return census->packets.n + pwfq_cluster_of(&census->trains, &point);
+	return pwfq_cluster_of(&census->packets, &point);
+}
+
+struct totals {
+	struct {
+		double visits, gaps_s, squares;
+	} state[PWFQ_FITTED_STATES];
+	struct {
+		double events, packets, bytes, spans_s;
+	} mark[PWFQ_FITTED_MARKS];
+};
+
+static void tally(const struct census *census, size_t n_marks, double *table, struct totals *totals)
+{
+	const struct pwfq_events *events = census->events;
+	size_t from = state_after(census, events->n - 1);
+
+	for (size_t i = 0; i < events->n; i++) {
+		const struct pwfq_event *event = &events->event[i];
+		size_t to = state_after(census, i), mark = mark_of(census, i);
+		double gap_s = pwfq_event_gap_s(event);
+
+		table[(from * census->states.n + to) * n_marks + mark]++;
+		totals->state[to].visits++;
+		totals->state[to].gaps_s += gap_s;
+		totals->state[to].squares += gap_s * gap_s;
+		totals->mark[mark].events++;
+		totals->mark[mark].packets += pwfq_event_packets(event);
+		totals->mark[mark].bytes += pwfq_event_bytes(event);
+		totals->mark[mark].spans_s += event->span_s;
+		from = to;
+	}
+}
+
+/* Gives each state the mean and, up to an exponential's, the variance of its gaps. */
+static void describe(const struct census *census, const struct totals *totals,
+		     struct pwfq_traffic *traffic)
+{
+	for (size_t i = 0; i < traffic->n_states; i++) {
+		double mean_s = totals->state[i].gaps_s / totals->state[i].visits;
+		double variance = totals->state[i].squares / totals->state[i].visits -
+				  mean_s * mean_s;
+
+		traffic->states[i].gap_s = fmax(mean_s, SHORTEST_GAP * census->mean_gap_s);
+		traffic->states[i].floor_s = fmax(0, mean_s - sqrt(fmax(0, variance)));
+	}
+	for (size_t i = 0; i < traffic->n_marks; i++) {
+		double events = totals->mark[i].events, packets = totals->mark[i].packets;
+
+		traffic->marks[i] = (struct pwfq_mark){
+			.packets = events > 0 ? packets / events : 1,
+			.bytes = events > 0 ? totals->mark[i].bytes / packets : 1,
+			.spacing_s =
+				packets > events ? totals->mark[i].spans_s / (packets - events) : 0,
+		};
+	}
+}
+
+struct pwfq_traffic *pwfq_count_moves(const struct pwfq_events *events)
+{
+	const struct pwfq_event *end = &events->event[events->n];
+	struct census census = {
+		.events = events,
+		.mean_gap_s = end->time_s / events->n,
+		.mean_bytes = end->bytes_before / events->n,
+		.mean_packets = (double)end->packets_before / events->n,
+	};
+	struct pwfq_traffic *traffic;
+	struct totals totals = { 0 };
+	size_t n_marks;
+	double *table;
+
+	/* A slow change of rate builds a longer queue than a fast one of the same size. */
+	for (size_t s = 0; s < ARRAY_SIZE(scales); s++)
+		census.emphasis[s] = 1 * pow(scales[s], 0.25);
+	if (!find_clusters(&census))
+		return NULL;
+	n_marks = census.packets.n + (end->packets_before > events->n ? census.trains.n : 0);
+	table = pwfq_doubles(census.states.n * census.states.n * n_marks);
+	if (!table)
+		return NULL;
+	tally(&census, n_marks, table, &totals);
+	traffic = pwfq_traffic_from_table(census.states.n, n_marks, table);
+	free(table);
+	if (!traffic)
+		return NULL;
+	describe(&census, &totals, traffic);
+	if (pwfq_traffic_settle(traffic))
+		return traffic;
+	pwfq_traffic_free(traffic);
+	return NULL;
+}

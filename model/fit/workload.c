@@ -1,0 +1,228 @@
+// SPDX-License-Identifier: GPL-2.0-or-later
+#include <math.h>
+#include <stdlib.h>
+#include <string.h>
+
+#include "fit/dense.h"
+#include "fit/workload.h"
+
+/* A gap whose squared coefficient of variation is above this passes for exponential. */
+#define REGULAR_SCV 0.6
+/* Restarts for each packet time: rare enough to be lost in the other errors. */
+#define RESTARTS 1e-11
+
+static double gap_scv(const struct pwfq_state *state)
+{
+	double random = 1 - state->floor_s / state->gap_s;
+
+	return random * random;
+}
+
+static bool is_staged(const struct pwfq_state *state, enum pwfq_pacing pacing)
+{
+	return pacing == PWFQ_PACE_BY_STAGES && gap_scv(state) < REGULAR_SCV;
+}
+
+size_t pwfq_workload_phases(const struct pwfq_traffic *traffic, enum pwfq_pacing pacing)
+{
+	size_t phases = 0;
+
+	for (size_t i = 0; i < traffic->n_states; i++)
+		phases += 1 + is_staged(&traffic->states[i], pacing);
+	return phases;
+}
+
+static bool lay_stages(struct pwfq_workload *workload)
+{
+	const struct pwfq_traffic *traffic = workload->queue.traffic;
+	double *share = pwfq_doubles(traffic->n_states);
+	size_t phase = 0;
+
+	if (!share)
+		return false;
+	pwfq_traffic_shares(traffic, share);
+	for (size_t i = 0; i < traffic->n_states; i++) {
+		size_t extra = is_staged(&traffic->states[i], workload->queue.pacing);
+
+		workload->stages[i] = (struct pwfq_stage){ phase, phase + extra, share[i],
+							   (1 + extra) / share[i] };
+		phase += 1 + extra;
+	}
+	free(share);
+	return true;
+}
+
+static bool bundle_moves(struct pwfq_workload *workload)
+{
+	const struct pwfq_traffic *traffic = workload->queue.traffic;
+	const struct pwfq_move *move, *end = traffic->moves + traffic->n_moves, **next;
+	size_t kinds = traffic->n_states * traffic->n_marks;
+	struct pwfq_bundle *bundles = workload->bundles = calloc(kinds, sizeof(*bundles));
+
+	next = workload->order = calloc(traffic->n_moves, sizeof(const struct pwfq_move *));
+	if (!bundles || !next)
+		return false;
+	for (move = traffic->moves; move < end; move++)
+		bundles[move->to * traffic->n_marks + move->mark].n++;
+	for (size_t i = 0; i < kinds; i++) {
+		size_t n = bundles[i].n;
+
+		bundles[i] = (struct pwfq_bundle){ &traffic->marks[i % traffic->n_marks],
+						   i / traffic->n_marks, 0, next };
+		next += n;
+	}
+	for (move = traffic->moves; move < end; move++) {
+		struct pwfq_bundle *bundle = &bundles[move->to * traffic->n_marks + move->mark];
+
+		bundle->moves[bundle->n++] = move;
+	}
+	for (size_t i = 0; i < kinds; i++)
+		if (bundles[i].n)
+			bundles[workload->n_bundles++] = bundles[i];
+	return true;
+}
+
+struct pwfq_workload *pwfq_workload_new(const struct pwfq_queue *queue)
+{
+	struct pwfq_workload *workload = calloc(1, sizeof(*workload));
+	const struct pwfq_service *service = &queue->service;
+	struct pwfq_levels *levels = NULL;
+
+	if (!workload)
+		return NULL;
+	workload->queue = *queue;
+	workload->stages = calloc(queue->traffic->n_states, sizeof(*workload->stages));
+	if (workload->stages && lay_stages(workload) && bundle_moves(workload) &&
+	    pwfq_buffer_init(&workload->buffer, queue->traffic, &queue->limits,
+			     service->mean_bytes_per_s, queue->fineness))
+		levels = pwfq_levels_new(&workload->buffer.grid,
+					 pwfq_workload_phases(queue->traffic, queue->pacing),
+					 service->n);
+	if (!levels) {
+		pwfq_workload_free(workload);
+		return NULL;
+	}
+	workload->levels = levels;
+	levels->idle = service->idle;
+	levels->busy = service->busy;
+	for (size_t i = 0; i < levels->grid.n_cells * levels->width; i++)
+		levels->drain[i] = service->bytes_per_s[i % service->n];
+	return workload;
+}
+
+void pwfq_workload_free(struct pwfq_workload *workload)
+{
+	if (!workload)
+		return;
+	pwfq_levels_free(workload->levels);
+	pwfq_buffer_release(&workload->buffer);
+	free(workload->stages);
+	free(workload->bundles);
+	free(workload->order);
+	free(workload);
+}
+
+/*
+ * The part of a move's work that is sure to drain before the next one. It is taken off the jump,
+ * and the next state drains more slowly to make up for it. That is Lindley's recursion with the
+ * fixed part of the gap netted against the packet, so that even traffic builds no queue.
+ */
+static double credit_bytes(const struct pwfq_workload *workload, const struct pwfq_bundle *bundle)
+{
+	const struct pwfq_queue *queue = &workload->queue;
+	double sure_s = pwfq_mark_span_s(bundle->mark) + queue->traffic->states[bundle->to].floor_s;
+	double drained = queue->service.mean_bytes_per_s * sure_s;
+
+	if (queue->pacing != PWFQ_PACE_BY_CREDIT)
+		return 0;
+	return drained < pwfq_mark_bytes(bundle->mark) ? drained : pwfq_mark_bytes(bundle->mark);
+}
+
+struct pwfq_effect pwfq_workload_effect(const struct pwfq_workload *workload,
+					const struct pwfq_bundle *bundle, size_t cell)
+{
+	struct pwfq_effect effect = {
+		.admission = pwfq_buffer_admit(&workload->buffer, bundle->mark, cell),
+		.credit_bytes = credit_bytes(workload, bundle),
+	};
+	double bytes = effect.admission.packets * bundle->mark->bytes;
+
+	effect.netted_bytes = effect.credit_bytes < bytes ? effect.credit_bytes : bytes;
+	effect.jump_bytes = bytes - effect.netted_bytes;
+	return effect;
+}
+
+/* @spares has room for twice the bundle's moves. */
+static bool add_bundle(struct pwfq_workload *workload, const struct pwfq_bundle *bundle,
+		       size_t cell, struct pwfq_departure *spares)
+{
+	struct pwfq_effect effect = pwfq_workload_effect(workload, bundle, cell);
+	struct pwfq_departure *admitted = spares, *refused = spares + bundle->n;
+	const struct pwfq_stage *to = &workload->stages[bundle->to];
+	struct pwfq_levels *levels = workload->levels;
+	double *drain = levels->drain + cell * levels->width, per_s = 0;
+	size_t n_refused = 0;
+
+	for (size_t i = 0; i < bundle->n; i++) {
+		const struct pwfq_move *move = bundle->moves[i];
+		const struct pwfq_stage *from = &workload->stages[move->from];
+		double chance = pwfq_admission_chance(&effect.admission, move->from);
+		double rate = move->per_s * from->over_last_share;
+
+		admitted[i] = (struct pwfq_departure){ from->last, rate * chance };
+		if (chance < 1)
+			refused[n_refused++] = (struct pwfq_departure){ from->last,
+									rate * (1 - chance) };
+		/* Credit that a drop leaves unused drains instead. */
+		drain[from->last] += rate * (effect.credit_bytes - chance * effect.netted_bytes);
+		per_s += move->per_s;
+	}
+	drain[to->first] -= per_s / to->share * effect.credit_bytes;
+	return pwfq_levels_add(levels, cell, admitted, bundle->n, to->first, effect.jump_bytes) &&
+	       (!n_refused || pwfq_levels_add(levels, cell, refused, n_refused, to->first, 0));
+}
+
+/*
+ * Two phases with the transform 1 / (1 + gs + (1 - c)(gs)^2 / 2), for a gap of mean g and squared
+ * coefficient of variation c. Below c = 1/2 the rate back to the first is negative: the law is
+ * matrix-exponential and not of phase type, which linear algebra does not mind.
+ */
+static bool add_stages(struct pwfq_workload *workload, size_t state)
+{
+	const struct pwfq_traffic *traffic = workload->queue.traffic;
+	const struct pwfq_stage *stage = &workload->stages[state];
+	struct pwfq_departure onward, back;
+	double visits = 0, gap_s, random;
+
+	for (size_t i = 0; i < traffic->n_moves; i++)
+		if (traffic->moves[i].from == state)
+			visits += traffic->moves[i].per_s;
+	gap_s = stage->share / visits;
+	random = (traffic->states[state].gap_s - traffic->states[state].floor_s) / gap_s;
+	onward = (struct pwfq_departure){ stage->first, 1 / (1 - random * random) / gap_s };
+	back = (struct pwfq_departure){ stage->last, onward.per_s - 2 / gap_s };
+	for (size_t cell = 0; cell < workload->levels->grid.n_cells; cell++)
+		if (!pwfq_levels_add(workload->levels, cell, &onward, 1, stage->last, 0) ||
+		    !pwfq_levels_add(workload->levels, cell, &back, 1, stage->first, 0))
+			return false;
+	return true;
+}
+
+bool pwfq_workload_solve(struct pwfq_workload *workload)
+{
+	const struct pwfq_traffic *traffic = workload->queue.traffic;
+	const struct pwfq_rates *rates = &workload->buffer.rates;
+	double load = rates->bytes_per_s / workload->queue.service.mean_bytes_per_s;
+	struct pwfq_departure *spares = calloc(2 * traffic->n_states, sizeof(*spares));
+	bool ok = spares;
+
+	for (size_t cell = 0; cell < workload->levels->grid.n_cells; cell++)
+		for (size_t b = 0; ok && b < workload->n_bundles; b++)
+			ok = add_bundle(workload, &workload->bundles[b], cell, spares);
+	free(spares);
+	for (size_t i = 0; ok && i < traffic->n_states; i++)
+		if (workload->stages[i].last != workload->stages[i].first)
+			ok = add_stages(workload, i);
+	return ok && pwfq_levels_solve(workload->levels,
+				       RESTARTS * rates->moves_per_s / fmin(1, fmax(load, 1e-4)));
+}

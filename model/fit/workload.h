@@ -1,0 +1,71 @@
+/* SPDX-License-Identifier: GPL-2.0-or-later */
+/* The stationary work of one queue, fed by modulated traffic and drained at a modulated rate. */
+#ifndef PWFQ_FIT_WORKLOAD_H
+#define PWFQ_FIT_WORKLOAD_H
+
+#include "fit/buffer.h"
+
+/* A Markov chain that sets the rate of service. A constant one has one state and no generators. */
+struct pwfq_service {
+	size_t n;
+	const double *idle, *busy; /* its generators while the queue is empty, and while not */
+	const double *bytes_per_s;
+	double mean_bytes_per_s; /* while the queue is not empty */
+};
+
+/* How the floor of a gap is kept, in a process whose clocks are all exponential. */
+enum pwfq_pacing {
+	/* What drains during the floor comes off the packet before it. Needs constant service. */
+	PWFQ_PACE_BY_CREDIT,
+	/* A regular gap takes two phases, which match its variance. */
+	PWFQ_PACE_BY_STAGES,
+};
+
+struct pwfq_queue {
+	const struct pwfq_traffic *traffic;
+	struct pwfq_service service;
+	struct pwfq_limits limits;
+	enum pwfq_pacing pacing;
+	double fineness; /* of the grid */
+};
+
+struct pwfq_workload {
+	struct pwfq_queue queue;
+	struct pwfq_buffer buffer;
+	struct pwfq_levels *levels;
+	/* By state. It is entered in its first phase and left from its last. */
+	struct pwfq_stage {
+		size_t first, last;
+		double share,
+			over_last_share; /* of time: in the state, and one over that in its last */
+	} * stages;
+	/* The moves, in bundles that share their mark and their next state, and so their effect. */
+	size_t n_bundles;
+	struct pwfq_bundle {
+		const struct pwfq_mark *mark;
+		size_t to, n;
+		const struct pwfq_move **moves;
+	} * bundles;
+	const struct pwfq_move **order;
+};
+
+size_t pwfq_workload_phases(const struct pwfq_traffic *traffic, enum pwfq_pacing pacing);
+
+/* Sets up @queue, whose arrays must outlive it. NULL when out of memory, as false is below. */
+struct pwfq_workload *pwfq_workload_new(const struct pwfq_queue *queue);
+/* Until this is called, levels->drain may be changed. */
+bool pwfq_workload_solve(struct pwfq_workload *workload);
+void pwfq_workload_free(struct pwfq_workload *workload);
+
+/* What each move of a bundle does to the work of one cell. */
+struct pwfq_effect {
+	struct pwfq_admission admission;
+	double credit_bytes; /* by which the next state drains less */
+	double netted_bytes; /* the part of that which comes off an admitted mark */
+	double jump_bytes;   /* what is left of the mark */
+};
+
+struct pwfq_effect pwfq_workload_effect(const struct pwfq_workload *workload,
+					const struct pwfq_bundle *bundle, size_t cell);
+
+#endif
