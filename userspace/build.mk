@@ -7,7 +7,7 @@ USERSPACE_SOURCES := $(call product,userspace)
 # $(call parts,FOLDER..): the objects of those folders of userspace/
 parts = $(call objects,obj,$(call product,$(addprefix userspace/,$1)))
 
-$(BUILD)/bin/pwfq: $(call parts,cli traffic doctor common) $(LIBPWFQ)
+$(BUILD)/bin/pwfq: $(call parts,cli common) $(LIBPWFQ)
 $(BUILD)/bin/pwfq: LIBS = $(MODEL_LIBS) $(MNL_LIBS)
 $(BUILD)/bin/pwfqd: $(call parts,daemon web snapshot common) $(LIBPWFQ)
 $(BUILD)/bin/pwfqd: LIBS = $(MODEL_LIBS) $(MNL_LIBS) $(WEB_LIBS) -pthread
