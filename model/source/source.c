@@ -93,12 +93,16 @@ void pwfq_source_hold(const struct pwfq_source *source)
 {
 	if (source->kind == PWFQ_SOURCE_TRACE)
 		pwfq_trace_ref(source->trace);
+	else if (source->kind == PWFQ_SOURCE_FITTED)
+		pwfq_fitted_ref(source->fitted);
 }
 
 void pwfq_source_release(const struct pwfq_source *source)
 {
 	if (source->kind == PWFQ_SOURCE_TRACE)
 		pwfq_trace_free(source->trace);
+	else if (source->kind == PWFQ_SOURCE_FITTED)
+		pwfq_fitted_free(source->fitted);
 }
 
 enum pwfq_status pwfq_traffic_check(struct pwfq_context *ctx, const struct pwfq_class *cls)
