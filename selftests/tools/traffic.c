@@ -1,0 +1,264 @@
+// SPDX-License-Identifier: GPL-2.0-or-later
+/*
+ * traffic [-d DEVICE] [-w DEVICE] [-i MILLISECONDS] STREAM..
+ *
+ * Sends streams of frames into the qdisc of a device (-d, default out0), and watches them leave
+ * it, or another device (-w). It stops once the device has been idle for a while (-i, default
+ * 300; with 0 it does not watch), or on SIGTERM. What it saw is printed as the body of a bash
+ * array, with keys NAME for all frames and STREAM.NAME for each stream, from 1.
+ *
+ * A stream is NAME[=VALUE],.. with the fields of struct frame_kind, and count, start_us, gap_us
+ * and burst. Frames that are due at the same time go in the order of their streams.
+ */
+#include <arpa/inet.h>
+#include <errno.h>
+#include <linux/if_ether.h>
+#include <linux/if_packet.h>
+#include <poll.h>
+#include <signal.h>
+#include <stddef.h>
+#include <stdio.h>
+#include <stdlib.h>
+#include <string.h>
+#include <time.h>
+#include <unistd.h>
+
+#include "frame.h"
+#include "netlink.h"
+
+#define MAX_STREAMS 80
+#define MAX_ORDER 200
+#define NS_PER_S 1000000000L
+
+struct stream {
+	struct frame_kind kind;
+	long count, start_us, gap_us, burst;
+	int socket;
+
+	long attempts, sent; /* frames; `sent` counts segments and leaves out a device that is down */
+	long received, bytes, longest, reordered;
+	long contended_bytes; /* received before any stream's last frame */
+	long delay_ns, delay_max_ns;
+	uint32_t next_sequence;
+};
+
+struct watch {
+	int socket;
+	long received, bytes, first_ns, last_ns, last_bytes;
+	bool one_finished;
+	int order[MAX_ORDER]; /* the streams of the first frames */
+};
+
+#define FIELD(name, member) { name, offsetof(struct stream, member) }
+#define KIND(member) FIELD(#member, kind.member)
+
+static const struct {
+	const char *name;
+	size_t offset;
+} fields[] = {
+	KIND(size),	KIND(dscp),	KIND(ecn),  KIND(ipv6),	    KIND(arp),
+	KIND(icmp6),	KIND(vlans),	KIND(pppoe), KIND(raw),	    KIND(cut),
+	KIND(segments), KIND(port),	KIND(priority), KIND(mark),
+	FIELD("count", count), FIELD("start_us", start_us), FIELD("gap_us", gap_us),
+	FIELD("burst", burst),
+};
+
+static struct stream streams[MAX_STREAMS];
+static int stream_count;
+static volatile sig_atomic_t stopped;
+
+static void stop(int number)
+{
+	stopped = number;
+}
+
+static long to_ns(struct timespec time)
+{
+	return time.tv_sec * NS_PER_S + time.tv_nsec;
+}
+
+static long now_ns(void)
+{
+	struct timespec now;
+
+	clock_gettime(CLOCK_REALTIME, &now);
+	return to_ns(now);
+}
+
+static void set_field(struct stream *stream, char *setting)
+{
+	const char *name = strsep(&setting, "=");
+
+	for (size_t i = 0; i < ARRAY_SIZE(fields); i++) {
+		if (strcmp(fields[i].name, name) == 0) {
+			long value = setting ? strtol(setting, NULL, 0) : 1;
+
+			memcpy((char *)stream + fields[i].offset, &value, sizeof(value));
+			return;
+		}
+	}
+	errx(2, "a stream has no '%s'", name);
+}
+
+static void add_stream(char *text)
+{
+	struct stream *stream;
+
+	EXPECT(stream_count < MAX_STREAMS);
+	stream = &streams[stream_count++];
+	*stream = (struct stream){ .kind = { .size = 1000, .port = 9 }, .count = 1, .burst = 1 };
+	while (text)
+		set_field(stream, strsep(&text, ","));
+	stream->socket = frame_socket(&stream->kind);
+}
+
+static long due_us(const struct stream *stream)
+{
+	return stream->start_us + stream->attempts / stream->burst * stream->gap_us;
+}
+
+static struct stream *next_stream(void)
+{
+	struct stream *next = NULL;
+
+	for (struct stream *stream = streams; stream < streams + stream_count; stream++)
+		if (stream->attempts < stream->count && (!next || due_us(stream) < due_us(next)))
+			next = stream;
+	return next;
+}
+
+static void send_streams(unsigned int ifindex)
+{
+	long start_ns = now_ns();
+	struct stream *stream;
+
+	while (!stopped && (stream = next_stream())) {
+		long due_ns = start_ns + due_us(stream) * 1000;
+		struct timespec due = { due_ns / NS_PER_S, due_ns % NS_PER_S };
+		struct frame_tag tag = { FRAME_MAGIC, stream - streams, stream->sent, 0 };
+
+		if (due_ns > now_ns())
+			clock_nanosleep(CLOCK_REALTIME, TIMER_ABSTIME, &due, NULL);
+		tag.sent_ns = now_ns();
+		if (frame_send(stream->socket, ifindex, &stream->kind, tag))
+			stream->sent += stream->kind.segments ? stream->kind.segments : 1;
+		stream->attempts++;
+	}
+}
+
+/* The socket holds all that it captures, stamped by the kernel, until the sending is over. */
+static int open_watch(unsigned int ifindex)
+{
+	struct sockaddr_ll device = { AF_PACKET, htons(ETH_P_ALL), (int)ifindex, 0, 0, 0, { 0 } };
+	int fd = socket(AF_PACKET, SOCK_RAW, 0), on = 1, bytes = 1 << 29;
+
+	if (fd < 0 || setsockopt(fd, SOL_SOCKET, SO_RCVBUFFORCE, &bytes, sizeof(bytes)) ||
+	    setsockopt(fd, SOL_SOCKET, SO_TIMESTAMPNS, &on, sizeof(on)) ||
+	    bind(fd, (struct sockaddr *)&device, sizeof(device)))
+		err(1, "capture socket");
+	return fd;
+}
+
+static void count_frame(struct watch *watch, struct frame_tag tag, long bytes, long time_ns)
+{
+	struct stream *stream = &streams[tag.stream];
+	long delay_ns = time_ns - (long)tag.sent_ns;
+
+	stream->received++;
+	stream->bytes += bytes;
+	stream->reordered += tag.sequence < stream->next_sequence;
+	stream->next_sequence = tag.sequence + 1;
+	stream->delay_ns += delay_ns;
+	if (delay_ns > stream->delay_max_ns)
+		stream->delay_max_ns = delay_ns;
+	if (bytes > stream->longest)
+		stream->longest = bytes;
+	if (!watch->one_finished)
+		stream->contended_bytes += bytes;
+	watch->one_finished |= stream->next_sequence == stream->sent;
+
+	if (watch->received < MAX_ORDER)
+		watch->order[watch->received] = tag.stream + 1;
+	if (!watch->received++)
+		watch->first_ns = time_ns;
+	watch->last_ns = time_ns;
+	watch->last_bytes = bytes;
+	watch->bytes += bytes;
+}
+
+static void receive_frame(struct watch *watch)
+{
+	static uint8_t data[FRAME_MAX_BYTES];
+	_Alignas(struct cmsghdr) char control[CMSG_SPACE(sizeof(struct timespec))];
+	struct iovec part = { data, sizeof(data) };
+	struct msghdr message = {
+		.msg_iov = &part,
+		.msg_iovlen = 1,
+		.msg_control = control,
+		.msg_controllen = sizeof(control),
+	};
+	ssize_t bytes = recvmsg(watch->socket, &message, 0);
+	const struct cmsghdr *stamp = CMSG_FIRSTHDR(&message);
+	struct timespec time;
+	struct frame_tag tag;
+
+	if (bytes < (ssize_t)sizeof(tag))
+		return;
+	EXPECT(stamp);
+	memcpy(&time, CMSG_DATA(stamp), sizeof(time));
+	memcpy(&tag, data + bytes - sizeof(tag), sizeof(tag));
+	if (tag.magic == FRAME_MAGIC && tag.stream < stream_count)
+		count_frame(watch, tag, bytes, to_ns(time));
+}
+
+static void report(const struct watch *watch)
+{
+	long sent = 0, reordered = 0;
+
+	for (int i = 1; i <= stream_count; i++) {
+		const struct stream *stream = &streams[i - 1];
+
+		printf("[%d.sent]=%ld [%d.received]=%ld [%d.bytes]=%ld [%d.longest]=%ld\n", i,
+		       stream->sent, i, stream->received, i, stream->bytes, i, stream->longest);
+		printf("[%d.contended_bytes]=%ld [%d.delay_ns]=%ld [%d.delay_max_ns]=%ld\n", i,
+		       stream->contended_bytes, i, stream->delay_ns, i, stream->delay_max_ns);
+		sent += stream->sent;
+		reordered += stream->reordered;
+	}
+	printf("[sent]=%ld [received]=%ld [reordered]=%ld\n", sent, watch->received, reordered);
+	/* From the start of the first frame to the start of the last, and the bytes in between. */
+	printf("[span_ns]=%ld [span_bytes]=%ld\n[order]='", watch->last_ns - watch->first_ns,
+	       watch->bytes - watch->last_bytes);
+	for (int i = 0; i < MAX_ORDER && watch->order[i]; i++)
+		printf("%s%d", i ? " " : "", watch->order[i]);
+	puts("'");
+}
+
+int main(int argc, char **argv)
+{
+	const char *device = "out0", *watched = NULL;
+	struct watch watch = { 0 };
+	int idle_ms = 300, option;
+
+	while ((option = getopt(argc, argv, "d:w:i:")) != -1) {
+		if (option == 'd')
+			device = optarg;
+		else if (option == 'w')
+			watched = optarg;
+		else if (option == 'i')
+			idle_ms = (int)strtol(optarg, NULL, 10);
+		else
+			return 2;
+	}
+	while (optind < argc)
+		add_stream(argv[optind++]);
+	signal(SIGTERM, stop);
+
+	if (idle_ms)
+		watch.socket = open_watch(device_index(watched ? watched : device));
+	send_streams(device_index(device));
+	while (idle_ms && poll(&(struct pollfd){ watch.socket, POLLIN, 0 }, 1, idle_ms) > 0)
+		receive_frame(&watch);
+	report(&watch);
+	return 0;
+}
