@@ -161,8 +161,33 @@ refused()
 	matches "${*:2}" "$message" "$1"
 }
 
+# eventually COMMAND..: retries for about ten seconds, until the command succeeds.
+eventually()
+{
+	local tries
+
+	for ((tries = 0; tries < 50; tries++)); do
+		"$@" && return
+		sleep 0.2
+	done
+	fail "never succeeded: $*"
+}
+
+# Takes away the qdisc of out0 and the devices that a test has added.
+tidy_up()
+{
+	local device
+
+	tc qdisc del dev out0 root 2>/dev/null
+	echo 1500 >/sys/class/net/out0/mtu
+	for device in /sys/class/net/*; do
+		[[ " ${lasting_devices[*]} " = *" $device "* ]] ||
+			ip link del "${device##*/}" 2>/dev/null
+	done
+}
+
 # Runs one test in a subshell that stops at the first failing command, then ends its background
-# jobs and clears out0.
+# jobs and tidies up.
 run_test()
 {
 	local status group
@@ -179,7 +204,7 @@ run_test()
 	wait "$group"
 	status=$?
 	kill -KILL -- "-$group" 2>/dev/null
-	tc qdisc del dev out0 root 2>/dev/null
+	tidy_up
 	return "$status"
 }
 
@@ -195,6 +220,7 @@ run_tests()
 	(set -e; load_module; build_network)
 	# shellcheck disable=SC2181 # a condition would switch set -e off
 	[ $? = 0 ] || fail "not ok 1 ${suite%.sh}: no module or no network"
+	lasting_devices=(/sys/class/net/*)
 	for name in "${names[@]}"; do
 		title="$((++number)) ${suite%.sh}: ${name//_/ }"
 		run_test "test_$name"

@@ -16,6 +16,8 @@
 #include <string.h>
 #include <sys/socket.h>
 
+#include "netlink.h"
+
 #define SOURCE_PORT 4000
 #define PPPOE_BYTES 8
 #define VLAN_BYTES 4
@@ -172,7 +174,7 @@ int frame_socket(const struct frame_kind *kind)
 	if (fd < 0)
 		err(1, "packet socket");
 	set_option(fd, SOL_SOCKET, SO_SNDBUFFORCE, 1 << 29);
-	set_option(fd, SOL_SOCKET, SO_PRIORITY, kind->priority);
+	set_option(fd, SOL_SOCKET, SO_PRIORITY, kind->class ? PWFQ_HANDLE | kind->class : kind->priority);
 	set_option(fd, SOL_SOCKET, SO_MARK, kind->mark);
 	set_option(fd, SOL_PACKET, PACKET_VNET_HDR, kind->segments > 0);
 	return fd;

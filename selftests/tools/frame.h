@@ -24,6 +24,7 @@ struct frame_kind {
 	long segments; /* one TCP GSO packet of this many segments */
 	long port;     /* destination */
 	long priority; /* skb->priority */
+	long class; /* skb->priority 1:class */
 	long mark;     /* skb->mark */
 };
 

@@ -1,11 +1,13 @@
 // SPDX-License-Identifier: GPL-2.0-or-later
 /*
- * traffic [-d DEVICE] [-w DEVICE] [-i MILLISECONDS] STREAM..
+ * traffic [-d DEVICE] [-w DEVICE] [-i MILLISECONDS] STREAM.. [then COMMAND..]
  *
  * Sends streams of frames into the qdisc of a device (-d, default out0), and watches them leave
  * it, or another device (-w). It stops once the device has been idle for a while (-i, default
  * 300; with 0 it does not watch), or on SIGTERM. What it saw is printed as the body of a bash
  * array, with keys NAME for all frames and STREAM.NAME for each stream, from 1.
+ *
+ * The command runs once all is sent, while the watch goes on.
  *
  * A stream is NAME[=VALUE],.. with the fields of struct frame_kind, and count, start_us, gap_us
  * and burst. Frames that are due at the same time go in the order of their streams.
@@ -16,10 +18,12 @@
 #include <linux/if_packet.h>
 #include <poll.h>
 #include <signal.h>
+#include <spawn.h>
 #include <stddef.h>
 #include <stdio.h>
 #include <stdlib.h>
 #include <string.h>
+#include <sys/wait.h>
 #include <time.h>
 #include <unistd.h>
 
@@ -58,7 +62,7 @@ static const struct {
 } fields[] = {
 	KIND(size),	KIND(dscp),	KIND(ecn),  KIND(ipv6),	    KIND(arp),
 	KIND(icmp6),	KIND(vlans),	KIND(pppoe), KIND(raw),	    KIND(cut),
-	KIND(segments), KIND(port),	KIND(priority), KIND(mark),
+	KIND(segments), KIND(port),	KIND(priority), KIND(mark), KIND(class),
 	FIELD("count", count), FIELD("start_us", start_us), FIELD("gap_us", gap_us),
 	FIELD("burst", burst),
 };
@@ -211,6 +215,15 @@ static void receive_frame(struct watch *watch)
 		count_frame(watch, tag, bytes, to_ns(time));
 }
 
+static void run(char **command)
+{
+	int status;
+	pid_t child;
+
+	EXPECT(command[0] && posix_spawnp(&child, command[0], NULL, NULL, command, environ) == 0);
+	EXPECT(waitpid(child, &status, 0) == child && status == 0);
+}
+
 static void report(const struct watch *watch)
 {
 	long sent = 0, reordered = 0;
@@ -240,7 +253,7 @@ int main(int argc, char **argv)
 	struct watch watch = { 0 };
 	int idle_ms = 300, option;
 
-	while ((option = getopt(argc, argv, "d:w:i:")) != -1) {
+	while ((option = getopt(argc, argv, "+d:w:i:")) != -1) {
 		if (option == 'd')
 			device = optarg;
 		else if (option == 'w')
@@ -250,13 +263,15 @@ int main(int argc, char **argv)
 		else
 			return 2;
 	}
-	while (optind < argc)
+	while (optind < argc && strcmp(argv[optind], "then") != 0)
 		add_stream(argv[optind++]);
 	signal(SIGTERM, stop);
 
 	if (idle_ms)
 		watch.socket = open_watch(device_index(watched ? watched : device));
 	send_streams(device_index(device));
+	if (optind < argc)
+		run(argv + optind + 1);
 	while (idle_ms && poll(&(struct pollfd){ watch.socket, POLLIN, 0 }, 1, idle_ms) > 0)
 		receive_frame(&watch);
 	report(&watch);

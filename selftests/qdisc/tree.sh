@@ -1,0 +1,269 @@
+#!/bin/bash
+# SPDX-License-Identifier: GPL-2.0-or-later
+# pwfq among other qdiscs: with children, under parents, under mq and on ifb.
+
+# shellcheck source=selftests/qdisc/common.sh
+. "${0%/*}/common.sh"
+
+test_children_carry_packets()
+{
+	add rate 50mbit prio 0 0 0 0 0 0
+	graft 1 fq_codel target 5s interval 50s
+	graft 2 pie target 5s
+	graft 3 red limit 400000 min 200000 max 300000 avpkt 1000 burst 300 bandwidth 50mbit
+	graft 4 netem delay 20ms
+	graft 5 sfq
+	graft 6 tbf rate 5mbit burst 2k limit 100k
+	offer class={1,2,3,4,5,6},count=40
+	saw received=240 reordered=0
+	expect {1,2,3,4,5,6}.{departures=40,flags=1,wait_count=0} drops=0
+	drained
+}
+
+test_a_child_keeps_its_place_in_the_schedule()
+{
+	add_held prio 1 0 2
+	graft 1 pfifo
+	graft 2 bfifo
+	release class={1,2,3},count=2
+	saw 'order=2 2 1 1 3 3'
+}
+
+test_drops_of_a_child_are_counted()
+{
+	add_held prio 0 0 0 0
+	graft 1 pfifo limit 4
+	graft 2 fq_codel limit 8 target 500s interval 1000s
+	graft 3 pfifo_head_drop limit 4
+	graft 4 netem loss 100%
+	queue class={1,2,3,4},count=20 class=2,port=5,count=10
+	expect 1.drops.child=16 3.drops.child=16 4.drops.child=20
+	equal "queued and dropped" $((n[qlen] + n[drops])) 90
+	equal "queued in classes" "${n[all.qlen]}" "${n[qlen]}"
+	release
+	drained
+}
+
+test_a_child_that_drops_on_dequeue()
+{
+	under_htb
+	add rate 1mbit prio 0 0
+	graft 1 codel target 1ms interval 5ms
+	graft 2 fq_codel target 1ms interval 5ms
+	offer class={1,2},count=100
+	count
+	between "dropped by the children" "${n[all.drops]}" 10 198
+	expect "drops=$((200 - t[received]))" "all.departures=${t[received]}"
+	drained
+}
+
+test_a_child_that_holds_back_blocks_no_other_class()
+{
+	add prio 0 1
+	graft 1 netem delay 100s
+	offer class={1,2},count=5
+	saw 1.received=0 2.received=5
+	expect 1.qlen=5 qlen=5
+}
+
+test_netem_reenters_enqueue()
+{
+	under_htb
+	add rate 20mbit prio 0 0
+	graft 1 netem duplicate 100% limit 30
+	offer class=1,count=10
+	saw received=20
+	offer class={1,2},count=100
+	drained
+	expect all.qlen=0
+}
+
+test_a_child_splits_or_takes_gso()
+{
+	under_htb
+	add prio 0 0 no-split-gso
+	graft 1 tbf rate 100mbit burst 3k limit 100k
+	graft 2 cake bandwidth 100mbit
+	offer class={1,2},segments=10
+	saw received=20
+	drained
+	expect 1.departures=10 2.departures=10 all.drops=0
+}
+
+test_a_child_shrinks_by_itself()
+{
+	under_htb
+	add_held prio 0 0
+	graft 1 fq_codel
+	queue class=1,count=20
+	tc qdisc change dev out0 parent 1:1 handle 11: fq_codel limit 5
+	count
+	between "left in the child" "${n[qlen]}" 1 5
+	expect "1.qlen=${n[qlen]}" "1.drops.child=$((20 - n[qlen]))"
+	release
+	drained
+}
+
+test_graft_and_ungraft_drop_and_count()
+{
+	under_htb
+	add_held prio 0 0
+	queue class={1,2},count=5
+	graft 1 pfifo
+	expect 1.drops.flush=5 qlen=5
+	queue class=1,count=3
+	tc qdisc del dev out0 parent 1:1
+	expect 1.drops.flush=8 1.flags=0 qlen=5 drops=8
+	equal backlogs "$(backlogs | sort | xargs)" "1: 5 1:2 5 9: 5 9:1 5"
+	release class=1,count=2
+	expect 1.wait_count=2
+	drained
+}
+
+test_pwfq_as_a_child_of_pwfq()
+{
+	add rate 10mbit prio 0 1
+	graft 2 pwfq rate 5mbit limit 10 overflow longest
+	offer class=2,count=30,dscp={0,8} class=2,segments=8,dscp=46 class=1,count=5
+	count
+	equal "sent and dropped" $((t[received] + n[drops])) 73
+	drained
+}
+
+# parent_agrees PARENT: whatever pwfq drops or adds, the backlog of the root stays that of pwfq.
+parent_agrees()
+{
+	"under_$1"
+	add_held prio 0 0 0 0 limit 24 overflow longest
+	graft 4 fq_codel limit 4
+	queue class=1,count=24 class=2,segments=10 class=3,count=4,size=200 class=4,segments=9
+	same_backlog "push-out and GSO"
+	change limits 3 20 20 20
+	same_backlog "a lowered limit"
+	change prio 0 0
+	same_backlog "a removed class"
+	graft 1 pfifo
+	graft 2 pfifo
+	same_backlog "being emptied"
+	release class={1,2},count=3
+	saw received=6
+	drained
+}
+
+same_backlog()
+{
+	local lines
+
+	mapfile -t lines < <(tc -s qdisc show dev out0 | awk '
+		$1 == "qdisc" { wanted = $3 == "9:" || $3 == "1:" }
+		wanted && $1 == "backlog" { print $2, $3 }')
+	equal "the root's backlog after $1" "${lines[0]}" "${lines[1]}"
+}
+
+test_htb_is_told_of_every_drop()
+{
+	parent_agrees htb
+}
+
+test_hfsc_is_told_of_every_drop()
+{
+	parent_agrees hfsc
+}
+
+test_tbf_is_told_of_every_drop()
+{
+	parent_agrees tbf
+}
+
+test_drr_is_told_of_every_drop()
+{
+	parent_agrees drr
+}
+
+test_qfq_is_told_of_every_drop()
+{
+	parent_agrees qfq
+}
+
+test_a_grandparent_is_told_of_every_drop()
+{
+	parent_agrees htb_prio
+}
+
+test_parents_that_peek_get_every_packet()
+{
+	local parent
+
+	for parent in tbf hfsc drr qfq; do
+		"under_$parent"
+		add rate 20mbit weights 1 2 limits 100 100
+		offer class=1,count=50 class=2,segments=10,count=5
+		saw received=100 reordered=0
+		drained
+		tc qdisc del dev out0 root
+	done
+}
+
+test_a_peeked_packet_is_still_in_the_backlog()
+{
+	echo 65535 >/sys/class/net/out0/mtu
+	under_tbf 8kbit 60k
+	add prio 0
+	queue size=60000,count=4
+	expect 1.qlen=2 qlen=3 backlog=180000
+	same_backlog "a peek"
+	change limits 1
+	graft 1 pfifo
+	expect 1.qlen=0 qlen=1 backlog=60000
+	tc qdisc change dev out0 root handle 9: tbf rate 1gbit burst 1m limit 1m
+	queue size=100
+	drained
+}
+
+test_under_mq()
+{
+	local queue arrivals=0
+
+	add_device multi numtxqueues 2 type dummy
+	tc qdisc add dev multi root handle 9: mq
+	for queue in 1 2; do
+		tc qdisc add dev multi parent "9:$queue" handle "$queue:" pwfq rate 10mbit
+	done
+	offer port={1..40},count=1
+	saw received=40
+	for queue in 1 2; do
+		eval "n=($(counters multi "$queue"))"
+		between "arrivals in queue $queue" "${n[all.arrivals]}" 1 39
+		arrivals=$((arrivals + n[all.arrivals]))
+	done
+	equal arrivals "$arrivals" 40
+	drained
+}
+
+test_on_ifb_for_ingress()
+{
+	add_device ifb9 type ifb
+	add rate 10mbit
+	tc qdisc add dev in0 ingress
+	tc filter add dev in0 ingress matchall action mirred egress redirect dev ifb9
+	sender ping -c 2 -i 0.01 -Q 0xb8 "$RECEIVER"
+	sender ping -c 3 -i 0.01 -Q 0x20 "$RECEIVER6"
+	expect 1.departures=2 4.departures=3
+	tc qdisc del dev in0 ingress
+}
+
+test_a_namespace_goes_with_packets_queued()
+{
+	# shellcheck disable=SC2016 # for the inner shell
+	unshare --net sh -ec '
+		ip link add gone up type dummy
+		tc qdisc add dev gone root handle 1: pwfq rate 8kbit
+		tc qdisc add dev gone parent 1:2 netem delay 10s
+		tc filter add dev gone parent 1: u32 match ip dport 1 0xffff flowid 1:2
+		traffic -d gone -i 0 count=20 count=20,port=1
+		[ "$(cat /sys/module/sch_pwfq/refcnt)" != 0 ]'
+	eventually rmmod sch_pwfq
+	load_module
+}
+
+run_tests "$@"
