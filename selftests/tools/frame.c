@@ -63,7 +63,8 @@ static size_t header_bytes(const struct frame_kind *kind)
 {
 	size_t link = ETH_HLEN + kind->vlans * VLAN_BYTES + (kind->pppoe ? PPPOE_BYTES : 0);
 
-	return (kind->raw ? 0 : link) + (is_ipv6(kind) ? sizeof(struct ip6_hdr) : sizeof(struct ip)) +
+	return (kind->raw ? 0 : link) +
+	       (is_ipv6(kind) ? sizeof(struct ip6_hdr) : sizeof(struct ip)) +
 	       (kind->segments ? sizeof(struct tcphdr) : sizeof(struct udphdr));
 }
 
@@ -174,7 +175,8 @@ int frame_socket(const struct frame_kind *kind)
 	if (fd < 0)
 		err(1, "packet socket");
 	set_option(fd, SOL_SOCKET, SO_SNDBUFFORCE, 1 << 29);
-	set_option(fd, SOL_SOCKET, SO_PRIORITY, kind->class ? PWFQ_HANDLE | kind->class : kind->priority);
+	set_option(fd, SOL_SOCKET, SO_PRIORITY,
+		   kind->class ? PWFQ_HANDLE | kind->class : kind->priority);
 	set_option(fd, SOL_SOCKET, SO_MARK, kind->mark);
 	set_option(fd, SOL_PACKET, PACKET_VNET_HDR, kind->segments > 0);
 	return fd;

@@ -11,20 +11,20 @@
 
 /* What a stream's frames look like. All zero but `size` is UDP over IPv4 over Ethernet. */
 struct frame_kind {
-	long size;  /* link header included; of each segment, with `segments` */
-	long dscp;  /* in the IP header */
-	long ecn;   /* in the IP header */
-	long ipv6;  /* flag */
-	long arp;   /* flag: an ARP request */
-	long icmp6; /* an ICMPv6 message of this type */
-	long vlans; /* tags in the frame: one is 802.1Q, two are QinQ */
-	long pppoe; /* flag */
-	long raw;   /* flag: no link header, for tun */
-	long cut;   /* send only this many bytes */
+	long size;     /* link header included; of each segment, with `segments` */
+	long dscp;     /* in the IP header */
+	long ecn;      /* in the IP header */
+	long ipv6;     /* flag */
+	long arp;      /* flag: an ARP request */
+	long icmp6;    /* an ICMPv6 message of this type */
+	long vlans;    /* tags in the frame: one is 802.1Q, two are QinQ */
+	long pppoe;    /* flag */
+	long raw;      /* flag: no link header, for tun */
+	long cut;      /* send only this many bytes */
 	long segments; /* one TCP GSO packet of this many segments */
 	long port;     /* destination */
 	long priority; /* skb->priority */
-	long class; /* skb->priority 1:class */
+	long class;    /* skb->priority 1:class */
 	long mark;     /* skb->mark */
 };
 

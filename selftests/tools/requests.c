@@ -18,10 +18,22 @@
 
 #include "netlink.h"
 
-#define U8(type, value) { #type " = " #value, type, 1, value }
-#define U32(type, value) { #type " = " #value, type, 4, (uint32_t)(value) }
-#define U64(type, value) { #type " = " #value, type, 8, value }
-#define SIZED(type, bytes) { #type " of " #bytes " bytes", type, bytes, 1 }
+#define U8(type, value)                            \
+	{                                          \
+#type " = " #value, type, 1, value \
+	}
+#define U32(type, value)                                       \
+	{                                                      \
+#type " = " #value, type, 4, (uint32_t)(value) \
+	}
+#define U64(type, value)                           \
+	{                                          \
+#type " = " #value, type, 8, value \
+	}
+#define SIZED(type, bytes)                                   \
+	{                                                    \
+#type " of " #bytes " bytes", type, bytes, 1 \
+	}
 
 struct attribute {
 	const char *name;
@@ -140,8 +152,8 @@ static struct nlmsghdr *qdisc_request(struct target *target, bool create, size_t
 static struct nlmsghdr *class_request(struct target *target, uint32_t class,
 				      const struct attribute *option)
 {
-	struct nlmsghdr *request =
-		netlink_tc(&target->route, RTM_NEWTCLASS, 0, target->ifindex, PWFQ_HANDLE | class);
+	struct nlmsghdr *request = netlink_tc(&target->route, RTM_NEWTCLASS, 0, target->ifindex,
+					      PWFQ_HANDLE | class);
 	struct nlattr *options = mnl_attr_nest_start(request, TCA_OPTIONS);
 
 	mnl_attr_put_u32(request, TCA_PWFQ_CLASS_BLIMIT, 77777);
@@ -257,8 +269,8 @@ static bool talk_starved(struct target *target, int nth, int *error)
 	EXPECT(pread(fd, left, sizeof(left) - 1, 0) > 0 && write(fd, "0", 1) == 1);
 	close(fd);
 	/* The acknowledgement itself may be what failed; the outcome is then unknown. */
-	if (!*error && recv(mnl_socket_get_fd(target->route.socket), reply, sizeof(reply),
-			    MSG_DONTWAIT) > 0)
+	if (!*error &&
+	    recv(mnl_socket_get_fd(target->route.socket), reply, sizeof(reply), MSG_DONTWAIT) > 0)
 		memcpy(error, reply + NLMSG_HDRLEN, sizeof(*error));
 	return left[0] == '0';
 }

@@ -313,11 +313,11 @@ static const struct {
 	const char *name;
 	void (*check)(void);
 } cases[] = {
-	{ "records", check_records },	    { "overrun", check_overrun },
-	{ "race", check_race },		    { "readers", check_readers },
-	{ "bounds", check_bounds },	    { "permission", check_permission },
-	{ "namespace", check_namespace },   { "lifetime", check_lifetime },
-	{ "unload", check_unload },	    { "keep-reading", keep_reading },
+	{ "records", check_records },	  { "overrun", check_overrun },
+	{ "race", check_race },		  { "readers", check_readers },
+	{ "bounds", check_bounds },	  { "permission", check_permission },
+	{ "namespace", check_namespace }, { "lifetime", check_lifetime },
+	{ "unload", check_unload },	  { "keep-reading", keep_reading },
 };
 
 int main(int argc, char **argv)

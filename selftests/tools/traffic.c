@@ -39,7 +39,8 @@ struct stream {
 	long count, start_us, gap_us, burst;
 	int socket;
 
-	long attempts, sent; /* frames; `sent` counts segments and leaves out a device that is down */
+	long attempts,
+		sent; /* frames; `sent` counts segments and leaves out a device that is down */
 	long received, bytes, longest, reordered;
 	long contended_bytes; /* received before any stream's last frame */
 	long delay_ns, delay_max_ns;
@@ -53,17 +54,34 @@ struct watch {
 	int order[MAX_ORDER]; /* the streams of the first frames */
 };
 
-#define FIELD(name, member) { name, offsetof(struct stream, member) }
+#define FIELD(name, member)                           \
+	{                                             \
+		name, offsetof(struct stream, member) \
+	}
 #define KIND(member) FIELD(#member, kind.member)
 
 static const struct {
 	const char *name;
 	size_t offset;
 } fields[] = {
-	KIND(size),	KIND(dscp),	KIND(ecn),  KIND(ipv6),	    KIND(arp),
-	KIND(icmp6),	KIND(vlans),	KIND(pppoe), KIND(raw),	    KIND(cut),
-	KIND(segments), KIND(port),	KIND(priority), KIND(mark), KIND(class),
-	FIELD("count", count), FIELD("start_us", start_us), FIELD("gap_us", gap_us),
+	KIND(size),
+	KIND(dscp),
+	KIND(ecn),
+	KIND(ipv6),
+	KIND(arp),
+	KIND(icmp6),
+	KIND(vlans),
+	KIND(pppoe),
+	KIND(raw),
+	KIND(cut),
+	KIND(segments),
+	KIND(port),
+	KIND(priority),
+	KIND(mark),
+	KIND(class),
+	FIELD("count", count),
+	FIELD("start_us", start_us),
+	FIELD("gap_us", gap_us),
 	FIELD("burst", burst),
 };
 

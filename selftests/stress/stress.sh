@@ -1,0 +1,194 @@
+#!/bin/bash
+# SPDX-License-Identifier: GPL-2.0-or-later
+# Random operations on a qdisc that carries traffic: PWFQ_STRESS_OPERATIONS of them (default 1000),
+# from PWFQ_STRESS_SEED (default 1). Best run on several CPUs, with the kernel's checkers on.
+#
+# Each round has a namespace of its own and the next kind of parent. It first makes changes that
+# lose no packet uncounted, and balances the books; then changes of any kind; then it ends the
+# qdisc, its device or its namespace with packets queued, and reloads the module.
+
+# shellcheck source=selftests/qdisc/common.sh
+. "${0%/*}/../qdisc/common.sh"
+
+PARENTS=(root htb hfsc tbf drr qfq htb_prio mq)
+LAB=(nsenter --net=/run/netns/lab)
+COUNTED_BATCH=150 WILD_BATCH=25 WILD_BATCHES=3 MUTATIONS=20
+ENDLESS=count=1000000000
+
+seed=${PWFQ_STRESS_SEED:-1} operations=0 refusals=0 offered=0
+
+# The helpers of common.sh work in the round's namespace through these.
+tc() { "${LAB[@]}" tc "$@"; }
+ip() { "${LAB[@]}" ip "$@"; }
+counters() { "${LAB[@]}" counters "$@"; }
+traffic() { "${LAB[@]}" traffic "$@"; }
+
+under_root()
+{
+	place=(root)
+}
+
+# All packets are steered to the first of the two queues.
+under_mq()
+{
+	tc qdisc add dev lab0 root handle 9: mq
+	tc qdisc add dev lab0 clsact
+	tc filter add dev lab0 egress matchall action skbedit queue_mapping 0
+	place=(parent 9:1)
+}
+
+open_lab()
+{
+	local queues=1
+
+	[ "$1" != mq ] || queues=2
+	command ip netns add lab
+	"${LAB[@]}" sh -c 'echo 1 >/proc/sys/net/ipv6/conf/default/disable_ipv6'
+	add_device lab1 type dummy
+	add_device lab0 numtxqueues "$queues" type dummy
+	"under_$1"
+	add rate 500kbit
+}
+
+# GSO packets name their class: a filter would count one of them, not its segments.
+start_sources()
+{
+	"${LAB[@]}" traffic -d lab0 -i 0 port={1,2,3,4},$ENDLESS,size=300,burst=3,gap_us=40000 \
+		>"$tmp/source1" &
+	sources=($!)
+	"${LAB[@]}" traffic -d lab0 -i 0 dscp={8,34,46},$ENDLESS,size=1400,burst=2,gap_us=50000 \
+		{arp,ipv6\,pppoe},$ENDLESS,gap_us=90000 class=1,segments=6,$ENDLESS,gap_us=60000 \
+		>"$tmp/source2" &
+	sources+=($!)
+	eventually has_arrivals_from_both
+}
+
+has_arrivals_from_both()
+{
+	count
+	[[ ${!n[*]} = *.size.296* && ${!n[*]} = *.size.1376* ]]
+}
+
+# Leaves in `sent` how many packets the sources offered.
+stop_sources()
+{
+	local source
+
+	kill "${sources[@]}"
+	wait "${sources[@]}"
+	sent=0
+	for source in "$tmp"/source?; do
+		eval "t=($(<"$source"))"
+		sent=$((sent + t[sent]))
+	done
+	offered=$((offered + sent))
+}
+
+# operate COUNT WILD
+operate()
+{
+	awk -v seed=$((seed * 1000003 + operations)) -v count="$1" -v wild="$2" \
+		-v place="${place[*]}" -f "${0%/*}/operations.awk" >"$tmp/batch"
+	echo "qdisc show dev lab1" >>"$tmp/batch"
+	tc -s -force -batch "$tmp/batch" >"$tmp/shown" 2>"$tmp/refused" || true
+	grep -q noqueue "$tmp/shown" || fail "tc gave up: $(tail -n 3 "$tmp/refused")"
+	operations=$((operations + $1))
+	refusals=$((refusals + $(grep -c '^Command failed' "$tmp/refused" || true)))
+}
+
+transmitted()
+{
+	"${LAB[@]}" awk '$1 == "lab0:" { print $11 }' /proc/net/dev
+}
+
+# Takes the device's count and the qdisc's between two packets.
+read_books()
+{
+	left=$(transmitted)
+	count
+	[ "$left" = "$(transmitted)" ]
+}
+
+balance_books()
+{
+	eventually read_books
+	equal "$1: sent $left + dropped ${n[drops]} + redirected ${n[filter_stolen]} + queued ${n[qlen]}" \
+		$((left + n[drops] + n[filter_stolen] + n[qlen])) "$sent"
+}
+
+drain()
+{
+	change unlimited
+	drained
+	expect qlen=0 backlog=0 all.qlen=0 memory_bytes=0
+}
+
+counted_part()
+{
+	start_sources
+	operate "$COUNTED_BATCH" 0
+	change rate 8kbit overhead 1024
+	stop_sources
+	balance_books "with a backlog"
+	drain
+	balance_books drained
+}
+
+wild_part()
+{
+	local batch reader mutator
+
+	tc qdisc del dev lab0 "${place[@]}"
+	add rate 500kbit
+	start_sources
+	"${LAB[@]}" ring keep-reading lab0 &
+	reader=$!
+	for ((batch = 0; batch < WILD_BATCHES; batch++)); do
+		"${LAB[@]}" requests mutated lab0 $((seed + operations)) "$MUTATIONS" &
+		mutator=$!
+		operate "$WILD_BATCH" 1
+		printf 'link set lab0 %s\n' down up | ip -batch -
+		wait "$mutator"
+		operations=$((operations + MUTATIONS + 2))
+	done
+	stop_sources
+	tc qdisc replace dev lab0 "${place[@]}" handle 1: pwfq
+	drain
+	kill "$reader"
+	wait "$reader" || equal "the ring reader's status" $? 143
+}
+
+close_lab()
+{
+	tc qdisc del dev lab0 "${place[@]}"
+	add rate 8kbit
+	graft 2 netem delay 10s
+	start_sources
+	case $(($1 % 3)) in
+	0) tc qdisc del dev lab0 root ;;
+	1) ip link del lab0 ;;
+	esac
+	stop_sources
+	command ip netns del lab
+	eventually rmmod sch_pwfq
+	load_module
+	operations=$((operations + 3))
+}
+
+test_random_operations_under_traffic()
+{
+	local round parent
+
+	for ((round = 0; operations < ${PWFQ_STRESS_OPERATIONS:-1000}; round++)); do
+		parent=${PARENTS[(round + seed) % ${#PARENTS[@]}]}
+		echo "round $round, under $parent, from operation $operations"
+		open_lab "$parent"
+		counted_part
+		wild_part
+		close_lab "$round"
+	done
+	note "seed $seed: $operations operations in $round rounds, under $offered packets"
+	between "share of operations that tc saw refused" "$(calc "$refusals / $operations")" 0.1 0.5
+}
+
+run_tests "$@"
