@@ -76,9 +76,6 @@ test_dscp_without_an_ethernet_header()
 	dev=tun0
 	ip link set tun0 up
 	add
-	# With no reader a tun device has no carrier, and so no active qdisc.
-	echo 1 >/sys/class/net/tun0/carrier
-	sleep 1.1
 	goes_to 1:raw,dscp=46 1:raw,ipv6,dscp=46 4:raw,dscp=8 3:raw 3:raw,ipv6
 }
 

@@ -139,7 +139,7 @@ backlogs()
 {
 	printf '%s show dev %s\n' qdisc "$dev" class "$dev" | tc -s -batch - | awk '
 		/^(qdisc|class)/ { handle = $3 }
-		$1 == "backlog" && $2 $3 != "0b0p" { print handle, $3 + 0 }'
+		$1 == "backlog" && $3 ~ /p$/ && $2 $3 != "0b0p" { print handle, $3 + 0 }'
 }
 
 # Waits until no qdisc or class of the device has any backlog, which must happen soon.
@@ -199,16 +199,6 @@ under_drr()
 	tc -batch - <<-END
 	qdisc add dev $dev root handle 9: drr
 	class add dev $dev parent 9: classid 9:1 drr
-	filter add dev $dev parent 9: matchall classid 9:1
-	END
-	place=(parent 9:1)
-}
-
-under_qfq()
-{
-	tc -batch - <<-END
-	qdisc add dev $dev root handle 9: qfq
-	class add dev $dev parent 9: classid 9:1 qfq maxpkt 65536
 	filter add dev $dev parent 9: matchall classid 9:1
 	END
 	place=(parent 9:1)

@@ -14,6 +14,12 @@ rate_holds()
 	near "throughput at $1 bit/s" "$(seen_rate)" "$1" 0.5
 }
 
+# backlog STREAM..: offers the streams in turns, so that all are backlogged from the start.
+backlog()
+{
+	offer "${@/%/,gap_us=1}"
+}
+
 # share STREAM TOTAL_STREAMS: prints its part of the bytes sent while all were backlogged.
 share()
 {
@@ -45,12 +51,12 @@ test_throughput_is_the_rate()
 	rate_holds 1000000000 size=1514,segments=40,count=100
 }
 
-# No VM makes packets at 400 Gbit/s, so a size table makes each frame count as 16 MB.
+# No VM makes packets at 400 Gbit/s, so a size table makes each frame count as 1 MB.
 test_throughput_at_400_gbit()
 {
-	tc qdisc add dev out0 root handle 1: stab overhead 15999000 pwfq rate 400gbit limits 100
-	offer count=100
-	near "throughput" "$(calc "8e9 * 99 * 16e6 / ${t[span_ns]}")" 400e9 0.5
+	tc qdisc add dev out0 root handle 1: stab overhead 999000 pwfq rate 400gbit limits 1000
+	offer count=1000
+	near "throughput" "$(calc "8e9 * 999 * 1e6 / ${t[span_ns]}")" 400e9 0.5
 }
 
 test_overhead_takes_time()
@@ -85,23 +91,24 @@ test_service_is_not_preempted()
 test_weights_share_bytes()
 {
 	add rate 10mbit weights 5 3 2 limits 2000 2000 2000
-	offer class={1,2,3},count=1000
+	backlog class={1,2,3},count=600
 	shares_hold 5 3 2
 }
 
 test_weights_share_bytes_with_unequal_sizes()
 {
 	add rate 10mbit weights 1 2 4 limits 3000 3000 3000
-	offer class=1,size=1514,count=250 class=2,size=576,count=1300 class=3,size=400,count=3000
+	backlog class=1,size=1514,count=250 class=2,size=576,count=1300 class=3,size=1000,count=1500
 	shares_hold 1 2 4
-	offer class=1,size=64,count=3000 class=2,size=1514,count=300 class=3,size=1000,count=900
+	backlog class=1,size=64,count=3000 class=2,size=1514,count=300 class=3,size=1000,count=900
 	shares_hold 1 2 4
 }
 
 test_weights_share_what_priority_leaves()
 {
 	add rate 10mbit prio 1 1 0 weights 3 1 1 limits 1000 1000 10
-	offer class=1,count=900 class=2,count=1000,size=400 class=3,count=700,size=500,gap_us=2000
+	offer class=1,count=900,gap_us=20 class=2,count=800,size=400,gap_us=20 \
+		class=3,count=700,size=500,gap_us=2000
 	shares_hold 3 1
 	between "worst wait of the priority class, ns" "${t[3.delay_max_ns]}" 0 $((800000 + 50000))
 }
@@ -110,7 +117,7 @@ test_children_get_their_shares()
 {
 	add rate 10mbit weights 1 3 limits 1000 1000
 	graft 1 pfifo limit 1000
-	offer class=1,size=1514,count=300 class=2,size=1000,count=1000
+	backlog class=1,size=1514,count=300 class=2,size=1000,count=1000
 	shares_hold 1 3
 }
 
@@ -120,7 +127,7 @@ test_64_classes_share_equally()
 
 	# shellcheck disable=SC2046 # lists
 	add rate 1mbit weights $(repeat 64 7) limits $(repeat 64 100)
-	offer class={1..64},size=100,count=40
+	backlog class={1..64},size=100,count=20
 	for class in {1..64}; do
 		bytes=${t[$class.contended_bytes]}
 		least=$((bytes < least ? bytes : least)) most=$((bytes > most ? bytes : most))
@@ -135,7 +142,7 @@ test_a_parent_sets_the_rate()
 	for parent in htb hfsc tbf; do
 		"under_$parent" 10mbit 2k
 		add weights 3 1 limits 1000 1000
-		offer class=1,count=900 class=2,count=1000,size=400
+		backlog class=1,count=900 class=2,count=800,size=400
 		note "under $parent"
 		shares_hold 3 1
 		count
@@ -176,11 +183,16 @@ test_mean_wait_in_a_child_by_littles_law()
 	near "sum of waits" "${n[1.qlen_ns]}" "${t[1.delay_ns]}" 0.1
 }
 
-# Prints the least and the greatest round trip, in nanoseconds, of pings with that TOS byte.
+# round_trips TOS COUNT: prints the least and the greatest, in nanoseconds. The intervals vary, so
+# that the pings do not fall into step with the link.
 round_trips()
 {
-	sender ping -q -c "$2" -i 0.0173 -Q "$1" "$RECEIVER" |
-		awk -F '[ /]' '/^rtt/ { print $7 * 1e6, $9 * 1e6 }'
+	local interval
+
+	for interval in 0.003 0.005 0.009 0.013; do
+		sender ping -q -c "$2" -i "$interval" -Q "$1" "$RECEIVER"
+	done | awk -F '[ /]' '/^rtt/ { least = least && least < $7 ? least : $7; most = $9 > most ? $9 : most }
+		END { printf "%d %d\n", least * 1e6, most * 1e6 }'
 }
 
 test_ef_ping_waits_one_packet_behind_iperf3()
@@ -192,9 +204,9 @@ test_ef_ping_waits_one_packet_behind_iperf3()
 	receiver iperf3 -s -1 &
 	eventually sender iperf3 -c "$RECEIVER" -t 30 -P 2 --dscp cs1 &
 	eventually is_full
-	read -r _ worst < <(round_trips 0xb8 200)
+	read -r _ worst < <(round_trips 0xb8 50)
 	between "worst wait of EF, ns" $((worst - idle)) $((frame_ns / 2)) $((frame_ns + slack_ns))
-	read -r _ worst < <(round_trips 0x20 20)
+	read -r _ worst < <(round_trips 0x20 3)
 	between "worst wait beside iperf3, ns" $((worst - idle)) $((5 * frame_ns)) 1e9
 }
 

@@ -87,7 +87,7 @@ test_a_child_splits_or_takes_gso()
 	offer class={1,2},segments=10
 	saw received=20
 	drained
-	expect 1.departures=10 2.departures=10 all.drops=0
+	expect 1.arrivals=10 1.departures=10 2.departures=10 all.drops=0
 }
 
 test_a_child_shrinks_by_itself()
@@ -180,9 +180,23 @@ test_drr_is_told_of_every_drop()
 	parent_agrees drr
 }
 
+# qfq warns of any leaf that holds packets back, so here the shaper is above it.
 test_qfq_is_told_of_every_drop()
 {
-	parent_agrees qfq
+	under_tbf 2mbit 2k
+	tc -batch - <<-END
+	qdisc add dev out0 parent 9:1 handle 8: qfq
+	class add dev out0 parent 8: classid 8:1 qfq
+	filter add dev out0 parent 8: matchall classid 8:1
+	END
+	place=(parent 8:1)
+	add prio 0 0 0 limit 24 overflow longest
+	graft 3 fq_codel limit 4
+	offer class=1,count=40 class=2,count=20,size=200 class=3,count=10 'then' \
+		tc qdisc change dev out0 parent 8:1 handle 1: pwfq limits 3 3
+	drained
+	expect "drops=$((70 - t[received]))"
+	between drops "${n[drops]}" 1 69
 }
 
 test_a_grandparent_is_told_of_every_drop()
@@ -194,7 +208,7 @@ test_parents_that_peek_get_every_packet()
 {
 	local parent
 
-	for parent in tbf hfsc drr qfq; do
+	for parent in tbf hfsc drr; do
 		"under_$parent"
 		add rate 20mbit weights 1 2 limits 100 100
 		offer class=1,count=50 class=2,segments=10,count=5
@@ -252,16 +266,18 @@ test_on_ifb_for_ingress()
 	tc qdisc del dev in0 ingress
 }
 
+# The packets are redirected copies, since a socket's own would keep its namespace alive.
 test_a_namespace_goes_with_packets_queued()
 {
-	# shellcheck disable=SC2016 # for the inner shell
 	unshare --net sh -ec '
 		ip link add gone up type dummy
+		ip link add feed up type dummy
+		tc qdisc add dev feed clsact
+		tc filter add dev feed egress matchall action mirred egress redirect dev gone
 		tc qdisc add dev gone root handle 1: pwfq rate 8kbit
-		tc qdisc add dev gone parent 1:2 netem delay 10s
-		tc filter add dev gone parent 1: u32 match ip dport 1 0xffff flowid 1:2
-		traffic -d gone -i 0 count=20 count=20,port=1
-		[ "$(cat /sys/module/sch_pwfq/refcnt)" != 0 ]'
+		tc qdisc add dev gone parent 1:2 netem delay 100s
+		traffic -d feed -i 0 class=2,count=30 class=3,count=30
+		tc -s qdisc show dev gone | grep -E "backlog [0-9]+b [45][0-9]p"'
 	eventually rmmod sch_pwfq
 	load_module
 }

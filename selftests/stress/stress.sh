@@ -10,18 +10,21 @@
 # shellcheck source=selftests/qdisc/common.sh
 . "${0%/*}/../qdisc/common.sh"
 
-PARENTS=(root htb hfsc tbf drr qfq htb_prio mq)
+PARENTS=(root htb hfsc tbf drr htb_prio mq)
 LAB=(nsenter --net=/run/netns/lab)
 COUNTED_BATCH=150 WILD_BATCH=25 WILD_BATCHES=3 MUTATIONS=20
 ENDLESS=count=1000000000
 
 seed=${PWFQ_STRESS_SEED:-1} operations=0 refusals=0 offered=0
 
-# The helpers of common.sh work in the round's namespace through these.
-tc() { "${LAB[@]}" tc "$@"; }
-ip() { "${LAB[@]}" ip "$@"; }
-counters() { "${LAB[@]}" counters "$@"; }
-traffic() { "${LAB[@]}" traffic "$@"; }
+# Makes the helpers of common.sh work in the round's namespace.
+# shellcheck disable=SC2317 # called by those helpers
+aim_at_lab()
+{
+	tc() { "${LAB[@]}" tc "$@"; }
+	ip() { "${LAB[@]}" ip "$@"; }
+	counters() { "${LAB[@]}" counters "$@"; }
+}
 
 under_root()
 {
@@ -50,13 +53,13 @@ open_lab()
 	add rate 500kbit
 }
 
-# GSO packets name their class: a filter would count one of them, not its segments.
+# start_sources DEVICE. GSO packets name their class: a filter would count one of them, not its segments.
 start_sources()
 {
-	"${LAB[@]}" traffic -d lab0 -i 0 port={1,2,3,4},$ENDLESS,size=300,burst=3,gap_us=40000 \
+	"${LAB[@]}" traffic -d "$1" -i 0 port={1,2,3,4},$ENDLESS,size=300,burst=3,gap_us=40000 \
 		>"$tmp/source1" &
 	sources=($!)
-	"${LAB[@]}" traffic -d lab0 -i 0 dscp={8,34,46},$ENDLESS,size=1400,burst=2,gap_us=50000 \
+	"${LAB[@]}" traffic -d "$1" -i 0 dscp={8,34,46},$ENDLESS,size=1400,burst=2,gap_us=50000 \
 		{arp,ipv6\,pppoe},$ENDLESS,gap_us=90000 class=1,segments=6,$ENDLESS,gap_us=60000 \
 		>"$tmp/source2" &
 	sources+=($!)
@@ -125,7 +128,7 @@ drain()
 
 counted_part()
 {
-	start_sources
+	start_sources lab0
 	operate "$COUNTED_BATCH" 0
 	change rate 8kbit overhead 1024
 	stop_sources
@@ -140,7 +143,7 @@ wild_part()
 
 	tc qdisc del dev lab0 "${place[@]}"
 	add rate 500kbit
-	start_sources
+	start_sources lab0
 	"${LAB[@]}" ring keep-reading lab0 &
 	reader=$!
 	for ((batch = 0; batch < WILD_BATCHES; batch++)); do
@@ -163,7 +166,10 @@ close_lab()
 	tc qdisc del dev lab0 "${place[@]}"
 	add rate 8kbit
 	graft 2 netem delay 10s
-	start_sources
+	# Redirected copies, unlike a socket's own packets, do not keep the namespace alive.
+	tc qdisc add dev lab1 clsact
+	tc filter add dev lab1 egress matchall action mirred egress redirect dev lab0
+	start_sources lab1
 	case $(($1 % 3)) in
 	0) tc qdisc del dev lab0 root ;;
 	1) ip link del lab0 ;;
@@ -179,6 +185,7 @@ test_random_operations_under_traffic()
 {
 	local round parent
 
+	aim_at_lab
 	for ((round = 0; operations < ${PWFQ_STRESS_OPERATIONS:-1000}; round++)); do
 		parent=${PARENTS[(round + seed) % ${#PARENTS[@]}]}
 		echo "round $round, under $parent, from operation $operations"

@@ -82,7 +82,8 @@ static int take_class(const struct nlmsghdr *message, void *data)
 		errx(1, "class %u: %llu arrived, but %llu left, %llu were dropped and %u wait",
 		     class, stats.arrivals, stats.departures, drops, stats.qlen);
 	EXPECT(sum(waits, TC_PWFQ_WAIT_BUCKETS) == stats.wait_count);
-	EXPECT(sum(sizes, TC_PWFQ_SIZE_BUCKETS) == stats.arrivals);
+	/* Packets that a child makes, by splitting one, are arrivals of no known size. */
+	EXPECT(sum(sizes, TC_PWFQ_SIZE_BUCKETS) <= stats.arrivals);
 	EXPECT(stats.qlen || !stats.backlog_bytes);
 
 	snprintf(prefix, sizeof(prefix), "%u.", class);

@@ -13,9 +13,11 @@
  * and burst. Frames that are due at the same time go in the order of their streams.
  */
 #include <arpa/inet.h>
-#include <errno.h>
+#include <fcntl.h>
 #include <linux/if_ether.h>
 #include <linux/if_packet.h>
+#include <linux/if_tun.h>
+#include <net/if.h>
 #include <poll.h>
 #include <signal.h>
 #include <spawn.h>
@@ -23,6 +25,7 @@
 #include <stdio.h>
 #include <stdlib.h>
 #include <string.h>
+#include <sys/ioctl.h>
 #include <sys/wait.h>
 #include <time.h>
 #include <unistd.h>
@@ -132,6 +135,18 @@ static void add_stream(char *text)
 	while (text)
 		set_field(stream, strsep(&text, ","));
 	stream->socket = frame_socket(&stream->kind);
+}
+
+/* A tun device has a carrier, and so a working qdisc, only while a program holds it. */
+static void hold_tun(const char *device)
+{
+	struct ifreq request = { .ifr_flags = IFF_TUN | IFF_NO_PI };
+	int fd = open("/dev/net/tun", O_RDWR);
+
+	snprintf(request.ifr_name, sizeof(request.ifr_name), "%s", device);
+	if (fd < 0 || ioctl(fd, TUNSETIFF, &request))
+		err(1, "%s", device);
+	sleep(2);
 }
 
 static long due_us(const struct stream *stream)
@@ -285,6 +300,8 @@ int main(int argc, char **argv)
 		add_stream(argv[optind++]);
 	signal(SIGTERM, stop);
 
+	if (streams[0].kind.raw)
+		hold_tun(device);
 	if (idle_ms)
 		watch.socket = open_watch(device_index(watched ? watched : device));
 	send_streams(device_index(device));
