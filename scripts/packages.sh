@@ -43,14 +43,15 @@ done
 echo "Installing these Debian packages, which are missing:"
 fmt -w 76 <<<"${missing[*]}" | sed 's/^/  /'
 
-apt=(env DEBIAN_FRONTEND=noninteractive apt-get -q -o DPkg::Lock::Timeout=300)
+as_root=()
 if [ "$(id -u)" != 0 ]; then
 	command -v sudo >/dev/null || {
 		echo "That needs root: run 'apt-get install ${missing[*]}' as root, then this again." >&2
 		exit 1
 	}
-	apt=(sudo "${apt[@]}")
+	as_root=(sudo)
 fi
+apt=("${as_root[@]}" env DEBIAN_FRONTEND=noninteractive apt-get -q -o DPkg::Lock::Timeout=300)
 
 "${apt[@]}" update
 if "${apt[@]}" install -s --no-install-recommends "${missing[@]}" | grep '^Inst linux-image-'; then
@@ -58,3 +59,10 @@ if "${apt[@]}" install -s --no-install-recommends "${missing[@]}" | grep '^Inst 
 	exit 1
 fi
 "${apt[@]}" install -y --no-install-recommends "${missing[@]}"
+
+# The tests start these themselves. They should not be left listening on the network.
+for name in "${missing[@]}"; do
+	if [[ $name =~ ^(prometheus|irtt|iperf3)$ && -d /run/systemd/system ]]; then
+		"${as_root[@]}" systemctl disable --now "$name.service" || true
+	fi
+done
