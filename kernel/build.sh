@@ -1,6 +1,7 @@
 #!/bin/bash
 # SPDX-License-Identifier: GPL-2.0-or-later
 # Builds $BUILD/kernel/RELEASE/sch_pwfq.ko. Arguments go to the kernel's make, as in W=1.
+# With --release, only prints RELEASE.
 #
 # The kernel is the one in $KDIR; else release or series $KVER, installed or else from the test
 # bed's cache; else the running one; else the newest whose headers are installed.
@@ -40,6 +41,10 @@ fi
 # kernel.release is not what uname -r says on Debian.
 release=$(sed -n 's/^#define UTS_RELEASE "\(.*\)"/\1/p' "$kdir/include/generated/utsrelease.h") ||
 	die "$kdir is not the build folder of a configured kernel"
+if [ "${1:-}" = --release ]; then
+	echo "$release"
+	exit
+fi
 
 out=$(realpath -m "${BUILD:-build}/kernel/$release")
 mkdir -p "$out/kernel"
