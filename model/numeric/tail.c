@@ -47,7 +47,8 @@ void pwfq_tail_describe(const struct pwfq_tail *tail, struct pwfq_class_result *
 		double wait_s = first_s * pow(last_s / first_s, i / (PWFQ_MAX_TAIL - 1.0));
 		double p_longer = tail->p_longer(tail->law, wait_s);
 
-		if (p_longer > 0)
+		if (p_longer > 0 &&
+		    (!cls->n_tail || p_longer <= cls->tail[cls->n_tail - 1].p_longer))
 			cls->tail[cls->n_tail++] = (struct pwfq_tail_point){ wait_s, p_longer };
 	}
 }

@@ -7,10 +7,12 @@
 
 #include "solve/solver.h"
 
+extern const struct pwfq_solver pwfq_solver_mg1;
 extern const struct pwfq_solver pwfq_solver_chain;
 
 /* Best first. */
 static const struct pwfq_solver *const solvers[] = {
+	&pwfq_solver_mg1,
 	&pwfq_solver_chain,
 	NULL,
 };
