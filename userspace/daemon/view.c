@@ -5,6 +5,7 @@
 #include <stdlib.h>
 
 #include "daemon/view.h"
+#include "uapi/pkt_sched_pwfq.h"
 
 struct view_board {
 	pthread_mutex_t lock;
@@ -166,6 +167,18 @@ const char *view_source_name(enum view_source source)
 	};
 
 	return names[source];
+}
+
+const char *view_drop_name(size_t cause)
+{
+	static const char *const names[VIEW_DROP_CAUSES] = {
+		[TC_PWFQ_DROP_LIMIT] = "limit",	    [TC_PWFQ_DROP_BLIMIT] = "blimit",
+		[TC_PWFQ_DROP_SHARED] = "shared",   [TC_PWFQ_DROP_MEMLIMIT] = "memlimit",
+		[TC_PWFQ_DROP_PUSHOUT] = "pushout", [TC_PWFQ_DROP_CHILD] = "child",
+		[TC_PWFQ_DROP_FLUSH] = "flush",	    [TC_PWFQ_DROP_GSO] = "gso",
+	};
+
+	return names[cause];
 }
 
 double view_wait_bound_s(size_t bucket)

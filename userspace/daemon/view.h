@@ -19,6 +19,7 @@
 #define VIEW_NAME_SIZE 16
 #define VIEW_REASON_SIZE 256
 #define VIEW_WAIT_BUCKETS 27
+#define VIEW_DROP_CAUSES 8
 
 enum view_verdict {
 	VIEW_TOO_FEW, /* too few packets to tell */
@@ -94,6 +95,7 @@ struct view_target {
 /* Totals since the kernel created the class. They fall only when it starts them again. */
 struct view_counters {
 	uint64_t arrivals, arrived_bytes, sent, sent_bytes, dropped;
+	uint64_t drops[VIEW_DROP_CAUSES]; /* by view_drop_name() */
 	double wait_sum_s;
 	uint64_t wait_count; /* packets whose wait was timed */
 	/* How many of those waited less than view_wait_bound_s(i). */
@@ -140,8 +142,8 @@ struct view_health {
 	uint64_t counter_resets;
 	uint64_t arrivals_seen, arrivals_missed; /* by the kernel's ring */
 	uint64_t windows;
-	uint64_t windows_unfitted; /* left to the Poisson model to stay within the CPU budget */
-	uint64_t windows_skipped;  /* replaced by a newer one before their turn came */
+	uint64_t windows_unfitted; /* given an earlier prediction, to keep to the CPU budget */
+	uint64_t windows_skipped;  /* joined to the next, as a solve was still under way */
 	uint64_t solve_errors;
 	double solve_cpu_s;
 	double collect_s; /* how long the latest snapshot took to read and take in */
@@ -181,6 +183,7 @@ const char *view_verdict_name(enum view_verdict verdict);
 const char *view_model_name(enum view_model model);
 const char *view_state_name(enum view_state state);
 const char *view_source_name(enum view_source source);
+const char *view_drop_name(size_t cause);
 /* The upper edge of a bucket of wait_below: 2^(10 + bucket) ns, so 1 us to 69 s. */
 double view_wait_bound_s(size_t bucket);
 

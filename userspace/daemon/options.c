@@ -1,0 +1,189 @@
+// SPDX-License-Identifier: GPL-2.0-or-later
+#include <err.h>
+#include <getopt.h>
+#include <math.h>
+#include <stdlib.h>
+#include <string.h>
+#include <unistd.h>
+
+#include "daemon/options.h"
+#include "web/web.h"
+
+static const char usage[] =
+	"Usage: pwfqd [OPTION..] [DEVICE..]\n"
+	"Shows the measured wait, loss and throughput of each class beside the model's\n"
+	"prediction, for the pwfq qdiscs on each DEVICE, or on all devices.\n"
+	"\n"
+	"  -i, --interval TIME    compare over windows this long (default 10s)\n"
+	"  -n, --count N          stop after N windows\n"
+	"  -d, --duration TIME    stop after this much traffic\n"
+	"  -j, --json             print a line of JSON for each qdisc and window\n"
+	"  -q, --quiet            print only the log of changes, on standard error\n"
+	"  -c, --config FILE      names and targets (default " CONFIG_DEFAULT_PATH ")\n"
+	"      --check            read the configuration, and exit\n"
+	"  -l, --listen ADDRESS   of the dashboard and /metrics (default " WEB_DEFAULT_LISTEN ")\n"
+	"      --no-web           serve nothing\n"
+	"      --cpu PERCENT      the share of one core for solving (default 8%)\n"
+	"      --no-arrivals      read counters only, and assume Poisson arrivals\n"
+	"  -r, --record FILE      also write the snapshots to FILE\n"
+	"      --input FILE       read snapshots from FILE, or from standard input for -\n"
+	"      --speed FACTOR     play them at this multiple of real time\n"
+	"      --stay             keep serving the dashboard after the last one\n"
+	"  -h, --help             show this text\n"
+	"  -V, --version          show the version\n"
+	"\n"
+	"Examples:\n"
+	"  sudo pwfqd eth0\n"
+	"  sudo pwfqd eth0 --interval 1min --count 1 --json --no-web\n"
+	"  ssh router pwfq-collect eth0 | pwfqd --input -\n"
+	"  pwfqd --input uplink.rec --stay\n";
+
+enum {
+	OPTION_CHECK = 256,
+	OPTION_NO_WEB,
+	OPTION_CPU,
+	OPTION_NO_ARRIVALS,
+	OPTION_INPUT,
+	OPTION_SPEED,
+	OPTION_STAY,
+};
+
+static const struct option known[] = {
+	{ "interval", required_argument, NULL, 'i' },
+	{ "count", required_argument, NULL, 'n' },
+	{ "duration", required_argument, NULL, 'd' },
+	{ "json", no_argument, NULL, 'j' },
+	{ "quiet", no_argument, NULL, 'q' },
+	{ "config", required_argument, NULL, 'c' },
+	{ "check", no_argument, NULL, OPTION_CHECK },
+	{ "listen", required_argument, NULL, 'l' },
+	{ "no-web", no_argument, NULL, OPTION_NO_WEB },
+	{ "cpu", required_argument, NULL, OPTION_CPU },
+	{ "no-arrivals", no_argument, NULL, OPTION_NO_ARRIVALS },
+	{ "record", required_argument, NULL, 'r' },
+	{ "input", required_argument, NULL, OPTION_INPUT },
+	{ "speed", required_argument, NULL, OPTION_SPEED },
+	{ "stay", no_argument, NULL, OPTION_STAY },
+	{ "help", no_argument, NULL, 'h' },
+	{ "version", no_argument, NULL, 'V' },
+	{ 0 },
+};
+
+/* Reads the option's argument with @parse, and requires it to be from @least to a billion. */
+static double argument(const char *option, double least,
+		       enum pwfq_status (*parse)(struct pwfq_context *, const char *, double *))
+{
+	struct pwfq_context ctx = { 0 };
+	double value;
+
+	if (parse(&ctx, optarg, &value))
+		errx(EXIT_USAGE, "%s: %s", option, ctx.error);
+	if (value < least || value > 1e9)
+		errx(EXIT_USAGE, "%s: \"%s\" is not from %g to 1e9", option, optarg, least);
+	return value;
+}
+
+static uint64_t count_argument(void)
+{
+	double count = argument("--count", 1, pwfq_parse_number);
+
+	if (count != floor(count))
+		errx(EXIT_USAGE, "--count: \"%s\" is not a whole number", optarg);
+	return count;
+}
+
+static void take_option(struct options *options, int key)
+{
+	switch (key) {
+	case 'i':
+		options->interval = optarg;
+		break;
+	case 'n':
+		options->count = count_argument();
+		break;
+	case 'd':
+		options->duration_s = argument("--duration", 0.1, pwfq_parse_time);
+		break;
+	case 'j':
+		options->style = REPORT_JSON;
+		break;
+	case 'q':
+		options->style = REPORT_QUIET;
+		break;
+	case 'c':
+		options->config_path = optarg;
+		break;
+	case OPTION_CHECK:
+		options->check = true;
+		break;
+	case 'l':
+		options->listen = optarg;
+		break;
+	case OPTION_NO_WEB:
+		options->listen = "off";
+		break;
+	case OPTION_CPU:
+		options->cpu = optarg;
+		break;
+	case OPTION_NO_ARRIVALS:
+		options->arrivals = false;
+		break;
+	case 'r':
+		options->record = optarg;
+		break;
+	case OPTION_INPUT:
+		options->input = optarg;
+		break;
+	case OPTION_SPEED:
+		options->speed = argument("--speed", 0.001, pwfq_parse_number);
+		break;
+	case OPTION_STAY:
+		options->stay = true;
+		break;
+	case 'h':
+		fputs(usage, stdout);
+		exit(EXIT_SUCCESS);
+	case 'V':
+		printf("pwfqd %s\n", pwfq_version());
+		exit(EXIT_SUCCESS);
+	default:
+		errx(EXIT_USAGE, "see pwfqd --help");
+	}
+}
+
+struct options options_parse(int argc, char **argv)
+{
+	struct options options = { .arrivals = true };
+
+	for (int key; (key = getopt_long(argc, argv, "i:n:d:jqc:l:r:hV", known, NULL)) != -1;)
+		take_option(&options, key);
+	options.devices = argv + optind;
+	if (options.speed > 0 && !options.input)
+		errx(EXIT_USAGE, "--speed paces a recording, so it needs --input");
+	if (options.record && !strcmp(options.record, "-"))
+		errx(EXIT_USAGE, "--record needs a file; pwfq-collect writes to standard output");
+	if (!options.config_path && !access(CONFIG_DEFAULT_PATH, F_OK))
+		options.config_path = CONFIG_DEFAULT_PATH;
+	return options;
+}
+
+enum pwfq_status options_configure(struct pwfq_context *ctx, const struct options *options,
+				   struct config *config)
+{
+	enum pwfq_status status = PWFQ_OK;
+
+	*config = config_defaults();
+	if (options->config_path)
+		status = config_read(ctx, options->config_path, config);
+	if (!status && options->interval)
+		status = config_set(ctx, config, "interval", options->interval);
+	if (!status && options->listen)
+		status = config_set(ctx, config, "listen", options->listen);
+	if (!status && options->cpu)
+		status = config_set(ctx, config, "cpu", options->cpu);
+	if (!status && options->devices[0])
+		status = config_set_devices(ctx, config, options->devices);
+	if (status)
+		config_clear(config);
+	return status;
+}

@@ -1,0 +1,206 @@
+// SPDX-License-Identifier: GPL-2.0-or-later
+#include <math.h>
+#include <string.h>
+#include <time.h>
+
+#include "daemon/events.h"
+#include "daemon/json.h"
+#include "daemon/table.h"
+
+#define LABEL_COLUMNS 19
+#define LINE_SIZE 2048
+#define WRAP_INDENT 4
+
+struct clock_text format_clock(double time_s, bool date)
+{
+	struct clock_text clock = { "-" };
+	time_t whole = isfinite(time_s) ? (time_t)time_s : 0;
+	struct tm local;
+
+	if (isfinite(time_s) && localtime_r(&whole, &local))
+		strftime(clock.text, sizeof(clock.text), date ? "%FT%T" : "%T", &local);
+	return clock;
+}
+
+/* Breaks between words where it can, and never within a character. Bytes stand in for columns. */
+static void print_wrapped(FILE *out, const char *raw)
+{
+	char escaped[LINE_SIZE];
+	const char *text = text_escape(escaped, sizeof(escaped), raw);
+
+	for (int indent = 0; *text; indent = WRAP_INDENT) {
+		int room = TABLE_COLUMNS - 1 - indent, length = strlen(text);
+
+		if (length > room) {
+			for (length = room; length > room / 2 && text[length] != ' ';)
+				length--;
+			if (text[length] != ' ')
+				for (length = room; (text[length] & 0xc0) == 0x80;)
+					length--;
+		}
+		fprintf(out, "%*s%.*s\n", indent, "", length, text);
+		text += length + strspn(text + length, " ");
+	}
+}
+
+static void print_row(FILE *out, const char *label, const char *row, const char *wait,
+		      const char *poisson, const char *p99, const char *loss, const char *rate)
+{
+	char escaped[TEXT_SIZE(PWFQ_NAME_SIZE)];
+
+	print_padded(out, text_escape(escaped, sizeof(escaped), label), LABEL_COLUMNS);
+	fprintf(out, " %-9s %9.9s %8.8s %8.8s %8.8s %11.11s\n", row, wait, poisson, p99, loss,
+		rate);
+}
+
+static struct figure_text format_error(double predicted, double measured)
+{
+	struct figure_text figure = { "-" };
+	double percent = 100 * (predicted / measured - 1);
+
+	if (percent >= 1000 && isfinite(percent))
+		snprintf(figure.text, sizeof(figure.text), ">+999%%");
+	else if (isfinite(percent))
+		snprintf(figure.text, sizeof(figure.text), "%+.*f%%", fabs(percent) < 9.95,
+			 percent);
+	return figure;
+}
+
+/* A wait below the clock's tick is none, and would not fit its column. */
+static struct figure_text format_wait(double seconds)
+{
+	return format_time(seconds < 1e-9 ? 0 : seconds);
+}
+
+static void print_figures(FILE *out, const char *label, const char *row,
+			  const struct pwfq_figures *figures, const char *poisson)
+{
+	print_row(out, label, row, format_wait(figures->wait_mean).text, poisson,
+		  format_wait(figures->wait_p99).text, format_fraction(figures->loss).text,
+		  format_rate(figures->throughput_bps).text);
+}
+
+static void print_class(FILE *out, const struct view_comparison *cls)
+{
+	const struct pwfq_figures *measured = &cls->measured.value, *model = &cls->predicted.value;
+	char verdict[TABLE_COLUMNS], kind[TABLE_COLUMNS];
+
+	if (!cls->arrivals && !cls->sent) {
+		char escaped[TEXT_SIZE(PWFQ_NAME_SIZE)];
+
+		print_padded(out, text_escape(escaped, sizeof(escaped), cls->name), LABEL_COLUMNS);
+		fputs(" no traffic\n", out);
+		return;
+	}
+	snprintf(verdict, sizeof(verdict), "  %s",
+		 cls->verdict == VIEW_DIFFERS ? "DIFFERS" : verdict_words(cls->verdict));
+	snprintf(kind, sizeof(kind), "  model: %s", view_model_name(cls->model));
+	print_figures(out, cls->name, "measured", measured, "");
+	print_figures(out, verdict, "predicted", model, format_wait(cls->poisson.wait_mean).text);
+	print_row(out, kind, "error", format_error(model->wait_mean, measured->wait_mean).text,
+		  format_error(cls->poisson.wait_mean, measured->wait_mean).text,
+		  format_error(model->wait_p99, measured->wait_p99).text,
+		  format_error(model->loss, measured->loss).text,
+		  format_error(model->throughput_bps, measured->throughput_bps).text);
+}
+
+static void print_targets(FILE *out, const struct view_class *cls)
+{
+	for (size_t i = 0; i < cls->n_targets; i++) {
+		const struct view_target *target = &cls->targets[i];
+		char line[LINE_SIZE], words[TARGET_TEXT_SIZE];
+
+		if (!target->intervals)
+			continue;
+		snprintf(line, sizeof(line), "%s: %s %s; violated in %s of %llu", cls->name,
+			 target_words(words, &target->target),
+			 target->violated ? "VIOLATED" : "met",
+			 format_fraction((double)target->violations / target->intervals).text,
+			 (unsigned long long)target->intervals);
+		print_wrapped(out, line);
+	}
+}
+
+/* A reason that several classes share, such as a slow link, is given once. */
+static void print_reason(FILE *out, const struct view_window *window, size_t index)
+{
+	const struct view_comparison *cls = &window->classes[index];
+	char line[LINE_SIZE];
+	size_t sharing = 0;
+
+	if (cls->verdict == VIEW_AGREES || !cls->arrivals)
+		return;
+	for (size_t i = 0; i < window->n_classes; i++) {
+		if (strcmp(window->classes[i].verdict_reason, cls->verdict_reason) != 0)
+			continue;
+		if (i < index)
+			return;
+		sharing++;
+	}
+	if (sharing > 1)
+		snprintf(line, sizeof(line), "%s and %zu more: %s", cls->name, sharing - 1,
+			 cls->verdict_reason);
+	else
+		snprintf(line, sizeof(line), "%s: %s", cls->name, cls->verdict_reason);
+	print_wrapped(out, line);
+}
+
+static void print_heading(FILE *out, const struct view_instance *instance)
+{
+	const struct view_window *window = instance->window;
+	double rate_bps = window ? window->rate_bps : instance->link.rate_bps;
+	bool at_root = !strcmp(instance->parent, "root");
+	char line[LINE_SIZE];
+	int used = snprintf(line, sizeof(line), "%s %s%s%s  %s%s", instance->device,
+			    instance->handle, at_root ? "" : " under ",
+			    at_root ? "" : instance->parent,
+			    rate_bps > 0 ? format_rate(rate_bps).text : "unshaped",
+			    window && window->rate_estimated && rate_bps > 0 ? " (estimated)" : "");
+
+	if (!window)
+		snprintf(line + used, sizeof(line) - used, "  measuring the first window");
+	else if (instance->state == VIEW_NO_TRAFFIC)
+		snprintf(line + used, sizeof(line) - used, "  no traffic in the %s to %s",
+			 format_time(window->duration_s).text,
+			 format_clock(window->time_s, false).text);
+	else
+		snprintf(line + used, sizeof(line) - used, "  load %s  %s to %s  %s%s",
+			 format_fraction(window->load).text, format_time(window->duration_s).text,
+			 format_clock(window->time_s, false).text, window->method ? "method " : "",
+			 window->method ?: "no prediction");
+	print_wrapped(out, line);
+}
+
+void table_instance(FILE *out, const struct view_instance *instance)
+{
+	const struct view_window *window = instance->window;
+
+	print_heading(out, instance);
+	if (instance->state == VIEW_ACTIVE) {
+		print_row(out, "class", "", "mean wait", "Poisson", "p99 wait", "loss",
+			  "throughput");
+		for (size_t i = 0; i < window->n_classes; i++)
+			print_class(out, &window->classes[i]);
+		for (size_t i = 0; i < window->n_classes; i++)
+			print_reason(out, window, i);
+	}
+	for (size_t i = 0; i < instance->n_classes; i++)
+		print_targets(out, &instance->classes[i]);
+}
+
+void table_view(FILE *out, const struct view *view)
+{
+	char line[LINE_SIZE];
+
+	for (size_t i = 0; i < view->n_instances; i++) {
+		if (i)
+			fputc('\n', out);
+		table_instance(out, &view->instances[i]);
+	}
+	for (size_t i = 0; i < view->n_missing; i++) {
+		snprintf(line, sizeof(line), "%s has no pwfq qdisc yet", view->missing[i]);
+		print_wrapped(out, line);
+	}
+	if (!view->n_instances && !view->n_missing)
+		fputs("no pwfq qdisc yet\n", out);
+}
