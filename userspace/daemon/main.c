@@ -4,7 +4,6 @@
 #include <err.h>
 #include <errno.h>
 #include <fcntl.h>
-#include <malloc.h>
 #include <poll.h>
 #include <signal.h>
 #include <stdlib.h>
@@ -13,13 +12,10 @@
 #include <sys/stat.h>
 #include <unistd.h>
 
-#include <cblas.h>
-
 #include "daemon/monitor.h"
 #include "daemon/source.h"
 #include "web/web.h"
 
-#define MMAP_ABOVE_BYTES (1 << 20)
 #define DURATION_SLACK_S 0.005
 
 struct daemon {
@@ -122,9 +118,7 @@ static void start(struct daemon *daemon)
 {
 	const struct config *config = &daemon->config;
 
-	openblas_set_num_threads(1);
-	/* A solve's matrices go back to the system afterwards, instead of staying in the heap. */
-	mallopt(M_MMAP_THRESHOLD, MMAP_ABOVE_BYTES);
+	solver_prepare_process();
 	daemon->report = report_start(daemon->options.style, daemon->options.count);
 	if (!source_open(&daemon->source, &daemon->options, config))
 		errx(EXIT_FAILURE, "%s", daemon->source.error);

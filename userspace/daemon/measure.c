@@ -111,7 +111,8 @@ void tally_add(struct tally *tally, const struct snapshot_class *before,
 void batches_add(struct batches *batches, const struct totals *step)
 {
 	if (batches->steps >> batches->doublings == MAX_BATCHES) {
-		struct batches merged = { batches->steps, batches->doublings + 1, { { 0 } } };
+		struct batches merged = { .steps = batches->steps,
+					  .doublings = batches->doublings + 1 };
 
 		for (size_t i = 0; i < MAX_BATCHES; i++)
 			totals_add(&merged.batch[i / 2], &batches->batch[i]);

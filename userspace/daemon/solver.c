@@ -1,13 +1,17 @@
 // SPDX-License-Identifier: GPL-2.0-or-later
+#include <malloc.h>
 #include <math.h>
 #include <pthread.h>
 #include <stdlib.h>
 #include <sys/eventfd.h>
 
+#include <cblas.h>
+
 #include "daemon/solver.h"
 
 #define SOLVE_MEMORY_BYTES (48U << 20)
 #define SOLVE_MOST_CPU_NS (60 * NS_PER_S)
+#define MMAP_ABOVE_BYTES (1 << 20)
 #define SAVED_INTERVALS 3 /* how much unused budget is kept */
 
 struct solver {
@@ -23,6 +27,13 @@ struct solver {
 	double cpu_share, most_credit_s, credit_s;
 	uint64_t credited_ns, give_up_cpu_ns;
 };
+
+void solver_prepare_process(void)
+{
+	openblas_set_num_threads(1);
+	/* A solve's matrices go back to the system afterwards, instead of staying in the heap. */
+	mallopt(M_MMAP_THRESHOLD, MMAP_ABOVE_BYTES);
+}
 
 static bool keep_going(void *user, const char *stage, double done)
 {

@@ -7,6 +7,9 @@
 
 struct solver;
 
+/* Sets up the libraries and the allocator of the whole process. Call it first. */
+void solver_prepare_process(void);
+
 /*
  * Solves for at most @cpu_share of the time, averaged over a few times @interval_s. It adds to
  * the eventfd @wake_fd as jobs finish. NULL on failure.

@@ -273,10 +273,13 @@ bool track_advance(struct track *track, struct surroundings *around, struct snap
 	window_add(track->window, &track->last, now, arrival_allowance(track, around, step_s));
 	remember(track, now);
 	if (restart) {
+		if (!track->restarted) /* a run of changes gets one line */
+			announce(track, around, "changed");
+		track->restarted = true;
 		withdraw(track);
-		announce(track, around, "changed");
 		return begin_window(track);
 	}
+	track->restarted = false;
 	if (interval_is_over(track->window->span_ns * 1e-9, step_s, interval_s)) {
 		around->health.windows_skipped += track->ticket && !track->overdue;
 		track->overdue = true;

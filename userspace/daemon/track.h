@@ -29,6 +29,7 @@ struct track {
 	double unsolved_s;	    /* since a window was last solved */
 	double uncompared_s;	    /* since a window was last closed */
 	bool overdue;		    /* the window is over, but must wait for the job that is out */
+	bool restarted; /* the latest snapshot brought a change, and started the window again */
 	bool unsettled; /* the settings changed within the last window that was closed */
 };
 

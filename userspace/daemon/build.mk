@@ -1,0 +1,6 @@
+# SPDX-License-Identifier: GPL-2.0-or-later
+
+.PHONY: bench-daemon
+bench: bench-daemon
+bench-daemon: $(BUILD)/benches/userspace/daemon/daemon_bench ## pwfqd's CPU, memory and false alarms
+	@$<
