@@ -1,0 +1,28 @@
+# SPDX-License-Identifier: GPL-2.0-or-later
+# shellcheck shell=bash
+# What the scripts that run on the module share.
+
+# shellcheck source=selftests/lib.sh
+. "${BASH_SOURCE[0]%/*}/../lib.sh"
+
+here=$top/selftests/live
+
+# The classes of poisson.ini
+PRIORITIES=(prio 0 1 2 limits 12 12 12 dscp 1:1 2:2 3:3)
+
+add()
+{
+	tc qdisc add dev out0 root handle 1: pwfq "$@"
+}
+
+has_sent()
+{
+	[[ $(tc -s qdisc show dev out0) =~ Sent\ [1-9] ]]
+}
+
+# offer SCENARIO [OPTION..]: sends its traffic until the test ends, and returns once that flows.
+offer()
+{
+	sender pwfq send "$@" --to "$RECEIVER" --duration 1h >/dev/null &
+	eventually has_sent
+}
