@@ -6,11 +6,10 @@
 #include <stdlib.h>
 #include <string.h>
 
-#include "base/context.h"
+#include "scenario/keys.h"
 #include "uapi/pkt_sched_pwfq.h"
 
 #define SHELL_SAFE "abcdefghijklmnopqrstuvwxyzABCDEFGHIJKLMNOPQRSTUVWXYZ0123456789_.:@-"
-#define HEAVIEST_SCALED 10000
 
 /* In ASCII, since a device's name need not be UTF-8. */
 static void write_quoted(FILE *out, const char *word)
@@ -62,23 +61,14 @@ static void write_prios(FILE *out, const struct pwfq_scenario *scenario)
 	}
 }
 
-/* Weights that the qdisc cannot take as they are, it gets in proportion. */
 static void write_weights(FILE *out, const struct pwfq_scenario *scenario)
 {
-	double heaviest = 0;
-	bool fit = true;
+	uint32_t weights[PWFQ_MAX_CLASSES];
 
-	for (size_t i = 0; i < scenario->n_classes; i++) {
-		double weight = scenario->classes[i].weight;
-
-		fit &= weight == floor(weight) && weight <= TC_PWFQ_MAX_WEIGHT;
-		heaviest = fmax(heaviest, weight);
-	}
+	pwfq_whole_weights(scenario, weights);
 	fputs(" weights", out);
 	for (size_t i = 0; i < scenario->n_classes; i++)
-		fprintf(out, " %.0f",
-			fmax(1,
-			     scenario->classes[i].weight * (fit ? 1 : HEAVIEST_SCALED / heaviest)));
+		fprintf(out, " %" PRIu32, weights[i]);
 }
 
 /* The qdisc counts waiting packets, and has a limit for every class. */
