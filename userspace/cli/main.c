@@ -6,7 +6,8 @@
 #include "cli/command.h"
 
 static const struct command *const commands[] = {
-	&predict_command, &simulate_command, &send_command, &sink_command, &doctor_command, NULL,
+	&predict_command, &simulate_command, &fit_command,    &plan_command,
+	&send_command,	  &sink_command,     &doctor_command, NULL,
 };
 
 static void usage(FILE *out)
