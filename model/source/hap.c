@@ -6,8 +6,8 @@
  */
 #include <stdlib.h>
 
+#include "numeric/gth.h"
 #include "source/kind.h"
-#include "source/stationary.h"
 
 #define MAX_TYPES 1000000
 #define MAX_POPULATION 1e6
@@ -172,43 +172,43 @@ static double mixed_apps(const struct pwfq_hap *hap)
 	return sum / total;
 }
 
-/* The chain of the paper's Figure 21, whose state is applications * band->width + users. */
+/* The chain of the paper's Figure 21, whose state is applications * band->up + users. */
 static void fill_chain(const struct pwfq_hap *hap, struct pwfq_band *band)
 {
 	struct per_user one = per_user(hap);
 
 	for (size_t state = 0; state < band->n; state++) {
-		size_t users = state % band->width, apps = state / band->width;
+		size_t users = state % band->up, apps = state / band->up;
 
-		if (users + 1 < band->width)
+		if (users + 1 < band->up)
 			*pwfq_band_at(band, state, state + 1) = hap->user_arrival;
 		if (users)
 			*pwfq_band_at(band, state, state - 1) = users * hap->user_departure;
 		if (apps < hap->max_apps)
-			*pwfq_band_at(band, state, state + band->width) = users * one.starts_per_s;
+			*pwfq_band_at(band, state, state + band->up) = users * one.starts_per_s;
 		if (apps)
-			*pwfq_band_at(band, state, state - band->width) = apps * one.starts_per_s /
-									  one.apps;
+			*pwfq_band_at(band, state, state - band->up) = apps * one.starts_per_s /
+								       one.apps;
 	}
 }
 
 /* Mean applications under their bound: exact where the chain is small and they live alike. */
 static double bounded_apps(const struct pwfq_hap *hap)
 {
-	struct pwfq_band band = { .width = most_users(hap) + 1 };
+	struct pwfq_band band = { .down = most_users(hap) + 1, .up = most_users(hap) + 1 };
 	double *chance = NULL, apps = 0;
 
-	if ((hap->max_apps + 1.0) * pow(band.width, 3) <= MAX_EXACT_WORK) {
-		band.n = (hap->max_apps + 1) * band.width;
-		chance = calloc(band.n * (2 * band.width + 2), sizeof(*chance));
+	if ((hap->max_apps + 1.0) * pow(band.up, 3) <= MAX_EXACT_WORK) {
+		band.n = (hap->max_apps + 1) * band.up;
+		chance = calloc(band.n + pwfq_band_cells(&band), sizeof(*chance));
 	}
 	if (!chance)
 		return mixed_apps(hap);
 	band.rates = chance + band.n;
 	fill_chain(hap, &band);
-	pwfq_band_stationary(&band, chance);
+	pwfq_gth_band(&band, chance);
 	for (size_t state = 0; state < band.n; state++)
-		apps += floor((double)state / band.width) * chance[state];
+		apps += floor((double)state / band.up) * chance[state];
 	free(chance);
 	return apps;
 }

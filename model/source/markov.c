@@ -2,8 +2,8 @@
 /* The Markovian arrival process, and the Markov-modulated Poisson process as its special case. */
 #include <string.h>
 
+#include "numeric/gth.h"
 #include "source/kind.h"
-#include "source/stationary.h"
 
 /* How far from zero a row of D0 + D1 may add up, relative to its diagonal: as typed, and held. */
 #define TYPED_SLACK 1e-4
@@ -141,23 +141,33 @@ static void map_unbuild(const struct pwfq_source *source, struct pwfq_values val
 	}
 }
 
-/* False if the last phase, or another, cannot reach the first. */
-static bool stationary(const struct pwfq_map *map, double chance[PWFQ_MAX_PHASES])
+/* True if the first phase leads to every other, or with @backwards every other to it. */
+static bool is_connected(const struct pwfq_map *map, bool backwards)
 {
-	double rates[PWFQ_MAX_PHASES * (2 * PWFQ_MAX_PHASES + 1)] = { 0 };
-	struct pwfq_band band = { map->phases, map->phases, rates };
+	uint32_t reached = 1;
+
+	for (size_t round = 1; round < map->phases; round++)
+		for (size_t i = 0; i < map->phases; i++)
+			for (size_t j = 0; j < map->phases; j++)
+				if (j != i && map->d0[i][j] + map->d1[i][j] > 0)
+					reached |= backwards ? (reached >> j & 1) << i :
+							       (reached >> i & 1) << j;
+	return reached + 1 == 1U << map->phases;
+}
+
+static void stationary(const struct pwfq_map *map, double chance[PWFQ_MAX_PHASES])
+{
+	double rates[PWFQ_MAX_PHASES * PWFQ_MAX_PHASES];
 
 	for (size_t i = 0; i < map->phases; i++)
 		for (size_t j = 0; j < map->phases; j++)
-			*pwfq_band_at(&band, i, j) = j != i ? map->d0[i][j] + map->d1[i][j] : 0;
-	return pwfq_band_stationary(&band, chance);
+			rates[i * map->phases + j] = map->d0[i][j] + map->d1[i][j];
+	pwfq_gth(map->phases, rates, chance);
 }
 
 static enum pwfq_status markov_check(struct pwfq_context *ctx, const struct pwfq_source *source)
 {
 	const struct pwfq_map *map = &source->map;
-	double chance[PWFQ_MAX_PHASES];
-	bool irreducible;
 
 	if (map->phases < 1 || map->phases > PWFQ_MAX_PHASES)
 		return pwfq_fail(ctx, PWFQ_INVALID, "it must have from 1 to %d phases",
@@ -174,10 +184,7 @@ static enum pwfq_status markov_check(struct pwfq_context *ctx, const struct pwfq
 	}
 	if (check_balance(ctx, map, HELD_SLACK))
 		return PWFQ_INVALID;
-	irreducible = stationary(map, chance);
-	for (size_t i = 0; irreducible && i < map->phases; i++)
-		irreducible = chance[i] > 0;
-	if (!irreducible)
+	if (!is_connected(map, false) || !is_connected(map, true))
 		return pwfq_fail(ctx, PWFQ_INVALID,
 				 "every phase must be able to reach every other");
 	return PWFQ_OK;
@@ -189,8 +196,7 @@ static double markov_rate_pps(const struct pwfq_source *source, const struct pwf
 	double chance[PWFQ_MAX_PHASES], rate_pps = 0;
 
 	(void)size;
-	if (!stationary(map, chance))
-		return NAN;
+	stationary(map, chance);
 	for (size_t i = 0; i < map->phases; i++)
 		for (size_t j = 0; j < map->phases; j++)
 			rate_pps += chance[i] * map->d1[i][j];
