@@ -1,39 +1,54 @@
 // SPDX-License-Identifier: GPL-2.0-or-later
 /*
- * The Hurst parameter H by the wavelet method of Abry and Veitch. The mean square of the Haar
- * coefficients of the bytes in windows of 2^j bins grows as 2^(j (2H - 1)) once j is large. Single
- * packets and short flows add a constant to it, which bends the curve over many octaves, so the
- * law has such a floor wherever the data call for one. It is fitted from the finest octave at which
- * it explains all the coarser ones.
+ * The Hurst parameter H from the wavelet spectrum, after Abry and Veitch. The energy of the Haar
+ * coefficients of the bytes in windows of 2^j bins grows as 2^(j (2H - 1)) once j is large.
+ *
+ * A straight line through the logarithms is not enough for packets: their own noise is a floor
+ * under the energy, and it rises steeply until windows outlast the flows. Both bend the curve over
+ * many octaves. So several laws are fitted, each from every octave upwards, and each votes for its
+ * H by its likelihood. The spread of the votes thus includes the doubt about where the law starts.
  */
-#include <gsl/gsl_cdf.h>
 #include <gsl/gsl_sf_psi.h>
 #include <math.h>
 #include <stdlib.h>
 
 #include "describe/describe.h"
+#include "describe/memory.h"
 
 #define MAX_OCTAVES 20
 #define MIN_PACKETS 256
 #define MIN_COEFFICIENTS 4
 #define MIN_FITTED_OCTAVES 4
-/* No traffic follows the law more closely than this, in the logarithm of an octave's energy. */
-#define MODEL_ERROR 0.02
-/* A law is rejected when chance alone would fit worse less often than this. */
-#define SIGNIFICANCE 0.01
-#define HURST_STEP 0.0025
-#define HURST_STEPS 400
+/* No traffic follows a law more closely than this, in the logarithm of an octave's energy. */
+#define MODEL_ERROR 0.03
+/* Real traffic has a mechanism at many time scales, and winds about the line by this much. */
+#define ROUGH_ERROR 0.2
 #define Z_95 1.96
 
+/* Costs are minus twice the logarithm of a likelihood, as chi-squared is. */
+#define COST_OF_OCTAVE 5.0 /* left unexplained */
+#define COST_OF_FLOWS 12.0 /* their floor and their length */
+#define COST_OF_SHORT_RANGE 6.0
+#define COST_NEGLIGIBLE 14.0
+
+#define HURST_STEPS 25
+#define LIVES_PER_OCTAVE 2
+#define NEWTON_STEPS 3
+
 struct octave {
-	double log_energy; /* unbiased */
-	double weight;	   /* the inverse of its variance */
+	double energy, log_energy; /* the logarithm is unbiased */
+	double weight;		   /* the inverse of its variance */
 };
 
-struct law {
-	double hurst, ci;
-	double misfit; /* chi-squared */
-	int freedom;
+struct spectrum {
+	int n;
+	struct octave octaves[MAX_OCTAVES];
+};
+
+/* The sums are relative to the weight of the cheapest vote. */
+struct votes {
+	double least_cost;
+	double weight, sum, squares;
 };
 
 static void fill_bins(const struct pwfq_timeline *timeline, double *bins, size_t n)
@@ -69,122 +84,151 @@ static bool next_octave(double *bins, size_t n, struct octave *octave)
 		return false;
 	half_freedom = n / fmax(2, n * fourths / (squares * squares) - 1);
 	octave->log_energy = log(squares / n) + log(half_freedom) - gsl_sf_psi(half_freedom);
+	octave->energy = exp(octave->log_energy);
 	octave->weight = 1 / (gsl_sf_psi_1(half_freedom) + MODEL_ERROR * MODEL_ERROR);
 	return true;
 }
 
-/* Weighted least squares of the logarithms of @energy, up to a common factor. */
-static double misfit(const struct octave *octaves, const double *energy, int n)
+static void vote(struct votes *votes, double cost, double hurst, double variance)
 {
-	double weight = 0, sum = 0, squares = 0;
+	double weight;
 
-	for (int j = 0; j < n; j++) {
-		double residual = octaves[j].log_energy - log(energy[j]);
+	if (!isfinite(cost))
+		return;
+	if (cost < votes->least_cost) {
+		double fade = exp((cost - votes->least_cost) / 2);
 
-		weight += octaves[j].weight;
-		sum += octaves[j].weight * residual;
-		squares += octaves[j].weight * residual * residual;
+		*votes = (struct votes){ cost, fade * votes->weight, fade * votes->sum,
+					 fade * votes->squares };
 	}
-	return squares - sum * sum / weight;
+	weight = exp((votes->least_cost - cost) / 2);
+	votes->weight += weight;
+	votes->sum += weight * hurst;
+	votes->squares += weight * (hurst * hurst + variance);
 }
 
-/* The power law alone is a straight line, of slope (2H - 1) ln 2. */
-static struct law fit_line(const struct octave *octaves, int n)
+/* The power law alone, from octave @first upwards: a line of slope (2H - 1) ln 2. */
+static void vote_for_line(struct votes *votes, const struct spectrum *spectrum, int first,
+			  double cost)
 {
-	double weight = 0, centre = 0, spread = 0, slope = 0, energy[MAX_OCTAVES];
+	double weight = 0, centre = 0, level = 0, spread = 0, slope = 0, hurst, variance;
+	const struct octave *octaves = spectrum->octaves;
 
-	for (int j = 0; j < n; j++) {
+	for (int j = first; j < spectrum->n; j++) {
 		weight += octaves[j].weight;
 		centre += octaves[j].weight * j;
+		level += octaves[j].weight * octaves[j].log_energy;
 	}
 	centre /= weight;
-	for (int j = 0; j < n; j++) {
+	level /= weight;
+	for (int j = first; j < spectrum->n; j++) {
 		spread += octaves[j].weight * (j - centre) * (j - centre);
 		slope += octaves[j].weight * (j - centre) * octaves[j].log_energy;
 	}
 	slope /= spread;
-	for (int j = 0; j < n; j++)
-		energy[j] = exp(slope * j);
-	return (struct law){
-		.hurst = 0.5 + slope / (2 * M_LN2),
-		.ci = Z_95 / (2 * M_LN2 * sqrt(spread)),
-		.misfit = misfit(octaves, energy, n),
-		.freedom = n - 2,
-	};
+	for (int j = first; j < spectrum->n; j++)
+		cost += octaves[j].weight *
+			pow(octaves[j].log_energy - level - slope * (j - centre), 2);
+	hurst = 0.5 + slope / (2 * M_LN2);
+	variance = 1 / (4 * M_LN2 * M_LN2 * spread);
+	vote(votes, cost - log(2 * M_PI * variance), hurst, variance);
+	/* Traffic with no memory at all is level throughout, and is as likely as any other. */
+	if (!first)
+		vote(votes, cost + slope * slope * spread, hurst, variance);
 }
 
-/* The least misfit of 1 + r (2^(j (2H - 1)) - 1) over r, by golden section of its logarithm. */
-static double floored_misfit(const struct octave *octaves, int n, double hurst)
+/* The least chi-squared of noise + scale * @shape, neither negative, by Gauss-Newton steps. */
+static double floored_misfit(const struct octave *octaves, const double *shape, int n)
 {
-	const double golden = (sqrt(5) - 1) / 2;
-	double growth[MAX_OCTAVES], energy[MAX_OCTAVES], low = -20, high = 6, at[2] = { 0 };
+	double noise = 0, scale = 0, misfit = 0;
 
-	for (int j = 0; j < n; j++)
-		growth[j] = exp2(j * (2 * hurst - 1)) - 1;
-	while (high - low > 1e-3) {
-		double inner[2] = { high - golden * (high - low), low + golden * (high - low) };
+	for (int step = 0; step <= NEWTON_STEPS; step++) {
+		/* The normal equations, in the slopes a by noise and b by scale, and the aim y. */
+		double aa = 0, ab = 0, bb = 0, ay = 0, by = 0;
 
-		for (int side = 0; side < 2; side++) {
-			double r = exp(inner[side]);
+		misfit = 0;
+		for (int j = 0; j < n; j++) {
+			double energy = step ? noise + scale * shape[j] : octaves[j].energy;
+			double residual = step ? octaves[j].log_energy - log(energy) : 0;
+			double a = 1 / energy, b = shape[j] * a, weight = octaves[j].weight;
+			double y = residual > -0.9 ? 1 + residual : 0.1;
 
-			for (int j = 0; j < n; j++)
-				energy[j] = 1 + r * growth[j];
-			at[side] = misfit(octaves, energy, n);
+			misfit += weight * residual * residual;
+			aa += weight * a * a;
+			ab += weight * a * b;
+			bb += weight * b * b;
+			ay += weight * a * y;
+			by += weight * b * y;
 		}
-		if (at[0] < at[1])
-			high = inner[1];
-		else
-			low = inner[0];
+		noise = fmax((ay * bb - by * ab) / (aa * bb - ab * ab), 0);
+		scale = (by - noise * ab) / bb;
+		if (!(scale > 0))
+			return INFINITY;
 	}
-	return fmin(at[0], at[1]);
+	return misfit;
 }
 
-/* The interval holds each H whose misfit is within Z_95 squared of the least. */
-static struct law fit_floored(const struct octave *octaves, int n)
+/* Flows whose lives, in bins, are Pareto of shape 3 - 2H; or exponential, for an H of 0.5. */
+static void vote_for_flows(struct votes *votes, const struct spectrum *spectrum, double life,
+			   double hurst)
 {
-	struct law law = { .misfit = INFINITY, .freedom = n - 3 };
-	double misfits[HURST_STEPS / 2];
+	const double step = 0.5 / HURST_STEPS;
+	double cost = COST_OF_FLOWS + (hurst > 0.5 ? -2 * log(step) : COST_OF_SHORT_RANGE);
+	double shape[MAX_OCTAVES + 1] = { 0 };
+	int n = spectrum->n;
 
-	for (size_t i = 0; i < ARRAY_SIZE(misfits); i++) {
-		misfits[i] = floored_misfit(octaves, n, 1 - i * HURST_STEP);
-		if (misfits[i] < law.misfit) {
-			law.misfit = misfits[i];
-			law.hurst = 1 - i * HURST_STEP;
-		}
+	if (cost > votes->least_cost + COST_NEGLIGIBLE)
+		return;
+	for (int j = 0; j <= n; j++)
+		shape[j] = hurst > 0.5 ? pwfq_pareto_memory(life, 3 - 2 * hurst, 1 << j) :
+					 pwfq_exp_memory(life, 1 << j);
+	/* The energy is twice the dispersion in one window, less that in two together. */
+	for (int j = 0; j < n; j++)
+		shape[j] = 2 * shape[j] - shape[j + 1];
+	for (int first = 0;
+	     first <= n - MIN_FITTED_OCTAVES && cost <= votes->least_cost + COST_NEGLIGIBLE;
+	     first++) {
+		vote(votes,
+		     cost + floored_misfit(spectrum->octaves + first, shape + first, n - first),
+		     hurst, step * step / 12);
+		cost += COST_OF_OCTAVE;
 	}
-	for (size_t i = 0; i < ARRAY_SIZE(misfits); i++)
-		if (misfits[i] <= law.misfit + Z_95 * Z_95)
-			law.ci = fmax(law.ci, fabs(1 - i * HURST_STEP - law.hurst) + HURST_STEP);
-	return law;
 }
 
-static bool is_chance(double misfit, int freedom)
+static struct votes poll_laws(const struct spectrum *spectrum)
 {
-	return gsl_cdf_chisq_Q(misfit, freedom) > SIGNIFICANCE;
-}
+	struct votes votes = { .least_cost = INFINITY };
+	struct spectrum rough = *spectrum;
+	double rough_cost = 0;
 
-static struct law fit_law(const struct octave *octaves, int n)
-{
-	for (;; octaves++, n--) {
-		struct law law = fit_line(octaves, n), floored = fit_floored(octaves, n);
+	for (int first = spectrum->n - 1; first >= 0; first--) {
+		struct octave *octave = &rough.octaves[first];
 
-		if (n > MIN_FITTED_OCTAVES && !is_chance(law.misfit - floored.misfit, 1))
-			law = floored;
-		if (n > MIN_FITTED_OCTAVES && !is_chance(law.misfit, law.freedom))
+		octave->weight = 1 / (1 / octave->weight + ROUGH_ERROR * ROUGH_ERROR);
+		rough_cost += log(spectrum->octaves[first].weight / octave->weight);
+		if (spectrum->n - first < MIN_FITTED_OCTAVES)
 			continue;
-		law.ci *= sqrt(fmax(1, law.misfit / law.freedom));
-		return law;
+		vote_for_line(&votes, spectrum, first, first * COST_OF_OCTAVE);
+		vote_for_line(&votes, &rough, first, first * COST_OF_OCTAVE + rough_cost);
 	}
+	for (int i = -2 * LIVES_PER_OCTAVE; i < (spectrum->n - 3) * LIVES_PER_OCTAVE; i++) {
+		double life = exp2((double)i / LIVES_PER_OCTAVE);
+
+		vote_for_flows(&votes, spectrum, life, 0.5);
+		for (int step = 0; step < HURST_STEPS; step++)
+			vote_for_flows(&votes, spectrum, life,
+				       0.5 + 0.5 * (step + 0.5) / HURST_STEPS);
+	}
+	return votes;
 }
 
 enum pwfq_status pwfq_estimate_hurst(struct pwfq_context *ctx, const struct pwfq_timeline *timeline,
 				     struct pwfq_description *description)
 {
 	size_t packets = timeline->trace->n_packets, n_bins;
-	struct octave octaves[MAX_OCTAVES];
-	struct law law;
-	double *bins;
-	int n = 0;
+	struct spectrum spectrum = { 0 };
+	struct votes votes;
+	double *bins, hurst;
 
 	if (packets < MIN_PACKETS)
 		return PWFQ_OK;
@@ -193,15 +237,16 @@ enum pwfq_status pwfq_estimate_hurst(struct pwfq_context *ctx, const struct pwfq
 	if (!bins)
 		return pwfq_no_memory(ctx);
 	fill_bins(timeline, bins, n_bins);
-	/* Only periodic traffic has an octave with no energy, and the finer ones then say nothing.
-	 */
+	/* Only periodic traffic has an octave with no energy, and finer ones then say nothing. */
 	for (n_bins /= 2; n_bins >= MIN_COEFFICIENTS; n_bins /= 2)
-		n = next_octave(bins, n_bins, &octaves[n]) ? n + 1 : 0;
+		if (!next_octave(bins, n_bins, &spectrum.octaves[spectrum.n++]))
+			spectrum.n = 0;
 	free(bins);
-	if (n < MIN_FITTED_OCTAVES)
+	if (spectrum.n < MIN_FITTED_OCTAVES)
 		return PWFQ_OK;
-	law = fit_law(octaves, n);
-	description->hurst = fmin(fmax(law.hurst, 0), 1);
-	description->hurst_ci = fmin(law.ci, 1);
+	votes = poll_laws(&spectrum);
+	hurst = votes.sum / votes.weight;
+	description->hurst = fmin(fmax(hurst, 0), 1);
+	description->hurst_ci = fmin(Z_95 * sqrt(votes.squares / votes.weight - hurst * hurst), 1);
 	return PWFQ_OK;
 }

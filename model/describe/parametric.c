@@ -2,16 +2,17 @@
 /*
  * The papers' sources, fitted to a trace. Each keeps the mean rate, and follows the index of
  * dispersion for counts I(t) as closely as its form allows. For Poisson packets at a random rate of
- * mean m and autocovariance c(u), I(t) = 1 + 2 / (m t) * integral of (t - u) c(u) from 0 to t.
+ * mean m and variance v, I(t) is 1 plus v / m times the memory of memory.h.
  */
 #include <math.h>
 
 #include "describe/curve.h"
 #include "describe/describe.h"
+#include "describe/memory.h"
 #include "source/source.h"
 
 #define MIN_SCALES 4
-/* The range of c(0) / m, a rate of packets, relative to m. */
+/* The range of v / m, a rate of packets, relative to m. */
 #define LEAST_SWING 1e-6
 #define MOST_SWING 1e5
 #define LEAST_HURST 0.505
@@ -22,7 +23,7 @@
 #define POOR_FIT 1.5
 
 enum {
-	SWING_PPS, /* c(0) / m */
+	SWING_PPS, /* v / m */
 	MEMORY_S,  /* a mean life, or the least of a Pareto one */
 	SHAPE,	   /* of that Pareto life */
 	APPS_PER_USER = SHAPE,
@@ -34,40 +35,21 @@ struct evidence {
 	struct pwfq_description traffic;
 };
 
-/* 2 / t * integral of (t - u) exp(-u / tau). */
-static double exp_memory_s(double tau, double t)
-{
-	double x = t / tau;
-
-	return x < 1e-4 ? t * (1 - x / 3) : 2 * tau * (1 + expm1(-x) / x);
-}
-
-/* Likewise, for the chance that a Pareto life of minimum @b and shape @d outlasts u more. */
-static double pareto_memory_s(double b, double d, double t)
-{
-	double x = t / b;
-
-	if (x <= 1)
-		return t * (1 - x * (d - 1) / (3 * d));
-	return b * (2 * pow(x, 2 - d) / (d * (2 - d) * (3 - d)) - (d - 1) / (2 - d) +
-		    (d - 1) / (3 * (3 - d) * x));
-}
-
 static double mmpp_dispersion(const double *x, double t)
 {
-	return 1 + x[SWING_PPS] * exp_memory_s(x[MEMORY_S], t);
+	return 1 + x[SWING_PPS] * pwfq_exp_memory(x[MEMORY_S], t);
 }
 
 static double selfsimilar_dispersion(const double *x, double t)
 {
-	return 1 + x[SWING_PPS] * pareto_memory_s(x[MEMORY_S], x[SHAPE], t);
+	return 1 + x[SWING_PPS] * pwfq_pareto_memory(x[MEMORY_S], x[SHAPE], t);
 }
 
 /* Applications are an infinite-server queue, fed in proportion to another: that of the users. */
 static double hap_dispersion(const double *x, double t)
 {
-	double stay = x[USER_STAY], apps_s = exp_memory_s(x[MEMORY_S], t);
-	double users_s = exp_memory_s(stay * x[MEMORY_S], t);
+	double stay = x[USER_STAY], apps_s = pwfq_exp_memory(x[MEMORY_S], t);
+	double users_s = pwfq_exp_memory(stay * x[MEMORY_S], t);
 
 	return 1 + x[SWING_PPS] * (apps_s + x[APPS_PER_USER] * stay / (stay * stay - 1) *
 						    (stay * users_s - apps_s));
