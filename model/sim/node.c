@@ -80,8 +80,7 @@ static void forward(struct pwfq_node *node, const struct pwfq_sim_packet *packet
 	slot->arrived_s = end_s + node->link->propagation_s;
 }
 
-/* Counts a packet that waited @wait_s here and whose last bit leaves at @end_s, and passes it on.
- */
+/* Counts and passes on a packet that waited @wait_s here, and whose last bit leaves at @end_s. */
 static inline void depart(struct pwfq_node *node, const struct pwfq_sim_packet *packet,
 			  double now_s, double wait_s, double end_s)
 {
@@ -308,28 +307,25 @@ static void push_out(struct pwfq_node *node, uint32_t id, double now_s)
 	leave_buffer(node, packet);
 	if (node->network->is_measuring) {
 		node->network->tallies[id].sums.queued_s += now_s - packet->arrived_s;
-		pwfq_tally_drop(&node->network->tallies[id], now_s);
+		pwfq_tally_drop(&node->network->tallies[id], now_s, PWFQ_PUSHED_OUT);
 	}
-	/* Where limits count the packet on the wire, the one pushed out may be the only one
-	 * waiting. */
+	/* Where limits count the packet on the wire, this may have been the only one waiting. */
 	if (!pwfq_fifo_length(queue)) {
 		node->queued &= ~bit(id);
 		pwfq_sched_deactivate(&node->sched, id);
 	}
 }
 
-static inline bool make_room(struct pwfq_node *node, const struct pwfq_sim_packet *packet)
+static inline enum pwfq_verdict make_room(struct pwfq_node *node,
+					  const struct pwfq_sim_packet *packet)
 {
 	uint32_t id = packet->class_id, bytes = whole_bytes(packet), victim;
 	enum pwfq_verdict verdict;
 
-	while ((verdict = pwfq_buffer_check(&node->buffer, id, bytes, bytes)) != PWFQ_ADMIT) {
-		victim = pwfq_buffer_victim(&node->buffer, id, verdict);
-		if (victim == id)
-			return false;
+	while ((verdict = pwfq_buffer_check(&node->buffer, id, bytes, bytes)) != PWFQ_ADMIT &&
+	       (victim = pwfq_buffer_victim(&node->buffer, id, verdict)) != id)
 		push_out(node, victim, packet->arrived_s);
-	}
-	return true;
+	return verdict;
 }
 
 static inline void activate(struct pwfq_node *node, const struct pwfq_sim_packet *head)
@@ -353,13 +349,15 @@ void pwfq_node_arrive(struct pwfq_node *node, const struct pwfq_sim_packet *pack
 {
 	const struct pwfq_sim_packet *queued;
 	uint32_t id = packet->class_id;
+	enum pwfq_verdict verdict;
 
 	advance(node, packet->arrived_s);
 	if (node->periods)
 		note_arrival(node, packet->arrived_s);
-	if (!make_room(node, packet)) {
+	verdict = make_room(node, packet);
+	if (verdict != PWFQ_ADMIT) {
 		if (node->network->is_measuring)
-			pwfq_tally_drop(&node->network->tallies[id], packet->arrived_s);
+			pwfq_tally_drop(&node->network->tallies[id], packet->arrived_s, verdict);
 		return;
 	}
 	queued = append(node, packet);

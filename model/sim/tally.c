@@ -286,6 +286,24 @@ static double half_width(const struct pwfq_tally *tally, const struct pwfq_batch
 	return n > 1 ? gsl_cdf_tdist_Pinv(0.975, n - 1) * sqrt(squares * n / (n - 1)) : NAN;
 }
 
+/* Splits the loss by the qdisc's own causes, unless all of it is at the class's packet limit. */
+static void report_causes(const struct pwfq_tally *tally, const struct pwfq_sums *total,
+			  struct pwfq_class_result *result)
+{
+	static const char *const names[PWFQ_CAUSES] = {
+		[PWFQ_OVER_LIMIT] = "loss_limit",   [PWFQ_OVER_BLIMIT] = "loss_blimit",
+		[PWFQ_OVER_SHARED] = "loss_shared", [PWFQ_OVER_MEMLIMIT] = "loss_memlimit",
+		[PWFQ_PUSHED_OUT] = "loss_pushout",
+	};
+
+	if (tally->drops[PWFQ_OVER_LIMIT] == total->drops)
+		return;
+	for (size_t cause = 0; cause < PWFQ_CAUSES; cause++)
+		if (tally->drops[cause])
+			pwfq_result_detail(result, names[cause],
+					   result->value.loss * tally->drops[cause] / total->drops);
+}
+
 void pwfq_tally_report(const struct pwfq_tally *tally, struct pwfq_class_result *result)
 {
 	struct pwfq_batch whole = { .sums = pwfq_tally_total(tally) };
@@ -311,6 +329,7 @@ void pwfq_tally_report(const struct pwfq_tally *tally, struct pwfq_class_result 
 #undef INTERVAL
 	report_tail(tally, whole.sums.sent, result);
 	report_targets(tally, result);
+	report_causes(tally, &whole.sums, result);
 }
 
 bool pwfq_tally_is_correlated(const struct pwfq_tally *tally)

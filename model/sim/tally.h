@@ -6,6 +6,7 @@
 #include <string.h>
 
 #include "base/context.h"
+#include "core/buffer.h"
 
 /* A run is cut into this many batches, whose spread gives the confidence intervals. */
 #define PWFQ_BATCHES 20
@@ -16,6 +17,10 @@
  */
 #define PWFQ_BUCKET_SHIFT (52 - 9)
 #define PWFQ_BUCKETS (64 << 9)
+
+/* A drop's cause is the verdict that refused the packet, or else this. */
+#define PWFQ_PUSHED_OUT PWFQ_ADMIT
+#define PWFQ_CAUSES (PWFQ_PUSHED_OUT + 1)
 
 struct pwfq_sums {
 	uint64_t arrivals, drops, sent;
@@ -42,6 +47,7 @@ struct pwfq_tally {
 	int64_t first_key;
 	uint64_t *counts, *total_counts; /* by bucket: of this batch, and of those before */
 	double longest_s;
+	uint64_t drops[PWFQ_CAUSES]; /* of the whole run */
 	size_t n_judges;
 	struct pwfq_judge judges[PWFQ_MAX_TARGETS];
 	size_t n_batches;
@@ -78,8 +84,9 @@ static inline void pwfq_tally_arrival(struct pwfq_tally *tally, double now_s)
 		pwfq_tally_judge(tally, now_s, &(struct pwfq_sums){ .arrivals = 1 });
 }
 
-static inline void pwfq_tally_drop(struct pwfq_tally *tally, double now_s)
+static inline void pwfq_tally_drop(struct pwfq_tally *tally, double now_s, enum pwfq_verdict cause)
 {
+	tally->drops[cause]++;
 	tally->sums.drops++;
 	if (tally->n_judges)
 		pwfq_tally_judge(tally, now_s, &(struct pwfq_sums){ .drops = 1 });
