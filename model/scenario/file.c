@@ -7,6 +7,7 @@
 #include <strings.h>
 
 #include "scenario/keys.h"
+#include "source/source.h"
 #include "text/units.h"
 #include "text/words.h"
 
@@ -157,6 +158,14 @@ static enum pwfq_status finish_links(struct pwfq_context *ctx, const struct read
 	return PWFQ_OK;
 }
 
+static bool ignores_size(const struct pwfq_class *cls)
+{
+	for (size_t i = 0; i < cls->n_sources; i++)
+		if (!pwfq_source_has_sizes(&cls->sources[i]))
+			return false;
+	return cls->n_sources && cls->size.kind != PWFQ_SIZE_NONE;
+}
+
 static enum pwfq_status finish_classes(struct pwfq_context *ctx, const struct reader *reader,
 				       const char *origin)
 {
@@ -180,6 +189,12 @@ static enum pwfq_status finish_classes(struct pwfq_context *ctx, const struct re
 					 cls->name);
 			return status;
 		}
+		if (ignores_size(cls))
+			pwfq_warn(
+				ctx,
+				"%s:%u: class %s: its size is not used, since %s arrivals bring their own",
+				origin, reader->class_lines[i], cls->name,
+				pwfq_source_name(cls->sources));
 	}
 	return PWFQ_OK;
 }

@@ -27,8 +27,7 @@ enum link_key {
 	LINK_PROPAGATION,
 };
 
-/* A number in a range, one of some words in the order of their enum, or else a syntax of its own.
- */
+/* A number in a range, one of some words in the order of their enum, or a syntax of its own. */
 struct key {
 	const char *name;
 	struct pwfq_range range;
@@ -109,6 +108,8 @@ static enum pwfq_status parse_key(struct pwfq_context *ctx, const struct key *ke
 		return PWFQ_OK;
 	if (!key->words[0])
 		return pwfq_parse_ranged(ctx, key->name, text, &key->range, number);
+	if (!strcasecmp(text, "wf2q+"))
+		text = "wf2q";
 	status = pwfq_parse_choice(ctx, text, key->name, key->words, count_words(key), &index);
 	*number = index;
 	return status;

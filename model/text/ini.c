@@ -23,7 +23,22 @@ struct parser {
 	char heading[MAX_HEADING], key[MAX_HEAD];
 };
 
-/* A comment starts at a ';' or '#' that follows a space and is not between double quotes. */
+/*
+ * A ';' or '#' starts a comment after a space. Hard against a value it does so only before plain
+ * words, so that neither a row of a matrix nor a second setting is lost in silence.
+ */
+static bool starts_comment(const char *c, char before)
+{
+	const char *words = c + 1 + strspn(c + 1, " \t");
+
+	if (*c != ';' && *c != '#')
+		return false;
+	if (pwfq_is_space(before) || before == ']' || !*words)
+		return true;
+	return (*c == ';' || words > c + 1) && pwfq_is_letter(*words) && !strpbrk(words, "=<") &&
+	       !strstr(words, "\u2264");
+}
+
 static char *strip_comment(char *line)
 {
 	char before = ' ';
@@ -32,8 +47,7 @@ static char *strip_comment(char *line)
 	for (char *c = line; *c; before = *c++) {
 		if (*c == '"')
 			quoted = !quoted && strchr(c + 1, '"');
-		if (!quoted && (*c == ';' || *c == '#') &&
-		    (pwfq_is_space(before) || before == ']')) {
+		if (!quoted && starts_comment(c, before)) {
 			*c = '\0';
 			break;
 		}

@@ -41,8 +41,8 @@ static const struct spelling frequency_spellings[] = {
 static const struct spelling time_spellings[] = {
 	{ " s sec secs second seconds ", 1 },
 	{ " ms msec msecs millisecond milliseconds ", 1e-3 },
-	/* The micro sign, and the small and capital Greek mu. */
-	{ " us usec usecs \u00b5s \u03bcs \u039cs microsecond microseconds ", 1e-6 },
+	/* The micro sign, also in Latin-1, and the small and capital Greek mu. */
+	{ " us usec usecs \u00b5s \xb5s \u03bcs \u039cs microsecond microseconds ", 1e-6 },
 	{ " ns nsec nsecs nanosecond nanoseconds ", 1e-9 },
 	{ " min mins minute minutes ", 60 },
 	{ " h hr hour hours ", 3600 },

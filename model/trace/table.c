@@ -40,21 +40,45 @@ struct table {
 #define SHOWN_FIELD(field) \
 	PWFQ_SHOWN(pwfq_field_text(field, (char[PWFQ_NAME_SIZE]){ 0 }, PWFQ_NAME_SIZE))
 
+/* A cell such as #N/A stands for a lost value, and must not pass for a comment. */
+static bool is_spreadsheet_error(const char *text)
+{
+	static const char *const errors[] = { "#DIV/0!", "#N/A",  "#NAME?", "#NULL!",
+					      "#NUM!",	 "#REF!", "#VALUE!" };
+
+	for (size_t i = 0; i < ARRAY_SIZE(errors); i++)
+		if (!strncmp(text, errors[i], strlen(errors[i])))
+			return true;
+	return false;
+}
+
 /* Where the text of a comment starts; NULL if the line is not one. */
 static const char *comment_text(const char *line)
 {
 	while (pwfq_is_space(*line))
 		line++;
-	return *line == '#' || *line == '%' || (line[0] == '/' && line[1] == '/') ||
-			       (line[0] == ';' && line[1] == ' ') ?
-		       line + strspn(line, "#%/; \t") :
-		       NULL;
+	if ((*line == '#' && !is_spreadsheet_error(line)) || *line == '%' ||
+	    (line[0] == '/' && line[1] == '/') || (line[0] == ';' && line[1] == ' '))
+		return line + strspn(line, "#%/; \t");
+	return NULL;
 }
 
-/* Spreadsheets write an empty row as its separators. */
+/* Spreadsheets write an empty row as its separators, and Markdown puts a fence around a table. */
 static bool is_empty(const char *line)
 {
-	return !pwfq_is_digit(*line) && !line[strspn(line, " \t\f\v,;|\"\x1a")];
+	return !pwfq_is_digit(*line) && !line[strspn(line, " \t\f\v,;|\"`\x1a")];
+}
+
+/* A spreadsheet's last row may sum the others, and would read as one more packet. */
+static bool is_summary(const char *line)
+{
+	char word[sizeof("subtotal")] = "";
+	size_t length = 0;
+
+	for (line += *line == '"'; pwfq_is_letter(*line) && length + 1 < sizeof(word); line++)
+		word[length++] = pwfq_lower(*line);
+	return length && (!*line || strchr("\t ,;|:\"", *line)) &&
+	       pwfq_list_has(" total totals subtotal sum average mean ", word);
 }
 
 static bool is_number(const struct pwfq_row *row, size_t column)
@@ -322,6 +346,10 @@ static enum pwfq_status read_line(struct table *table)
 		if (start_packets(table))
 			return PWFQ_INVALID;
 	} else if (comment_text(table->line.text) || (is_cut && pwfq_input_is_cut(reader->input))) {
+		return PWFQ_OK;
+	} else if (is_summary(table->line.text)) {
+		pwfq_warn(reader->ctx, "%s:%u: this row sums others up, and is left out",
+			  reader->name, table->line.number);
 		return PWFQ_OK;
 	}
 	if (!read_packet(table, &time_s, &bytes))

@@ -5,7 +5,9 @@
 #include <stdio.h>
 #include <stdlib.h>
 #include <string.h>
+#include <strings.h>
 
+#include "core/defaults.h"
 #include "source/size.h"
 #include "text/units.h"
 #include "text/words.h"
@@ -80,15 +82,38 @@ void pwfq_trace_free(struct pwfq_trace *trace)
 	}
 }
 
+/* Adds a code point, or all those that the qdisc's default map gives to one of its classes. */
+static enum pwfq_status add_code_points(struct pwfq_context *ctx, const char *word, uint64_t *mask)
+{
+	static const char *const presets[PWFQ_PRESET_CLASSES] = {
+		[PWFQ_CONVERSATIONAL] = "conversational",
+		[PWFQ_STREAMING] = "streaming",
+		[PWFQ_INTERACTIVE] = "interactive",
+		[PWFQ_BACKGROUND] = "background",
+	};
+	uint64_t points = 0;
+	int dscp;
+
+	for (dscp = 0; dscp < 64; dscp++)
+		if (!strcasecmp(word, presets[pwfq_preset_dscp_class(dscp)]))
+			points |= UINT64_C(1) << dscp;
+	if (!points && pwfq_parse_dscp(ctx, word, &dscp))
+		return pwfq_fail(ctx, PWFQ_INVALID, "%s; or a default class: %s, %s, %s or %s",
+				 ctx->error, presets[0], presets[1], presets[2], presets[3]);
+	*mask |= points ? points : UINT64_C(1) << dscp;
+	return PWFQ_OK;
+}
+
 static enum pwfq_status parse_dscp_list(struct pwfq_context *ctx, const char *text, uint64_t *mask)
 {
 	char *copy = strdup(text), *rest = copy;
 	enum pwfq_status status = copy ? PWFQ_OK : pwfq_no_memory(ctx);
-	int dscp;
+	uint64_t points = 0;
 
-	*mask = 0;
-	while (rest && !(status = pwfq_parse_dscp(ctx, pwfq_next_item(&rest, ","), &dscp)))
-		*mask |= UINT64_C(1) << dscp;
+	while (!status && rest)
+		status = add_code_points(ctx, pwfq_next_item(&rest, ","), &points);
+	if (!status)
+		*mask = points;
 	free(copy);
 	return status;
 }

@@ -13,14 +13,12 @@ struct pwfq_trace {
 	struct pwfq_packet *packets;
 	size_t n_packets;
 	double duration_s; /* the time observed, at least that of the last packet */
-	/* From the start of a capture to the first packet picked from it. A replay waits so long.
-	 */
+	/* From a capture's start to the first packet picked from it. A replay waits so long. */
 	double start_s;
 };
 
 enum pwfq_trace_times {
-	PWFQ_TIMES_DETECT, /* by the header; without one, stamps, and an error if they do not rise
-			    */
+	PWFQ_TIMES_DETECT, /* by the header, or else by their pattern */
 	PWFQ_TIMES_STAMPS,
 	PWFQ_TIMES_GAPS, /* each is the time since the packet before */
 };
