@@ -90,6 +90,19 @@ build_network()
 	sleep 1.1
 }
 
+# set_path_mtu BYTES: from the sender to the receiver.
+set_path_mtu()
+{
+	sender ip link set eth0 mtu "$1"
+	receiver ip link set eth0 mtu "$1"
+	printf "link set %s mtu $1\n" in0 out0 | ip -batch -
+}
+
+has_departures()
+{
+	[[ $(tc -s qdisc show dev out0) =~ Sent\ [1-9] ]]
+}
+
 load_module()
 {
 	[ -d /sys/module/sch_pwfq ] || insmod "$PWFQ_MODULE"
@@ -186,12 +199,21 @@ tidy_up()
 	done
 }
 
+# Sets `harm` to the kernel's taint flags for a bad page, an oops and a warning.
+read_harm()
+{
+	read -r harm </proc/sys/kernel/tainted
+	harm=$((harm & (1 << 5 | 1 << 7 | 1 << 9)))
+}
+
 # Runs one test in a subshell that stops at the first failing command, then ends its background
 # jobs and tidies up.
 run_test()
 {
-	local status group
+	local status group harm harm_before
 
+	read_harm
+	harm_before=$harm
 	set -m # gives the test a process group of its own
 	(
 		set +m -eE -o pipefail
@@ -205,6 +227,11 @@ run_test()
 	status=$?
 	kill -KILL -- "-$group" 2>/dev/null
 	tidy_up
+	read_harm
+	if [ "$harm" != "$harm_before" ]; then
+		echo "the kernel has complained; see its log" >>"$tmp/output"
+		return 1
+	fi
 	return "$status"
 }
 
