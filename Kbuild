@@ -2,13 +2,11 @@
 # `make module` builds from a copy of this file; DKMS uses it in place, with M= this folder.
 
 obj-m := sch_pwfq.o
-sch_pwfq-y := $(addprefix kernel/,child.o class.o classify.o config.o datapath.o genl.o main.o \
-			  options.o ring.o stats.o)
+sch_pwfq-y := kernel/unit.o
 
 # Stable kernels backport, so compat.h goes by what the headers hold and never by the version.
 pwfq-probe = $(shell grep -qsw '$2' $(srctree)/include/$1 && echo -DPWFQ_HAVE_$3)
 
 ccflags-y += $(call pwfq-probe,net/gso.h,skb_gso_segment,GSO_H)
 ccflags-y += $(call pwfq-probe,net/sch_generic.h,pkt_segs,PKT_SEGS)
-
-CFLAGS_kernel/main.o := -DPWFQ_VERSION='"$(shell cat $(src)/VERSION)"'
+ccflags-y += -DPWFQ_VERSION='"$(shell cat $(src)/VERSION)"'

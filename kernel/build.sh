@@ -53,6 +53,9 @@ flock 9
 ln -sf "$PWD/Kbuild" "$PWD/VERSION" "$out"
 ln -sf "$PWD"/kernel/*.[ch] "$PWD/kernel/core" "$PWD/kernel/uapi" "$out/kernel"
 
+# Type information for BPF tools is optional, and takes a tool that little else needs.
+command -v pahole >/dev/null || set -- CONFIG_DEBUG_INFO_BTF_MODULES= "$@"
+
 # Of the caller's variables, those of the programs mean nothing to Kbuild, or something else.
 exec env -u BUILD -u CFLAGS -u CPPFLAGS -u LDFLAGS \
 	make --no-print-directory -C "$kdir" M="$out" "$@" modules

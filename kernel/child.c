@@ -14,16 +14,27 @@
  */
 #include "stats.h"
 
+/* Added to our qlen while a child enqueues: the arrival, which it may report as dropped, and one. */
+#define PWFQ_QLEN_HOLD 2
+
 /* Counts what the child has dropped or added on its own since it was last looked at. */
-void pwfq_child_sync(struct pwfq_class *cl)
+static void pwfq_child_sync(struct pwfq_class *cl)
 {
 	u32 qlen = cl->child->q.qlen;
 
-	if (qlen < cl->stats.qlen)
-		cl->stats.drops[TC_PWFQ_DROP_CHILD] += cl->stats.qlen - qlen;
+	if (qlen < cl->child_qlen)
+		cl->stats.drops[TC_PWFQ_DROP_CHILD] += cl->child_qlen - qlen;
 	else
-		cl->stats.arrivals += qlen - cl->stats.qlen;
-	cl->stats.qlen = qlen;
+		cl->stats.arrivals += qlen - cl->child_qlen;
+	cl->child_qlen = qlen;
+}
+
+/* Brings the class's statistics up to @now. Precedes every call to the child. */
+void pwfq_child_update(struct pwfq_class *cl, u64 now)
+{
+	pwfq_sum_add(&cl->stats.qlen_ns, (now - cl->child_since_ns) * cl->child_qlen);
+	cl->child_since_ns = now;
+	pwfq_child_sync(cl);
 }
 
 static void pwfq_child_activate(struct pwfq_qdisc *q, u32 id, u64 now)
@@ -35,17 +46,20 @@ static void pwfq_child_activate(struct pwfq_qdisc *q, u32 id, u64 now)
 	pwfq_sched_activate(&q->sched, id, q->classes[id]->child_wire_len);
 }
 
-int pwfq_child_enqueue(struct sk_buff *skb, struct Qdisc *sch, u32 id, u32 wire_len, u64 now,
-		       struct sk_buff **to_free)
+static int pwfq_child_arrive(struct sk_buff *skb, struct Qdisc *sch, struct sk_buff **to_free,
+			     u32 id)
 {
 	struct pwfq_qdisc *q = qdisc_priv(sch);
 	struct pwfq_class *cl = q->classes[id];
 	u32 len = qdisc_pkt_len(skb);
+	u64 now = ktime_get_ns();
 	int ret;
 
+	cl->child_wire_len = pwfq_count_arrival(q, cl, id, len, now);
+	pwfq_child_update(cl, now);
 	ret = qdisc_enqueue(skb, cl->child, to_free);
 	if (ret == NET_XMIT_SUCCESS) {
-		cl->stats.qlen++;
+		cl->child_qlen++;
 		sch->qstats.backlog += len;
 		sch->q.qlen++;
 	} else {
@@ -55,40 +69,81 @@ int pwfq_child_enqueue(struct sk_buff *skb, struct Qdisc *sch, u32 id, u32 wire_
 	}
 
 	pwfq_child_sync(cl);
-	cl->child_wire_len = wire_len;
-	if (cl->stats.qlen)
+	if (cl->child_qlen)
 		pwfq_child_activate(q, id, now);
 	return ret;
 }
 
-/* The child's next packet, with its length in child_wire_len. Without one the class goes idle. */
-struct sk_buff *pwfq_child_dequeue(struct pwfq_qdisc *q, u32 id)
+/*
+ * A child that drops its older packets for a new one would take our qlen through zero, and our
+ * parent would deactivate us: hfsc then never serves the class again. So qlen is held above zero
+ * meanwhile, and the parent hears only how things end.
+ */
+int pwfq_child_enqueue(struct sk_buff *skb, struct Qdisc *sch, struct sk_buff **to_free, u32 id)
+{
+	int ret, len = qdisc_pkt_len(skb);
+	bool was_empty = !sch->q.qlen;
+
+	sch->q.qlen += PWFQ_QLEN_HOLD;
+	if (pwfq_must_split(qdisc_priv(sch), skb))
+		ret = pwfq_split(skb, sch, to_free, id, pwfq_child_arrive);
+	else
+		ret = pwfq_child_arrive(skb, sch, to_free, id);
+
+	/* Taken and then dropped: success would have the parent activate an empty qdisc. */
+	if (sch->q.qlen == PWFQ_QLEN_HOLD && ret == NET_XMIT_SUCCESS) {
+		qdisc_tree_reduce_backlog(sch, -1, -len);
+		ret = NET_XMIT_CN | __NET_XMIT_STOLEN;
+	}
+	sch->q.qlen -= PWFQ_QLEN_HOLD;
+	if (sch->q.qlen || was_empty)
+		return ret;
+
+	/*
+	 * Emptied. Kernels before mid-2025 notify a parent only along with a drop, so it is lent a
+	 * packet to lose. That counts as this one's drop, and "stolen" has it counted no more.
+	 */
+	sch->q.qlen = 1;
+	qdisc_tree_reduce_backlog(sch, -1, 0);
+	sch->q.qlen = 0;
+	qdisc_tree_reduce_backlog(sch, 1, 0);
+	return ret | __NET_XMIT_STOLEN;
+}
+
+/*
+ * Takes the child's next packet, charges the class, and leaves the length in child_wire_len.
+ * Without a packet the class goes idle.
+ */
+struct sk_buff *pwfq_child_dequeue(struct pwfq_qdisc *q, u32 id, u64 now)
 {
 	struct pwfq_class *cl = q->classes[id];
 	struct sk_buff *skb;
+	u32 wire_len;
 
-	pwfq_child_sync(cl);
+	pwfq_child_update(cl, now);
 	skb = qdisc_dequeue_peeked(cl->child);
-	if (skb) {
-		cl->stats.qlen--;
-		cl->child_wire_len = pwfq_link_wire_len(&q->link, qdisc_pkt_len(skb));
-	}
-	pwfq_child_sync(cl);
-
 	if (!skb) {
+		pwfq_child_sync(cl);
 		pwfq_sched_deactivate(&q->sched, id);
-		if (cl->stats.qlen)
+		if (cl->child_qlen)
 			q->stalled |= BIT_ULL(id);
+		return NULL;
 	}
+
+	cl->child_qlen--;
+	pwfq_child_sync(cl);
+	wire_len = pwfq_link_wire_len(&q->link, qdisc_pkt_len(skb));
+	cl->child_wire_len = wire_len;
+	/* Nested netems enqueue at the root from their dequeue, and it may then peek at us. */
+	pwfq_child_activate(q, id, now);
+	pwfq_sched_sent(&q->sched, id, wire_len, cl->child_qlen ? wire_len : 0);
 	return skb;
 }
 
 void pwfq_child_retry_stalled(struct pwfq_qdisc *q)
 {
-	u64 now = ktime_get_ns();
-
 	while (q->stalled)
-		pwfq_child_activate(q, __ffs64(q->stalled), now);
+		pwfq_child_activate(q, __ffs64(q->stalled), ktime_get_ns());
 }
 
 /* Empties the child, and returns how many packets that drops. The caller corrects sch's counts. */
@@ -97,11 +152,10 @@ u32 pwfq_child_reset(struct pwfq_qdisc *q, u32 id, u64 now)
 	struct pwfq_class *cl = q->classes[id];
 	u32 packets = cl->child->q.qlen;
 
-	pwfq_count_qlen(cl, now);
-	pwfq_child_sync(cl);
+	pwfq_child_update(cl, now);
 	qdisc_reset(cl->child);
 	cl->stats.drops[TC_PWFQ_DROP_FLUSH] += packets;
-	cl->stats.qlen = 0;
+	cl->child_qlen = 0;
 	q->stalled &= ~BIT_ULL(id);
 	pwfq_sched_deactivate(&q->sched, id);
 	return packets;

@@ -59,7 +59,8 @@ static int pwfq_class_graft(struct Qdisc *sch, unsigned long arg, struct Qdisc *
 	pwfq_class_purge(sch, arg - 1);
 	*old = cl->child;
 	cl->child = new;
-	cl->child_wire_len = 1;
+	q->with_child &= ~BIT_ULL(arg - 1);
+	q->with_child |= new ? BIT_ULL(arg - 1) : 0;
 	q->stats.generation++;
 	sch_tree_unlock(sch);
 	return 0;

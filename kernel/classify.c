@@ -3,10 +3,8 @@
 #include <linux/if_arp.h>
 #include <linux/if_pppox.h>
 #include <linux/if_vlan.h>
-#include <linux/ip.h>
 #include <linux/ipv6.h>
 #include <linux/ppp_defs.h>
-#include <net/dsfield.h>
 #include <net/ndisc.h>
 
 #include "classify.h"
@@ -51,8 +49,8 @@ static noinline int pwfq_control_class(const struct pwfq_qdisc *q)
 	u32 id, best = q->sched.levels[0].first_class;
 
 	for (id = best + 1; id < q->config.class_count; id++)
-		if (!q->sched.classes[id].level &&
-		    q->classes[id]->stats.qlen < q->classes[best]->stats.qlen)
+		if (q->sched.classes[id].level == q->sched.levels &&
+		    pwfq_class_qlen(q, id) < pwfq_class_qlen(q, best))
 			best = id;
 	return best;
 }
@@ -62,8 +60,7 @@ static int pwfq_default_class(const struct pwfq_qdisc *q)
 	return q->config.default_class - 1;
 }
 
-static noinline int pwfq_classify_ipv4(const struct sk_buff *skb, const struct pwfq_qdisc *q,
-				       int offset)
+static int pwfq_classify_ipv4(const struct sk_buff *skb, const struct pwfq_qdisc *q, int offset)
 {
 	u8 buffer;
 	const u8 *tos = skb_header_pointer(skb, offset + offsetof(struct iphdr, tos), 1, &buffer);

@@ -7,6 +7,9 @@
 #ifndef PWFQ_CLASSIFY_H
 #define PWFQ_CLASSIFY_H
 
+#include <linux/ip.h>
+#include <net/dsfield.h>
+
 #include "pwfq.h"
 
 /* In place of a class. */
@@ -45,6 +48,11 @@ pwfq_hot int pwfq_classify(struct sk_buff *skb, struct Qdisc *sch)
 		if (id != PWFQ_UNCLASSIFIED)
 			return id;
 	}
+
+	/* The usual case, spared a call. */
+	if (skb->protocol == htons(ETH_P_IP) &&
+	    skb_network_header(skb) + sizeof(struct iphdr) <= skb_tail_pointer(skb))
+		return q->dscp_class[ipv4_get_dsfield(ip_hdr(skb)) >> 2];
 	return pwfq_classify_by_headers(skb, q);
 }
 

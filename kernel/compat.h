@@ -16,6 +16,11 @@
 #define MODULE_ALIAS_NET_SCH(id) MODULE_ALIAS("net-sch-" id)
 #endif
 
+/* The cap on a length from a size table, which older kernels lack. */
+#ifndef QDISC_PKT_LEN_MAX
+#define QDISC_PKT_LEN_MAX (1 << 20)
+#endif
+
 /* Gives a new segment its own length. Where the count is cached too, it is the GSO packet's. */
 static inline void pwfq_set_segment_len(struct sk_buff *seg, unsigned int len)
 {

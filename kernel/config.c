@@ -123,7 +123,7 @@ static void pwfq_apply_schedule(struct pwfq_qdisc *q, const struct pwfq_config *
 
 		if (cl->head)
 			pwfq_sched_activate(&q->sched, id, pwfq_skb_cb(cl->head)->wire_len);
-		else if (cl->stats.qlen)
+		else if (cl->child_qlen)
 			pwfq_sched_activate(&q->sched, id, cl->child_wire_len);
 	}
 }
@@ -170,8 +170,10 @@ int pwfq_config_commit(struct Qdisc *sch, const struct pwfq_config *config)
 	}
 
 	sch_tree_lock(sch);
-	for (id = config->class_count; id < old_count; id++)
+	for (id = config->class_count; id < old_count; id++) {
 		q->stats.removed_drops += pwfq_class_purge(sch, id);
+		q->with_child &= ~BIT_ULL(id);
+	}
 
 	now = ktime_get_ns();
 	pwfq_wake(q, now);

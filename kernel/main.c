@@ -17,7 +17,7 @@
  * WF2Q+. With a rate, a packet leaves when the one before it has had its transmission time.
  * Those decisions, and admission, are made in core/, which the simulator compiles too.
  *
- *	datapath.c	enqueue and dequeue, with classify.c, and child.c for child qdiscs
+ *	datapath.c	enqueue and dequeue, with classify.c, gso.c, and child.c for child qdiscs
  *	options.c	netlink attributes to a configuration, which config.c puts into force
  *	class.c		the class operations
  *	stats.c		counters and histograms
@@ -55,7 +55,7 @@ static int pwfq_init(struct Qdisc *sch, struct nlattr *opt, struct netlink_ext_a
 	struct pwfq_qdisc *q = qdisc_priv(sch);
 	int err;
 
-	/* A failure is followed by reset and destroy, which need no more than this. */
+	/* A failure is followed by destroy and maybe reset, which need no more than this. */
 	q->sch = sch;
 	qdisc_watchdog_init(&q->watchdog, sch);
 	INIT_LIST_HEAD(&q->instance_node);

@@ -35,10 +35,12 @@ struct pwfq_class {
 	struct sk_buff *head; /* linked by next; by prev too, except the head */
 	struct sk_buff *tail;
 	struct Qdisc *child;
+	u64 enqueue_sum_ns; /* of the packets in the list, modulo 2^64 */
+	u64 child_since_ns; /* stats.qlen_ns has the child's packets up to here */
+	u32 child_qlen;	    /* as last seen */
 	u32 child_wire_len; /* its latest packet, which stands in for the next */
-	u64 qlen_since_ns;  /* stats.qlen_ns is complete up to here */
-	struct tc_pwfq_class_stats
-		stats; /* pwfq_class_read() fills in what follows from the rest */
+	/* pwfq_class_read() adds what follows from the rest. */
+	struct tc_pwfq_class_stats stats;
 	u64 wait_hist[TC_PWFQ_WAIT_BUCKETS];
 	u64 size_hist[TC_PWFQ_SIZE_BUCKETS];
 };
@@ -50,7 +52,8 @@ struct pwfq_class {
 struct pwfq_qdisc {
 	struct tcf_proto __rcu *filters;
 	struct pwfq_ring __rcu *ring;
-	u64 stalled; /* classes whose child holds packets but would not release one */
+	u64 with_child; /* a bit for each class that has one */
+	u64 stalled;	/* those whose child holds packets but would not release one */
 	u64 last_departure_ns;
 	u32 last_wire_len;
 	bool busy; /* work has been waiting ever since the last departure */
@@ -92,17 +95,32 @@ pwfq_hot void pwfq_wake(struct pwfq_qdisc *q, u64 now)
 	}
 }
 
+static inline u32 pwfq_class_qlen(const struct pwfq_qdisc *q, u32 id)
+{
+	return q->buffer.queues[id].qlen + q->classes[id]->child_qlen;
+}
+
+pwfq_hot bool pwfq_must_split(const struct pwfq_qdisc *q, const struct sk_buff *skb)
+{
+	return skb_is_gso(skb) && q->config.split_gso;
+}
+
 /* datapath.c */
 int pwfq_enqueue(struct sk_buff *skb, struct Qdisc *sch, struct sk_buff **to_free);
 struct sk_buff *pwfq_dequeue(struct Qdisc *sch);
 struct sk_buff *pwfq_drop_tail(struct Qdisc *sch, u32 id, int cause, u64 now);
 
+/* gso.c */
+typedef int pwfq_arrive_fn(struct sk_buff *skb, struct Qdisc *sch, struct sk_buff **to_free,
+			   u32 id);
+int pwfq_split(struct sk_buff *skb, struct Qdisc *sch, struct sk_buff **to_free, u32 id,
+	       pwfq_arrive_fn *arrive);
+
 /* child.c */
-int pwfq_child_enqueue(struct sk_buff *skb, struct Qdisc *sch, u32 id, u32 wire_len, u64 now,
-		       struct sk_buff **to_free);
-struct sk_buff *pwfq_child_dequeue(struct pwfq_qdisc *q, u32 id);
+int pwfq_child_enqueue(struct sk_buff *skb, struct Qdisc *sch, struct sk_buff **to_free, u32 id);
+struct sk_buff *pwfq_child_dequeue(struct pwfq_qdisc *q, u32 id, u64 now);
 void pwfq_child_retry_stalled(struct pwfq_qdisc *q);
-void pwfq_child_sync(struct pwfq_class *cl);
+void pwfq_child_update(struct pwfq_class *cl, u64 now);
 u32 pwfq_child_reset(struct pwfq_qdisc *q, u32 id, u64 now);
 
 /* config.c */

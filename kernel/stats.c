@@ -5,18 +5,6 @@
  */
 #include "stats.h"
 
-/* Adds the square of a value too large for it to fit in 64 bits, as a wait over 4.3 s is. */
-void pwfq_sum_add_square(struct tc_pwfq_sum *sum, u64 value)
-{
-	u32 high = upper_32_bits(value), low = lower_32_bits(value);
-	u64 cross = mul_u32_u32(high, low);
-
-	/* value^2 = high^2 * 2^64 + cross * 2^33 + low^2 */
-	sum->hi += mul_u32_u32(high, high) + (cross >> 31);
-	pwfq_sum_add(sum, cross << 33);
-	pwfq_sum_add(sum, mul_u32_u32(low, low));
-}
-
 /* The wait that at most one packet in @one_in exceeds, of the @count in the histogram. */
 static u64 pwfq_wait_quantile(const struct pwfq_class *cl, u64 count, u32 one_in)
 {
@@ -39,12 +27,19 @@ void pwfq_class_read(struct pwfq_qdisc *q, u32 id, struct tc_pwfq_class_stats *s
 	u64 now = ktime_get_ns();
 	u32 i;
 
-	pwfq_count_qlen(cl, now);
 	if (cl->child)
-		pwfq_child_sync(cl);
+		pwfq_child_update(cl, now);
 
 	*stats = cl->stats;
 	stats->time_ns = now;
+	stats->qlen = pwfq_class_qlen(q, id);
+	/*
+	 * The integral of a queue's length is the sum of its packets' stays. Those of dropped
+	 * packets and in a child are there already; add those sent, and those still waiting.
+	 */
+	stats->qlen_ns.hi += stats->wait_ns.hi;
+	pwfq_sum_add(&stats->qlen_ns, stats->wait_ns.lo);
+	pwfq_sum_add(&stats->qlen_ns, q->buffer.queues[id].qlen * now - cl->enqueue_sum_ns);
 	stats->flags = cl->child ? TC_PWFQ_CLASS_F_CHILD : 0;
 	stats->backlog_bytes = cl->child ? cl->child->qstats.backlog : q->buffer.queues[id].bytes;
 	for (i = 0; i < TC_PWFQ_WAIT_BUCKETS; i++)
@@ -61,6 +56,7 @@ int pwfq_dump_stats(struct Qdisc *sch, struct gnet_dump *d)
 	sch_tree_lock(sch);
 	stats = q->stats;
 	stats.time_ns = ktime_get_ns();
+	stats.late_ns = q->link.lost_ns;
 	stats.memory_bytes = q->buffer.mem;
 	sch_tree_unlock(sch);
 

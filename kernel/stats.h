@@ -3,9 +3,8 @@
 #ifndef PWFQ_STATS_H
 #define PWFQ_STATS_H
 
-#include "pwfq.h"
+#include "ring.h"
 
-void pwfq_sum_add_square(struct tc_pwfq_sum *sum, u64 value);
 void pwfq_class_read(struct pwfq_qdisc *q, u32 id, struct tc_pwfq_class_stats *stats);
 int pwfq_dump_stats(struct Qdisc *sch, struct gnet_dump *d);
 int pwfq_class_dump_stats(struct Qdisc *sch, unsigned long arg, struct gnet_dump *d);
@@ -15,29 +14,39 @@ pwfq_hot void pwfq_sum_add(struct tc_pwfq_sum *sum, u64 value)
 	sum->hi += __builtin_add_overflow(sum->lo, value, &sum->lo);
 }
 
-/* Brings the integral of the queue's length up to @now. Precedes every change of the length. */
-pwfq_hot void pwfq_count_qlen(struct pwfq_class *cl, u64 now)
+pwfq_hot void pwfq_sum_add_square(struct tc_pwfq_sum *sum, u64 value)
 {
-	pwfq_sum_add(&cl->stats.qlen_ns, (now - cl->qlen_since_ns) * cl->stats.qlen);
-	cl->qlen_since_ns = now;
+	u32 high = upper_32_bits(value), low = lower_32_bits(value);
+
+	/* value^2 = high^2 * 2^64 + high * low * 2^33 + low^2, and high is 0 below 4.3 s */
+	pwfq_sum_add(sum, mul_u32_u32(low, low));
+	if (unlikely(high)) {
+		u64 cross = mul_u32_u32(high, low);
+
+		sum->hi += mul_u32_u32(high, high) + (cross >> 31);
+		pwfq_sum_add(sum, cross << 33);
+	}
 }
 
-pwfq_hot void pwfq_count_arrival(struct pwfq_class *cl, u32 len, u32 wire_len)
+/* Counts and records an arrival of @len bytes, and returns its length on the wire. */
+pwfq_hot u32 pwfq_count_arrival(struct pwfq_qdisc *q, struct pwfq_class *cl, u32 id, u32 len,
+				u64 now)
 {
+	u32 wire_len = pwfq_link_wire_len(&q->link, len);
+
 	cl->stats.arrivals++;
 	cl->stats.arrival_bytes += len;
 	cl->stats.arrival_wire_bytes += wire_len;
 	cl->size_hist[tc_pwfq_size_bucket(len)]++;
+	pwfq_ring_record(q, id, len, now);
+	return wire_len;
 }
 
 pwfq_hot void pwfq_count_wait(struct pwfq_class *cl, u64 wait_ns)
 {
 	cl->wait_hist[tc_pwfq_wait_bucket(wait_ns)]++;
 	pwfq_sum_add(&cl->stats.wait_ns, wait_ns);
-	if (likely(wait_ns <= U32_MAX))
-		pwfq_sum_add(&cl->stats.wait_sq_ns2, mul_u32_u32(wait_ns, wait_ns));
-	else
-		pwfq_sum_add_square(&cl->stats.wait_sq_ns2, wait_ns);
+	pwfq_sum_add_square(&cl->stats.wait_sq_ns2, wait_ns);
 	if (unlikely(wait_ns > cl->stats.wait_max_ns))
 		cl->stats.wait_max_ns = wait_ns;
 }

@@ -26,6 +26,7 @@
 
 /* The packet path is a handful of short steps, and a call costs as much as one of them. */
 #define pwfq_hot static inline __attribute__((__always_inline__))
+#define pwfq_rare(condition) __builtin_expect(!!(condition), 0)
 
 #define PWFQ_CORE_CLASS_BITS 6
 #define PWFQ_CORE_MAX_CLASSES (1U << PWFQ_CORE_CLASS_BITS)

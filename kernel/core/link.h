@@ -29,6 +29,7 @@ struct pwfq_link {
 	uint64_t byte_ns;   /* the time of one byte: whole nanoseconds, */
 	uint32_t byte_frac; /* and 2^-32 ns */
 	uint32_t free_frac; /* the part of free_ns below a nanosecond, carried to the next packet */
+	uint64_t lost_ns;   /* all the lateness that was given up */
 	int32_t overhead;
 	uint32_t mpu; /* at least 1, once set */
 	enum pwfq_link_framing framing;
@@ -69,11 +70,12 @@ static inline void pwfq_link_set_framing(struct pwfq_link *link, int32_t overhea
 pwfq_hot uint32_t pwfq_link_wire_len(const struct pwfq_link *link, uint32_t len)
 {
 	int64_t padded = (int64_t)len + link->overhead;
-	uint32_t wire;
+	uint32_t wire = (uint32_t)padded;
 
-	if (padded > PWFQ_CORE_MAX_LEN)
+	if (pwfq_rare(padded > PWFQ_CORE_MAX_LEN))
 		return PWFQ_CORE_MAX_LEN;
-	wire = padded < link->mpu ? link->mpu : (uint32_t)padded;
+	if (padded < link->mpu)
+		wire = link->mpu;
 	if (link->framing == PWFQ_LINK_PLAIN)
 		return wire;
 
@@ -93,15 +95,15 @@ pwfq_hot void pwfq_link_wake(struct pwfq_link *link, uint64_t now_ns)
 	}
 }
 
-/* Gives up the lateness beyond PWFQ_LINK_MAX_LATE_NS, and returns it. Needs now_ns >= free_ns. */
-pwfq_hot uint64_t pwfq_link_forgive(struct pwfq_link *link, uint64_t now_ns)
+/* Gives up the lateness beyond PWFQ_LINK_MAX_LATE_NS. */
+pwfq_hot void pwfq_link_forgive(struct pwfq_link *link, uint64_t now_ns)
 {
-	uint64_t late_ns = now_ns - link->free_ns;
+	uint64_t latest_ns = link->free_ns + PWFQ_LINK_MAX_LATE_NS;
 
-	if (late_ns <= PWFQ_LINK_MAX_LATE_NS)
-		return 0;
-	link->free_ns = now_ns - PWFQ_LINK_MAX_LATE_NS;
-	return late_ns - PWFQ_LINK_MAX_LATE_NS;
+	if (pwfq_rare(now_ns > latest_ns)) {
+		link->lost_ns += now_ns - latest_ns;
+		link->free_ns += now_ns - latest_ns;
+	}
 }
 
 /* Starts a packet at free_ns, and moves free_ns to its end. */

@@ -9,8 +9,8 @@
  * behind, the least F among the classes with S <= V wins, and V grows by length / (the sum of
  * all weights of the level, backlogged or not). Of equal tags the lower class wins.
  *
- * A backlogged class is in one of its level's two heaps: "eligible" (S <= V) ordered by F, or
- * "pending" ordered by S. A packet therefore costs O(log classes), and the order is exact.
+ * A backlogged class is in one of its level's two lists: "eligible" (S <= V) ordered by F, or
+ * "pending" ordered by S. A packet enters each at most once, and the order is exact.
  *
  * Use:
  *	on an arrival to an empty class:	pwfq_sched_activate(s, id, len);
@@ -23,9 +23,12 @@
 #ifndef PWFQ_CORE_SCHED_H
 #define PWFQ_CORE_SCHED_H
 
-#include "heap.h"
+#include "order.h"
 
-/* Tags are multiples of 64, so that a heap key is a tag with the class in its low bits. */
+/*
+ * Tags count in multiples of 64. The bits below hold the class, which breaks ties, and in V they
+ * are all ones, so that they never decide whether S <= V.
+ */
 #define PWFQ_TAG_CLASS_MASK ((uint64_t)PWFQ_CORE_MAX_CLASSES - 1)
 
 /*
@@ -45,28 +48,26 @@ struct pwfq_sched_level {
 	uint64_t vtime; /* V */
 	uint64_t step;	/* what a byte adds to V; 0 for a level of one class, which needs no tags */
 	uint64_t bit;	/* this level in pwfq_sched.busy_levels */
-	uint32_t eligible_count;
-	uint32_t pending_count;
-	uint32_t slot; /* where its part of the two heap arrays starts */
 	uint32_t first_class;
+	struct pwfq_order eligible;
+	struct pwfq_order pending;
 };
 
 struct pwfq_sched_class {
-	uint64_t start;	 /* S */
-	uint64_t finish; /* F */
-	uint64_t step;	 /* what a byte adds to F */
-	uint32_t level;
+	struct pwfq_order place; /* first, so that an entry of a list is its class */
+	uint64_t start;		 /* S */
+	uint64_t finish;	 /* F */
+	uint64_t step;		 /* what a byte adds to F */
+	struct pwfq_sched_level *level;
 	bool active;
 };
 
-/* Holds no pointers, so it may be copied. */
+/* Points into itself, so it stays where pwfq_sched_init() found it. */
 struct pwfq_sched {
 	uint64_t busy_levels; /* bit 0 is the level that is served first */
 	uint32_t class_count;
-	struct pwfq_sched_level levels[PWFQ_CORE_MAX_CLASSES];
 	struct pwfq_sched_class classes[PWFQ_CORE_MAX_CLASSES];
-	uint64_t eligible[PWFQ_CORE_MAX_CLASSES];
-	uint64_t pending[PWFQ_CORE_MAX_CLASSES];
+	struct pwfq_sched_level levels[PWFQ_CORE_MAX_CLASSES];
 };
 
 /* The least common multiple, or the largest 32-bit number once that is exceeded. */
@@ -86,16 +87,16 @@ static inline uint32_t pwfq_sched_lcm(uint32_t a, uint32_t b)
 }
 
 /*
- * Sets up level @index from the classes in the mask @members, and returns their number.
+ * Sets up level @index from the classes in the mask @members.
  *
  * Tags count in units of 1 / scale. Where the weights and their sum have a common multiple in
  * 32 bits, that is the scale and nothing is rounded. Otherwise V is rounded to run slow, which
  * raising it to the least S corrects; running fast, it would drift away for good.
  */
-static inline uint32_t pwfq_sched_init_level(struct pwfq_sched *s, uint32_t index, uint32_t slot,
-					     const struct pwfq_sched_params *params,
-					     uint64_t members)
+static inline void pwfq_sched_init_level(struct pwfq_sched *s, uint32_t index,
+					 const struct pwfq_sched_params *params, uint64_t members)
 {
+	struct pwfq_sched_level *level = &s->levels[index];
 	uint32_t scale = 1, sum = 0, count = 0;
 	uint64_t rest;
 
@@ -111,17 +112,18 @@ static inline uint32_t pwfq_sched_init_level(struct pwfq_sched *s, uint32_t inde
 		uint64_t step = (scale - 1) / params[id].weight + 1;
 
 		s->classes[id] = (struct pwfq_sched_class){
+			.start = id,
+			.finish = id,
 			.step = step << PWFQ_CORE_CLASS_BITS,
-			.level = index,
+			.level = level,
 		};
 	}
-	s->levels[index] = (struct pwfq_sched_level){
-		.step = count > 1 ? (uint64_t)(scale / sum) << PWFQ_CORE_CLASS_BITS : 0,
-		.bit = 1ULL << index,
-		.slot = slot,
-		.first_class = pwfq_lowest_bit(members),
-	};
-	return count;
+	level->vtime = PWFQ_TAG_CLASS_MASK;
+	level->step = count > 1 ? (uint64_t)(scale / sum) << PWFQ_CORE_CLASS_BITS : 0;
+	level->bit = 1ULL << index;
+	level->first_class = pwfq_lowest_bit(members);
+	pwfq_order_init(&level->eligible);
+	pwfq_order_init(&level->pending);
 }
 
 /* The classes of the mask @among, which is not empty, that have its lowest prio. */
@@ -148,14 +150,14 @@ static inline void pwfq_sched_init(struct pwfq_sched *s, const struct pwfq_sched
 				   uint32_t count)
 {
 	uint64_t left = ~0ULL >> (PWFQ_CORE_MAX_CLASSES - count);
-	uint32_t index = 0, slot = 0;
+	uint32_t index = 0;
 
 	s->busy_levels = 0;
 	s->class_count = count;
 	while (left) {
 		uint64_t members = pwfq_sched_foremost(params, left);
 
-		slot += pwfq_sched_init_level(s, index++, slot, params, members);
+		pwfq_sched_init_level(s, index++, params, members);
 		left &= ~members;
 	}
 }
@@ -165,53 +167,53 @@ pwfq_hot bool pwfq_sched_idle(const struct pwfq_sched *s)
 	return !s->busy_levels;
 }
 
-/* Tags the head packet of a class and files the class in the heap where it belongs. */
-pwfq_hot void pwfq_sched_file(struct pwfq_sched *s, struct pwfq_sched_level *level, uint32_t id,
+/* Tags the head packet of a class and files the class in the list where it belongs. */
+pwfq_hot void pwfq_sched_file(struct pwfq_sched_level *level, struct pwfq_sched_class *cl,
 			      uint64_t start, uint32_t len)
 {
-	struct pwfq_sched_class *cl = &s->classes[id];
+	uint64_t finish = start + len * cl->step;
 
 	cl->start = start;
-	cl->finish = start + len * cl->step;
+	cl->finish = finish;
 	if (start <= level->vtime)
-		pwfq_heap_push(s->eligible + level->slot, &level->eligible_count, cl->finish | id);
+		pwfq_order_insert(&level->eligible, &cl->place, finish);
 	else
-		pwfq_heap_push(s->pending + level->slot, &level->pending_count, start | id);
+		pwfq_order_insert(&level->pending, &cl->place, start);
 }
 
 /* An idle class becomes backlogged, with a head packet of @len. */
 pwfq_hot void pwfq_sched_activate(struct pwfq_sched *s, uint32_t id, uint32_t len)
 {
 	struct pwfq_sched_class *cl = &s->classes[id];
-	struct pwfq_sched_level *level = &s->levels[cl->level];
+	struct pwfq_sched_level *level = cl->level;
+	uint64_t now = level->vtime - PWFQ_TAG_CLASS_MASK + id;
 
 	cl->active = true;
 	s->busy_levels |= level->bit;
 	if (level->step)
-		pwfq_sched_file(s, level, id, cl->finish > level->vtime ? cl->finish : level->vtime,
-				len);
+		pwfq_sched_file(level, cl, cl->finish > now ? cl->finish : now, len);
 }
 
 /* The class to send from, if !pwfq_sched_idle(). Follow with _sent() or _deactivate(). */
 pwfq_hot uint32_t pwfq_sched_pick(struct pwfq_sched *s)
 {
 	struct pwfq_sched_level *level = &s->levels[pwfq_lowest_bit(s->busy_levels)];
-	uint64_t *eligible, *pending;
+	struct pwfq_order *first;
 
 	if (!level->step)
 		return level->first_class;
 
-	eligible = s->eligible + level->slot;
-	pending = s->pending + level->slot;
-	if (!level->eligible_count && level->vtime < pending[0])
-		level->vtime = pending[0] & ~PWFQ_TAG_CLASS_MASK;
-	while (level->pending_count && pending[0] <= (level->vtime | PWFQ_TAG_CLASS_MASK)) {
-		uint32_t id = pending[0] & PWFQ_TAG_CLASS_MASK;
-
-		pwfq_heap_remove(pending, &level->pending_count, 0);
-		pwfq_heap_push(eligible, &level->eligible_count, s->classes[id].finish | id);
+	while ((first = level->pending.next) != &level->pending) {
+		if (first->key > level->vtime) {
+			if (!pwfq_order_empty(&level->eligible))
+				break;
+			level->vtime = first->key | PWFQ_TAG_CLASS_MASK;
+		}
+		pwfq_order_remove(first);
+		pwfq_order_insert(&level->eligible, first,
+				  ((struct pwfq_sched_class *)first)->finish);
 	}
-	return eligible[0] & PWFQ_TAG_CLASS_MASK;
+	return level->eligible.next->key & PWFQ_TAG_CLASS_MASK;
 }
 
 static inline uint64_t pwfq_tag_rebase(uint64_t tag)
@@ -222,29 +224,26 @@ static inline uint64_t pwfq_tag_rebase(uint64_t tag)
 /* Moves every tag of a level back by the same amount, which changes no decision. */
 static inline void pwfq_sched_rebase(struct pwfq_sched *s, struct pwfq_sched_level *level)
 {
-	uint32_t i;
+	struct pwfq_sched_class *cl;
 
 	level->vtime = pwfq_tag_rebase(level->vtime);
-	for (i = level->slot; i < level->slot + level->eligible_count; i++)
-		s->eligible[i] = pwfq_tag_rebase(s->eligible[i]);
-	for (i = level->slot; i < level->slot + level->pending_count; i++)
-		s->pending[i] = pwfq_tag_rebase(s->pending[i]);
-	for (i = 0; i < s->class_count; i++) {
-		struct pwfq_sched_class *cl = &s->classes[i];
-
-		if (&s->levels[cl->level] == level) {
-			cl->start = pwfq_tag_rebase(cl->start);
-			cl->finish = pwfq_tag_rebase(cl->finish);
-		}
+	for (cl = s->classes; cl < s->classes + s->class_count; cl++) {
+		if (cl->level != level)
+			continue;
+		cl->start = pwfq_tag_rebase(cl->start);
+		cl->finish = pwfq_tag_rebase(cl->finish);
+		cl->place.key = pwfq_tag_rebase(cl->place.key);
 	}
 }
 
-/* Marks a class that is in neither heap as idle, and its level too if it was the last. */
-pwfq_hot void pwfq_sched_retire(struct pwfq_sched *s, struct pwfq_sched_level *level, uint32_t id)
+/* Marks a class that is in neither list as idle, and its level too if it was the last. */
+pwfq_hot void pwfq_sched_retire(struct pwfq_sched *s, struct pwfq_sched_class *cl)
 {
-	s->classes[id].active = false;
-	if (!level->eligible_count && !level->pending_count)
-		s->busy_levels &= ~level->bit;
+	const struct pwfq_sched_level *level = cl->level;
+
+	cl->active = false;
+	if (pwfq_order_empty(&level->eligible) && pwfq_order_empty(&level->pending))
+		s->busy_levels ^= level->bit;
 }
 
 /*
@@ -255,46 +254,35 @@ pwfq_hot void pwfq_sched_retire(struct pwfq_sched *s, struct pwfq_sched_level *l
 pwfq_hot void pwfq_sched_sent(struct pwfq_sched *s, uint32_t id, uint32_t len, uint32_t next_len)
 {
 	struct pwfq_sched_class *cl = &s->classes[id];
-	struct pwfq_sched_level *level = &s->levels[cl->level];
+	struct pwfq_sched_level *level = cl->level;
 
 	if (level->step) {
-		pwfq_heap_remove(s->eligible + level->slot, &level->eligible_count, 0);
-		cl->finish = cl->start + len * cl->step;
+		uint64_t finish = cl->start + len * cl->step;
+
+		pwfq_order_remove(&cl->place);
 		level->vtime += len * level->step;
-		if (level->vtime >= PWFQ_TAG_REBASE_AT)
-			pwfq_sched_rebase(s, level);
 		if (next_len)
-			pwfq_sched_file(s, level, id, cl->finish, next_len);
+			pwfq_sched_file(level, cl, finish, next_len);
+		else
+			cl->finish = finish;
+		if (pwfq_rare(level->vtime >= PWFQ_TAG_REBASE_AT))
+			pwfq_sched_rebase(s, level);
 	}
 	if (!next_len)
-		pwfq_sched_retire(s, level, id);
-}
-
-/* Removes class @id from a heap, if it is there. */
-static inline void pwfq_sched_unfile(uint64_t *heap, uint32_t *count, uint32_t id)
-{
-	uint32_t at;
-
-	for (at = 0; at < *count; at++) {
-		if ((heap[at] & PWFQ_TAG_CLASS_MASK) == id) {
-			pwfq_heap_remove(heap, count, at);
-			return;
-		}
-	}
+		pwfq_sched_retire(s, cl);
 }
 
 /* A class goes idle without sending its head packet, and is not charged for it. Idempotent. */
 static inline void pwfq_sched_deactivate(struct pwfq_sched *s, uint32_t id)
 {
 	struct pwfq_sched_class *cl = &s->classes[id];
-	struct pwfq_sched_level *level = &s->levels[cl->level];
 
 	if (!cl->active)
 		return;
-	pwfq_sched_unfile(s->eligible + level->slot, &level->eligible_count, id);
-	pwfq_sched_unfile(s->pending + level->slot, &level->pending_count, id);
+	if (cl->level->step)
+		pwfq_order_remove(&cl->place);
 	cl->finish = cl->start;
-	pwfq_sched_retire(s, level, id);
+	pwfq_sched_retire(s, cl);
 }
 
 #endif /* PWFQ_CORE_SCHED_H */

@@ -1,0 +1,80 @@
+// SPDX-License-Identifier: GPL-2.0-or-later
+/* Splitting GSO and GRO packets, so that limits, waits and shares count what goes on the wire. */
+#include "stats.h"
+
+/*
+ * The length that the stack would have given a segment on its way in, by the root's size table
+ * (tc-stab(8)). The kernel's own function for this is not exported.
+ */
+static u32 pwfq_segment_len(const struct sk_buff *seg, const struct Qdisc *sch)
+{
+	const struct qdisc_size_table *stab = rcu_dereference_bh(qdisc_root_bh(sch)->stab);
+	const struct tc_sizespec *spec;
+	s64 len;
+
+	if (!stab)
+		return seg->len;
+
+	spec = &stab->szopts;
+	len = (s64)seg->len + spec->overhead;
+	if (spec->tsize) {
+		u32 cell = (u32)clamp_t(s64, len + spec->cell_align, 0, S32_MAX) >> spec->cell_log;
+
+		/* Past its end the table repeats, each time on top of its last entry. */
+		len = (s64)(cell / spec->tsize) * stab->data[spec->tsize - 1] +
+		      stab->data[cell % spec->tsize];
+		len = min_t(s64, len, QDISC_PKT_LEN_MAX) << spec->size_log;
+	}
+	return clamp_t(s64, len, 1, QDISC_PKT_LEN_MAX);
+}
+
+/* Counts a GSO packet that cannot be split as one arrival, dropped. */
+static int pwfq_drop_unsplit(struct sk_buff *skb, struct Qdisc *sch, struct sk_buff **to_free,
+			     u32 id)
+{
+	struct pwfq_qdisc *q = qdisc_priv(sch);
+	struct pwfq_class *cl = q->classes[id];
+
+	pwfq_count_arrival(q, cl, id, qdisc_pkt_len(skb), ktime_get_ns());
+	cl->stats.drops[TC_PWFQ_DROP_GSO]++;
+	return qdisc_drop(skb, sch, to_free);
+}
+
+/*
+ * Hands each segment to @arrive, and succeeds if any is taken. The parents then add the original,
+ * which stands for the first segment. They are told of each later one at once, since a child may
+ * drop earlier segments as it takes the next, and the parents can give up only what they counted.
+ */
+int pwfq_split(struct sk_buff *skb, struct Qdisc *sch, struct sk_buff **to_free, u32 id,
+	       pwfq_arrive_fn *arrive)
+{
+	netdev_features_t features = netif_skb_features(skb) & ~NETIF_F_GSO_MASK;
+	int excess_bytes = qdisc_pkt_len(skb); /* that the parents will have counted */
+	struct sk_buff *segs, *seg, *next;
+	bool taken = false;
+
+	segs = skb_gso_segment(skb, features);
+	if (IS_ERR_OR_NULL(segs))
+		return pwfq_drop_unsplit(skb, sch, to_free, id);
+	consume_skb(skb);
+
+	skb_list_walk_safe(segs, seg, next) {
+		int len = pwfq_segment_len(seg, sch);
+
+		skb_mark_not_on_list(seg);
+		pwfq_set_segment_len(seg, len);
+		if (arrive(seg, sch, to_free, id) != NET_XMIT_SUCCESS)
+			continue;
+		excess_bytes -= len;
+		if (taken) {
+			qdisc_tree_reduce_backlog(sch, -1, excess_bytes);
+			excess_bytes = 0;
+		}
+		taken = true;
+	}
+	if (!taken)
+		return NET_XMIT_DROP;
+	if (excess_bytes)
+		qdisc_tree_reduce_backlog(sch, 0, excess_bytes);
+	return NET_XMIT_SUCCESS;
+}
