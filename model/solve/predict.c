@@ -9,11 +9,29 @@
 
 extern const struct pwfq_solver pwfq_solver_mg1;
 extern const struct pwfq_solver pwfq_solver_chain;
+extern const struct pwfq_solver pwfq_solver_tandem;
+extern const struct pwfq_solver pwfq_solver_fluid;
+extern const struct pwfq_solver pwfq_solver_fading;
+extern const struct pwfq_solver pwfq_solver_mixing;
+extern const struct pwfq_solver pwfq_solver_hap0;
+extern const struct pwfq_solver pwfq_solver_ssm1;
+extern const struct pwfq_solver pwfq_solver_hap1;
+extern const struct pwfq_solver pwfq_solver_hap2;
+extern const struct pwfq_solver pwfq_solver_heavytail;
 
 /* Best first. */
 static const struct pwfq_solver *const solvers[] = {
 	&pwfq_solver_mg1,
 	&pwfq_solver_chain,
+	&pwfq_solver_tandem,
+	&pwfq_solver_fluid,
+	&pwfq_solver_fading,
+	&pwfq_solver_mixing,
+	&pwfq_solver_hap0,
+	&pwfq_solver_ssm1,
+	&pwfq_solver_hap1,
+	&pwfq_solver_hap2,
+	&pwfq_solver_heavytail,
 	NULL,
 };
 

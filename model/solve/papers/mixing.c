@@ -1,0 +1,270 @@
+// SPDX-License-Identifier: GPL-2.0-or-later
+/*
+ * Mixing over a slow environment. If rates change much more slowly than queues settle, the link is
+ * always in the steady state of its present rates. So each condition is solved as a scenario of
+ * its own, and a class's figures are averaged over conditions by the packets that it sends in them.
+ */
+#include <math.h>
+#include <stdlib.h>
+
+#include "numeric/tail.h"
+#include "solve/papers/delegate.h"
+#include "solve/papers/environment.h"
+#include "solve/papers/intervals.h"
+#include "solve/papers/traits.h"
+
+#define SLOW_ENOUGH 0.1	 /* haste up to which means hold to a few per cent */
+#define NEGLIGIBLE 1e-16 /* a condition's chance */
+#define RARE 1e-9	 /* likewise, where solving is dear or the condition is unstable */
+#define MOST_CONDITIONS 625
+#define FEWEST_CONDITIONS 16
+#define STATE_BUDGET 1e7 /* over all conditions */
+
+struct condition {
+	double p;
+	double offered_pps[PWFQ_MAX_CLASSES];
+	struct pwfq_result *result;
+};
+
+struct mixture {
+	struct pwfq_environment *environment;
+	size_t n;
+	struct condition *conditions;
+	size_t cls;	 /* the class being averaged */
+	double sent_pps; /* its throughput */
+};
+
+static enum pwfq_status freeze_at_means(struct pwfq_context *ctx,
+					const struct pwfq_scenario *scenario,
+					struct pwfq_scenario *copy)
+{
+	struct pwfq_environment *environment;
+	enum pwfq_status status = pwfq_environment_new(ctx, scenario, &environment);
+	double pps[PWFQ_MAX_CLASSES];
+
+	for (size_t i = 0; i < scenario->n_classes && !status; i++)
+		pps[i] = pwfq_law_mean(&environment->classes[i].pps);
+	if (!status)
+		status = pwfq_environment_freeze(ctx, environment, pps, copy);
+	free(environment);
+	return status;
+}
+
+static enum pwfq_status fits(struct pwfq_context *ctx, const struct pwfq_scenario *scenario,
+			     enum pwfq_accuracy *accuracy)
+{
+	*accuracy = PWFQ_APPROXIMATION;
+	for (size_t i = 0; i < scenario->n_classes; i++)
+		for (size_t j = 0; j < scenario->classes[i].n_sources; j++)
+			if (pwfq_source_is_modulated(&scenario->classes[i].sources[j]))
+				return pwfq_derived_fits(ctx, scenario, freeze_at_means);
+	return pwfq_fail(ctx, PWFQ_UNSUPPORTED,
+			 "it needs a self-similar, HAP, MMPP or on-off source");
+}
+
+static bool strained(const struct pwfq_scenario *scenario)
+{
+	struct pwfq_environment *environment;
+	struct pwfq_context ctx = { 0 };
+	bool slow = !pwfq_environment_new(&ctx, scenario, &environment) &&
+		    pwfq_environment_haste(environment) < SLOW_ENOUGH;
+
+	free(environment);
+	return !slow;
+}
+
+static enum pwfq_status solve_conditions(struct pwfq_context *ctx, struct mixture *mixture,
+					 struct pwfq_scenario *copy, double least_p)
+{
+	const struct pwfq_environment *environment = mixture->environment;
+
+	for (size_t i = 0; i < environment->n_conditions; i++) {
+		struct condition *condition = &mixture->conditions[mixture->n];
+		double pps[PWFQ_MAX_CLASSES];
+		enum pwfq_status status;
+
+		condition->p = pwfq_environment_condition(environment, i, pps);
+		if (condition->p < least_p)
+			continue;
+		status = pwfq_environment_freeze(ctx, environment, pps, copy);
+		if (!status)
+			status = pwfq_delegate(ctx, copy, "mixing", i, environment->n_conditions,
+					       &condition->result);
+		if (status == PWFQ_UNSTABLE && condition->p < RARE)
+			continue;
+		if (status == PWFQ_UNSTABLE)
+			return pwfq_fail(
+				ctx, PWFQ_UNSUPPORTED,
+				"at times the load is %.3g, and a queue with no limit then "
+				"has no steady state to mix; give it a limit, or use reduced",
+				pwfq_offered_load(copy));
+		if (status)
+			return status;
+		for (size_t c = 0; c < copy->n_classes; c++)
+			condition->offered_pps[c] = pwfq_class_rate_pps(&copy->classes[c]);
+		mixture->n++;
+	}
+	return PWFQ_OK;
+}
+
+/* Reads a result's tail curve, which is nearly straight on a log scale between its points. */
+static double tail_at(const struct pwfq_class_result *cls, double wait_s)
+{
+	const struct pwfq_tail_point *left = cls->tail, *right;
+	size_t n = cls->n_tail;
+
+	if (!n)
+		return isnan(cls->value.wait_p99) ? NAN : 0;
+	if (n == 1 || wait_s <= left->wait_s)
+		return wait_s <= left->wait_s ? left->p_longer : 0;
+	while (left + 2 < cls->tail + n && left[1].wait_s < wait_s)
+		left++;
+	right = left + 1;
+	if (right->p_longer <= 0 || right->p_longer >= left->p_longer)
+		return wait_s < right->wait_s ? left->p_longer : 0;
+	return left->p_longer * pow(right->p_longer / left->p_longer,
+				    (wait_s - left->wait_s) / (right->wait_s - left->wait_s));
+}
+
+static double p_longer(const void *law, double wait_s)
+{
+	const struct mixture *mixture = law;
+	double sum = 0;
+
+	for (size_t i = 0; i < mixture->n; i++) {
+		const struct condition *condition = &mixture->conditions[i];
+		const struct pwfq_class_result *cls = &condition->result->classes[mixture->cls];
+
+		if (cls->value.throughput_pps > 0)
+			sum += condition->p * cls->value.throughput_pps * tail_at(cls, wait_s);
+	}
+	return sum / mixture->sent_pps;
+}
+
+static void average(struct mixture *mixture, struct pwfq_class_result *out)
+{
+	double offered = 0, square = 0;
+	struct pwfq_figures sum = { 0 };
+
+	for (size_t i = 0; i < mixture->n; i++) {
+		const struct condition *condition = &mixture->conditions[i];
+		const struct pwfq_figures *one = &condition->result->classes[mixture->cls].value;
+		double sent = condition->p * one->throughput_pps;
+		double arrived = condition->p * condition->offered_pps[mixture->cls];
+
+		offered += arrived;
+		sum.loss += arrived > 0 ? arrived * one->loss : 0;
+		sum.throughput_pps += sent;
+		sum.throughput_bps += condition->p * one->throughput_bps;
+		sum.queue_mean += condition->p * one->queue_mean;
+		if (!(sent > 0))
+			continue;
+		sum.wait_mean += sent * one->wait_mean;
+		sum.sojourn_mean += sent * one->sojourn_mean;
+		square += sent *
+			  (one->wait_mean * one->wait_mean + one->wait_stddev * one->wait_stddev);
+	}
+	sum.loss /= offered;
+	sum.wait_mean /= sum.throughput_pps;
+	sum.sojourn_mean /= sum.throughput_pps;
+	square = square / sum.throughput_pps - sum.wait_mean * sum.wait_mean;
+	sum.wait_stddev = square < 0 ? 0 : sqrt(square);
+	sum.wait_p50 = sum.wait_p99 = NAN;
+	out->value = sum;
+	mixture->sent_pps = sum.throughput_pps;
+	if (sum.wait_mean > 0 && !isnan(p_longer(mixture, 0)))
+		pwfq_tail_describe(&(struct pwfq_tail){ p_longer, mixture, sum.wait_mean }, out);
+}
+
+static struct pwfq_spell spell_of(const struct condition *condition, size_t index,
+				  const struct pwfq_target *target)
+{
+	const struct pwfq_class_result *cls = &condition->result->classes[index];
+	bool percentile = target->metric == PWFQ_WAIT_P50 || target->metric == PWFQ_WAIT_P99;
+	double pps = target->metric == PWFQ_LOSS ? condition->offered_pps[index] :
+						   cls->value.throughput_pps;
+	double figure = percentile ? tail_at(cls, target->bound) :
+				     pwfq_metric_value(&cls->value, target->metric);
+
+	return (struct pwfq_spell){
+		.p = condition->p,
+		.excess = pps > 0 ? pps * (figure - pwfq_target_level(target)) : 0,
+	};
+}
+
+static void report_intervals(const struct mixture *mixture, struct pwfq_class_result *out)
+{
+	const struct pwfq_class *cls = &mixture->environment->scenario->classes[mixture->cls];
+	struct pwfq_spell spells[MOST_CONDITIONS];
+
+	for (size_t t = 0; t < cls->n_targets; t++) {
+		if (cls->targets[t].interval_s <= 0)
+			continue;
+		for (size_t i = 0; i < mixture->n; i++)
+			spells[i] = spell_of(&mixture->conditions[i], mixture->cls,
+					     &cls->targets[t]);
+		pwfq_report_violations(cls, t, spells, mixture->n, mixture->environment->memory_s,
+				       out);
+	}
+}
+
+/* Solves the scenario at its mean rates, whose size says how many conditions can be afforded. */
+static enum pwfq_status mix(struct pwfq_context *ctx, struct mixture *mixture,
+			    struct pwfq_scenario *copy, struct pwfq_result *result)
+{
+	struct pwfq_environment *environment = mixture->environment;
+	enum pwfq_status status = freeze_at_means(ctx, environment->scenario, copy);
+	double most, haste = pwfq_environment_haste(environment);
+	struct pwfq_result *pilot;
+
+	if (status || (status = pwfq_delegate(ctx, copy, "mixing", 0, MOST_CONDITIONS, &pilot)))
+		return status;
+	most = fmin(fmax(STATE_BUDGET / (pilot->states + 1.0), FEWEST_CONDITIONS), MOST_CONDITIONS);
+	status = pwfq_environment_plan(ctx, environment, most);
+	if (!status)
+		status = solve_conditions(ctx, mixture, copy,
+					  most < MOST_CONDITIONS ? RARE : NEGLIGIBLE);
+	result->states = pilot->states * mixture->n;
+	pwfq_result_note(result,
+			 "Rates are taken to change slowly: %zu %s are each solved by "
+			 "method %s, and mixed.",
+			 mixture->n,
+			 environment->by_load ? "levels of total load" : "sets of rates",
+			 pilot->method);
+	if (haste >= SLOW_ENOUGH)
+		pwfq_result_note(result, "Here they change before the queues settle, so waits and "
+					 "losses are too high.");
+	pwfq_result_free(pilot);
+	return status;
+}
+
+static enum pwfq_status solve(struct pwfq_context *ctx, const struct pwfq_scenario *scenario,
+			      struct pwfq_result *result)
+{
+	struct mixture mixture = { .conditions = calloc(MOST_CONDITIONS,
+							sizeof(struct condition)) };
+	enum pwfq_status status = pwfq_environment_new(ctx, scenario, &mixture.environment);
+	struct pwfq_scenario *copy = pwfq_scenario_copy(scenario);
+
+	if (!status)
+		status = copy && mixture.conditions ? mix(ctx, &mixture, copy, result) :
+						      pwfq_no_memory(ctx);
+	for (; mixture.cls < scenario->n_classes && !status; mixture.cls++) {
+		average(&mixture, &result->classes[mixture.cls]);
+		report_intervals(&mixture, &result->classes[mixture.cls]);
+	}
+	while (mixture.n--)
+		pwfq_result_free(mixture.conditions[mixture.n].result);
+	free(mixture.conditions);
+	free(mixture.environment);
+	pwfq_scenario_free(copy);
+	return status;
+}
+
+const struct pwfq_solver pwfq_solver_mixing = {
+	.name = "mixing",
+	.summary = "steady states mixed over slow rates: self-similar, HAP, MMPP or on-off sources",
+	.fits = fits,
+	.strained = strained,
+	.solve = solve,
+};

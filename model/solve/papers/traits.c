@@ -1,0 +1,54 @@
+// SPDX-License-Identifier: GPL-2.0-or-later
+#include <math.h>
+
+#include "solve/papers/traits.h"
+
+bool pwfq_class_has(const struct pwfq_class *cls, enum pwfq_source_kind kind)
+{
+	for (size_t i = 0; i < cls->n_sources; i++)
+		if (cls->sources[i].kind == kind)
+			return true;
+	return false;
+}
+
+double pwfq_class_packet_bytes(const struct pwfq_class *cls, const struct pwfq_link *link)
+{
+	double rate_pps = pwfq_class_rate_pps(cls);
+
+	return rate_pps > 0 ? pwfq_class_rate_bps(cls, link) / (8 * rate_pps) : 0;
+}
+
+static double or_none(double limit)
+{
+	return limit > 0 ? limit : INFINITY;
+}
+
+double pwfq_class_room(const struct pwfq_class *cls, const struct pwfq_link *link)
+{
+	double bytes = fmin(or_none(cls->limit_bytes), or_none(link->limit_bytes));
+	double packets = fmin(or_none(cls->limit), or_none(link->limit));
+
+	if (isinf(bytes))
+		return packets;
+	return fmin(packets, fmax(floor(bytes / pwfq_class_packet_bytes(cls, NULL)), 1));
+}
+
+double pwfq_offered_load(const struct pwfq_scenario *scenario)
+{
+	double offered_bps = 0;
+
+	for (size_t i = 0; i < scenario->n_classes; i++)
+		offered_bps += pwfq_class_rate_bps(&scenario->classes[i], &scenario->link);
+	return offered_bps / pwfq_link_capacity_bps(&scenario->link);
+}
+
+enum pwfq_status pwfq_require_stable(struct pwfq_context *ctx, const struct pwfq_scenario *scenario)
+{
+	double load = pwfq_offered_load(scenario);
+
+	if (load < 1 || isfinite(pwfq_class_room(scenario->classes, &scenario->link)))
+		return PWFQ_OK;
+	return pwfq_fail(ctx, PWFQ_UNSTABLE,
+			 "class %s has no limit and the load is %.4g, so its queue grows for ever",
+			 scenario->classes[0].name, load);
+}
