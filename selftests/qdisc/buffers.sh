@@ -2,8 +2,8 @@
 # SPDX-License-Identifier: GPL-2.0-or-later
 # The order of service, limits, drops by cause, GSO, and changes to a qdisc that holds packets.
 
-# shellcheck source=selftests/qdisc/common.sh
-. "${0%/*}/common.sh"
+# shellcheck source=selftests/qdisc.sh
+. "${0%/*}/../qdisc.sh"
 
 test_lower_prio_goes_first()
 {
@@ -114,6 +114,7 @@ test_gso_is_split()
 	offer segments=10,size=1000 segments=4,size=1200,ipv6
 	saw 1.received=10 1.longest=1000 2.received=4 reordered=0
 	expect 1.arrivals=14 1.departure_bytes=14800 1.wait_count=14
+	matches "what tc counts" "$(tc -s qdisc show dev out0)" 'Sent 14800 bytes 14 pkt'
 }
 
 test_limits_count_segments()
@@ -149,7 +150,40 @@ test_forwarded_tcp_is_split()
 	eventually sender iperf3 -c "$RECEIVER" -n 1M
 	count
 	between "bytes a packet" "$((n[1.arrival_bytes] / n[1.arrivals]))" 1200 1514
-	[[ ! "${!n[*]}" =~ size\.([2-9][0-9]{3}|[0-9]{5}) ]] || fail "not split: ${BASH_REMATCH[0]}"
+	! has_oversized || fail "not split: ${BASH_REMATCH[0]}"
+}
+
+# The sender makes wire packets, and the router's GRO joins them.
+test_gro_is_split()
+{
+	sender ethtool -K eth0 tso off gso off
+	ethtool -K in0 gro on
+	echo 200000 >/sys/class/net/in0/gro_flush_timeout
+	receiver iperf3 -s &
+	add prio 0 no-split-gso
+	eventually sender iperf3 -c "$RECEIVER" -n 300K
+	has_oversized || fail "GRO joined nothing"
+	tc qdisc del dev out0 root
+	add prio 0
+	eventually sender iperf3 -c "$RECEIVER" -n 300K
+	! has_oversized || fail "not split: ${BASH_REMATCH[0]}"
+	ethtool -K in0 gro off
+	sender ethtool -K eth0 tso on gso on
+}
+
+has_oversized()
+{
+	count
+	[[ ${!n[*]} =~ size\.([2-9][0-9]{3}|[0-9]{5}) ]]
+}
+
+# A size table makes each frame count as 1 MB.
+test_counters_pass_32_bits()
+{
+	tc qdisc add dev out0 root handle 1: stab overhead 999000 pwfq weights 1 65535
+	queue class=1,count=4400 class=2
+	expect 1.{arrival,departure,departure_wire}_bytes=4400000000 2.departures=1 backlog=0
+	matches "what tc counts" "$(tc -s class show dev out0 classid 1:1)" 'Sent 4400000000 bytes'
 }
 
 test_changes_keep_the_packets()

@@ -2,8 +2,8 @@
 # SPDX-License-Identifier: GPL-2.0-or-later
 # Which class a packet goes to.
 
-# shellcheck source=selftests/qdisc/common.sh
-. "${0%/*}/common.sh"
+# shellcheck source=selftests/qdisc.sh
+. "${0%/*}/../qdisc.sh"
 
 test_default_classes_follow_dscp()
 {

@@ -2,8 +2,8 @@
 # SPDX-License-Identifier: GPL-2.0-or-later
 # The netlink interface: bad requests, notifications, and the ring of arrivals.
 
-# shellcheck source=selftests/qdisc/common.sh
-. "${0%/*}/common.sh"
+# shellcheck source=selftests/qdisc.sh
+. "${0%/*}/../qdisc.sh"
 
 test_malformed_attributes_are_refused()
 {
@@ -71,6 +71,16 @@ test_statistics_add_up_while_packets_flow()
 	between arrivals "${n[all.arrivals]}" 100 9000
 }
 
+test_classes_may_go_in_the_middle_of_a_dump()
+{
+	ring_case shrink
+}
+
+test_the_module_has_the_alias_that_loads_it()
+{
+	matches aliases "$(modinfo -F alias "$PWFQ_MODULE")" net-sch-pwfq
+}
+
 test_instance_and_generation_tell_changes()
 {
 	local instance generation
@@ -97,6 +107,11 @@ ring_case()
 test_ring_records_every_arrival()
 {
 	ring_case records
+}
+
+test_ring_records_each_segment()
+{
+	ring_case segments
 }
 
 test_ring_overrun_yields_the_latest_run()

@@ -2,8 +2,8 @@
 # SPDX-License-Identifier: GPL-2.0-or-later
 # The stock tc and its plugin: add, change, replace, show, JSON, help and refusals.
 
-# shellcheck source=selftests/qdisc/common.sh
-. "${0%/*}/common.sh"
+# shellcheck source=selftests/qdisc.sh
+. "${0%/*}/../qdisc.sh"
 
 FULL=(rate 1234568bit overhead -4 mpu 84 ptm prio 0 7 7 weights 1 65535 3 limits 10 20 1000000
       limit 500 overflow longest memlimit 100001 default 2 dscp ef:1 5:3 af41:2 no-split-gso)

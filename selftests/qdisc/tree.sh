@@ -2,8 +2,8 @@
 # SPDX-License-Identifier: GPL-2.0-or-later
 # pwfq among other qdiscs: with children, under parents, under mq and on ifb.
 
-# shellcheck source=selftests/qdisc/common.sh
-. "${0%/*}/common.sh"
+# shellcheck source=selftests/qdisc.sh
+. "${0%/*}/../qdisc.sh"
 
 test_children_carry_packets()
 {
@@ -102,6 +102,54 @@ test_a_child_shrinks_by_itself()
 	expect "1.qlen=${n[qlen]}" "1.drops.child=$((20 - n[qlen]))"
 	release
 	drained
+}
+
+# Each change makes the child tell its parents that it is empty, which it already was.
+test_an_empty_child_may_say_so_twice()
+{
+	local limit
+
+	under_drr
+	add prio 0 0
+	graft 1 fq_codel
+	for limit in 5 4; do
+		offer class={1,2}
+		tc qdisc change dev out0 parent 1:1 handle 11: fq_codel limit "$limit"
+	done
+	offer class={1,2},count=2
+	saw received=4
+	drained
+}
+
+# netem and fq_codel keep their own times in skb->cb, above pwfq and below it.
+test_others_may_overwrite_the_control_block()
+{
+	tc qdisc add dev out0 root handle 9: netem delay 1ms
+	place=(parent 9:1)
+	add prio 0 0 0
+	graft 1 netem delay 1ms
+	graft 2 fq_codel
+	offer -i 1000 class={1,2,3},count=5
+	saw received=15
+	expect {1,2,3}.departure_wire_bytes=5000 {1,2}.wait_count=0 3.wait_count=5 memory_bytes=0
+	between "longest wait, ns" "${n[3.wait_max_ns]}" 0 5e9
+}
+
+# The child drops the qdisc's only packet to take the next, so the parent sees it go empty.
+test_a_drop_inside_enqueue_leaves_the_qdisc_active()
+{
+	local parent
+
+	for parent in htb hfsc drr; do
+		"under_$parent"
+		add_held prio 0
+		graft 1 pfifo_head_drop limit 1
+		release count=4
+		saw received=1
+		expect 1.drops.child=3
+		drained
+		tc qdisc del dev out0 root
+	done
 }
 
 test_graft_and_ungraft_drop_and_count()

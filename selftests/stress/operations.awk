@@ -1,17 +1,7 @@
 # SPDX-License-Identifier: GPL-2.0-or-later
 # Prints `count` random operations, valid and invalid, on the pwfq qdisc 1: at `place` on the device
 # lab0, for tc -batch. Without `wild`, none of them replaces the qdisc or multiplies packets, so
-# every packet can be accounted for. The generator is Park and Miller's, the same under any awk.
-
-function below(n) {
-	seed = seed * 48271 % 2147483647
-	return seed % n
-}
-
-function one_of(choices,    n, choice) {
-	n = split(choices, choice, "|")
-	return choice[1 + below(n)]
-}
+# every packet can be accounted for.
 
 function maybe(text) {
 	return below(4) ? "" : " " text
@@ -123,8 +113,6 @@ BEGIN {
 		"|pwfq rate 1mbit limit 6 overflow longest|prio"
 	WILD_CHILDREN = "netem limit 20 duplicate 40%|netem limit 20 delay 3ms reorder 50% corrupt 20%" \
 		"|cake bandwidth 2mbit memlimit 30k|htb|drr"
-	seed = seed % 2147483646 + 1
-	below(1)
 	while (count--)
 		print operation()
 }

@@ -7,8 +7,8 @@
 # lose no packet uncounted, and balances the books; then changes of any kind; then it ends the
 # qdisc, its device or its namespace with packets queued, and reloads the module.
 
-# shellcheck source=selftests/qdisc/common.sh
-. "${0%/*}/../qdisc/common.sh"
+# shellcheck source=selftests/qdisc.sh
+. "${0%/*}/../qdisc.sh"
 
 PARENTS=(root htb hfsc tbf drr htb_prio mq)
 LAB=(nsenter --net=/run/netns/lab)
@@ -17,7 +17,7 @@ ENDLESS=count=1000000000
 
 seed=${PWFQ_STRESS_SEED:-1} operations=0 refusals=0 offered=0
 
-# Makes the helpers of common.sh work in the round's namespace.
+# Makes the helpers of qdisc.sh work in the round's namespace.
 # shellcheck disable=SC2317 # called by those helpers
 aim_at_lab()
 {
@@ -91,7 +91,8 @@ stop_sources()
 operate()
 {
 	awk -v seed=$((seed * 1000003 + operations)) -v count="$1" -v wild="$2" \
-		-v place="${place[*]}" -f "${0%/*}/operations.awk" >"$tmp/batch"
+		-v place="${place[*]}" -f "$top/selftests/random.awk" -f "${0%/*}/operations.awk" \
+		>"$tmp/batch"
 	echo "qdisc show dev lab1" >>"$tmp/batch"
 	tc -s -force -batch "$tmp/batch" >"$tmp/shown" 2>"$tmp/refused" || true
 	grep -q noqueue "$tmp/shown" || fail "tc gave up: $(tail -n 3 "$tmp/refused")"

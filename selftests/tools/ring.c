@@ -19,6 +19,7 @@
 #define NOBODY 65534
 #define CLASSES 3
 #define LEAST_BYTES 100
+#define SEGMENTS 7
 #define SIZES 1009 /* a prime, so that size and class together tell 3,027 packets apart */
 
 struct run {
@@ -157,6 +158,29 @@ static void check_records(void)
 	EXPECT(run.count == 4000 && !run.lost);
 }
 
+static int take_segments(const struct nlmsghdr *message, void *data)
+{
+	const struct nlattr *records = netlink_genl_attr(message, PWFQ_A_RING_RECORDS);
+	struct tc_pwfq_arrival arrivals[SEGMENTS];
+
+	EXPECT(mnl_attr_get_payload_len(records) == sizeof(arrivals));
+	netlink_copy(arrivals, sizeof(arrivals), records);
+	for (size_t i = 0; i < SEGMENTS; i++)
+		*(int *)data += arrivals[i].bytes == LEAST_BYTES && arrivals[i].class_id == 2;
+	return MNL_CB_OK;
+}
+
+static void check_segments(void)
+{
+	struct frame_kind kind = { .size = LEAST_BYTES, .segments = SEGMENTS, .class = 2 };
+	int segments = 0;
+
+	EXPECT(open_ring(&reader, 64) == 0);
+	EXPECT(frame_send(frame_socket(&kind), ifindex, &kind, (struct frame_tag){ 0 }));
+	netlink_genl(&reader, PWFQ_CMD_RING_READ, NLM_F_DUMP, instance);
+	EXPECT(netlink_talk(&reader, take_segments, &segments) == 0 && segments == SEGMENTS);
+}
+
 static void check_overrun(void)
 {
 	struct run run;
@@ -277,6 +301,26 @@ static void finish_dump(struct netlink *nl)
 		continue;
 }
 
+/* A dump of 16 classes is half read when all but one go. The generation tells of it. */
+static void check_shrink(void)
+{
+	static struct qdisc before, after;
+	struct nlmsghdr *request;
+	struct nlattr *options;
+
+	EXPECT(qdisc_read(&route, ifindex, PWFQ_HANDLE, &before));
+	start_dump(&other, PWFQ_CMD_GET_CLASSES);
+	request = netlink_tc(&route, RTM_NEWQDISC, 0, ifindex, PWFQ_HANDLE);
+	options = mnl_attr_nest_start(request, TCA_OPTIONS);
+	mnl_attr_put_u8(request, TCA_PWFQ_PRIOS, 0);
+	mnl_attr_nest_end(request, options);
+	EXPECT(netlink_talk(&route, NULL, NULL) == 0);
+	finish_dump(&other);
+	EXPECT(command(&other, PWFQ_CMD_GET_CLASSES) == 0);
+	EXPECT(qdisc_read(&route, ifindex, PWFQ_HANDLE, &after));
+	EXPECT(after.stats.generation > before.stats.generation);
+}
+
 /* The qdisc goes, and the module too if it can, while two dumps are half read. */
 static void check_unload(void)
 {
@@ -317,6 +361,7 @@ static const struct {
 	{ "race", check_race },		  { "readers", check_readers },
 	{ "bounds", check_bounds },	  { "permission", check_permission },
 	{ "namespace", check_namespace }, { "lifetime", check_lifetime },
+	{ "segments", check_segments },	  { "shrink", check_shrink },
 	{ "unload", check_unload },	  { "keep-reading", keep_reading },
 };
 

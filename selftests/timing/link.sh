@@ -2,8 +2,8 @@
 # SPDX-License-Identifier: GPL-2.0-or-later
 # Rates, shares and waits, timed from outside the qdisc. Needs an exact clock or an idle machine.
 
-# shellcheck source=selftests/qdisc/common.sh
-. "${0%/*}/common.sh"
+# shellcheck source=selftests/qdisc.sh
+. "${0%/*}/../qdisc.sh"
 
 # rate_holds RATE_BPS STREAM..
 rate_holds()
@@ -78,6 +78,20 @@ test_idle_time_earns_no_credit()
 	add rate 1mbit
 	offer -i 2000 size=1250 size=1250,start_us=1000000,count=3
 	near "wait of the third after a pause" "${t[2.delay_max_ns]}" 20e6 0.5
+}
+
+# The parent stalls the backlogged link for a second. Only 4 ms of that are made up, and the packet
+# that the parent has peeked at is already paid for.
+test_lateness_is_made_up_within_a_bound()
+{
+	under_tbf 8kbit 2k
+	add rate 8mbit limits 100
+	queue count=100
+	offer -i 2000 count=0 'then' \
+		tc qdisc change dev out0 root handle 9: tbf rate 1gbit burst 1m limit 1m
+	near "time made up, ns" $(((t[received] - 2) * 1000000 - t[span_ns])) 4e6 2
+	count
+	between "time given up, ns" "${n[late_ns]}" 1e7 1e9
 }
 
 test_service_is_not_preempted()

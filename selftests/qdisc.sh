@@ -3,7 +3,7 @@
 # What the tests of the qdisc share, on top of lib.sh. The qdisc under test has the handle 1:.
 
 # shellcheck source=selftests/lib.sh
-. "${BASH_SOURCE[0]%/*}/../lib.sh"
+. "${BASH_SOURCE[0]%/*}/lib.sh"
 
 declare -A n t # the qdisc's counters; what the latest traffic saw
 

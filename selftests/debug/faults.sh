@@ -1,0 +1,25 @@
+#!/bin/bash
+# SPDX-License-Identifier: GPL-2.0-or-later
+# The paths that only a failed allocation takes. Needs a kernel with fault injection.
+
+# shellcheck source=selftests/qdisc.sh
+. "${0%/*}/../qdisc.sh"
+
+# Sleeping allocations and single pages are exempt by default.
+allow_faults()
+{
+	echo 0 | tee /sys/kernel/debug/fail{slab,_page_alloc}/{ignore-gfp-wait,verbose} \
+		/sys/kernel/debug/fail_page_alloc/min-order
+}
+
+test_a_failed_allocation_changes_nothing()
+{
+	mount -t debugfs debug /sys/kernel/debug
+	allow_faults
+	ip link add bare type dummy
+	add rate 1mbit
+	note "$(requests starved out0 bare | xargs)"
+	requests starved out0 bare
+}
+
+run_tests "$@"

@@ -1,0 +1,43 @@
+#!/bin/bash
+# SPDX-License-Identifier: GPL-2.0-or-later
+# A short run of the demo, and its refusals.
+
+# shellcheck source=scripts/tap.sh
+. scripts/tap.sh
+
+demo=selftests/demo/demo.sh
+
+# Prints the dashboard's address, once pwfqd has told it.
+address()
+{
+	until grep -so 'http://127\.0\.0\.1:[0-9]*' "$tmp/log"; do
+		kill -0 "$running" || return
+		sleep 1
+	done
+}
+
+serves_the_dashboard()
+{
+	local url
+
+	url=$(address) && curl -fsS --noproxy '*' "$url" | grep -i '<title>.*pwfq'
+}
+
+ends_by_itself()
+{
+	local status
+
+	wait "$running"
+	status=$?
+	cat "$tmp/log" "$tmp/table"
+	return "$status"
+}
+
+LISTEN=127.0.0.1:0 DURATION=15s $demo >"$tmp/table" 2>"$tmp/log" &
+running=$!
+check "the demo serves the dashboard" serves_the_dashboard
+check "it ends after DURATION" ends_by_itself
+check "it shows its tc line" grep 'tc qdisc add .* pwfq rate' "$tmp/log"
+check "a missing trace is named" refuses 'absent\.txt' env TRACE="$tmp/absent.txt" $demo
+check "so is a wrong duration" refuses 'soon' env DURATION=soon $demo
+finish

@@ -1,0 +1,113 @@
+#!/bin/bash
+# SPDX-License-Identifier: GPL-2.0-or-later
+# Replays traces from the sender to the receiver, and compares three accounts of each class's wait
+# and loss: that of the two hosts' clocks, that of pwfq simulate, and the qdisc's own.
+#
+# PWFQ_REPLAY_SECONDS is how much of each trace is used (default 12; the shortest has 85).
+
+# shellcheck source=selftests/qdisc.sh
+. "${0%/*}/../qdisc.sh"
+
+seconds=${PWFQ_REPLAY_SECONDS:-12}
+RATE=2500kbit PRIOS=(0 1 1) WEIGHTS=(1 3 1) LIMITS=(8 30 50)
+
+# write_scenario TRACE..: class i has the code point i.
+write_scenario()
+{
+	local class=0 trace
+
+	printf '[link]\nrate = %s\n' "$RATE"
+	for trace; do
+		ln -sf "$trace" "$tmp/$class.txt"
+		cat <<-END
+		[class c$class]
+		prio = ${PRIOS[class]}
+		weight = ${WEIGHTS[class]}
+		limit = ${LIMITS[class]}
+		dscp = $((class + 1))
+		arrivals = trace $class.txt duration=${seconds}s
+		END
+		class=$((class + 1))
+	done
+}
+
+send_and_receive()
+{
+	local sink
+
+	receiver pwfq sink --listen "$RECEIVER" --classes 3 --idle 2s --json \
+		>"$tmp/received" 2>"$tmp/listening" &
+	sink=$!
+	eventually grep -q listening "$tmp/listening"
+	sender pwfq send "$tmp/replay.ini" --to "$RECEIVER" --json >"$tmp/sent"
+	wait "$sink"
+}
+
+# Prints a line for each class. The least delay of any packet is that of the path without a wait.
+tabulate()
+{
+	pwfq simulate "$tmp/replay.ini" --json >"$tmp/simulated"
+	jq -rs '([.[1].classes[].delay_min] | min) as $path | map(.classes) | transpose[] |
+		[.[0].packets, .[0].resized + .[0].refused, .[1].packets, .[1].delay_mean - $path,
+		 .[1].delay_p99 - $path, .[2].wait_mean, .[2].loss] | @tsv' \
+		"$tmp"/{sent,received,simulated}
+}
+
+# replay_agrees TRACE TRACE TRACE
+replay_agrees()
+{
+	local class=0 sent spoilt received wait p99 simulated_wait simulated_loss
+
+	write_scenario "$@" >"$tmp/replay.ini"
+	set_path_mtu 1504 # old Ethernet traces count the checksum
+	add rate "$RATE" prio "${PRIOS[@]}" weights "${WEIGHTS[@]}" limits "${LIMITS[@]}" \
+		dscp 1:1 2:2 3:3
+	send_and_receive
+	tabulate >"$tmp/table"
+	count
+	while read -r sent spoilt received wait p99 simulated_wait simulated_loss; do
+		note "class $((++class)): $sent packets sent, $received received"
+		equal "packets not sent as traced" "$spoilt" 0
+		near "  mean wait against the simulation" "$wait" "$simulated_wait" 3
+		loss_agrees $((sent - received)) "$(calc "int($simulated_loss * $sent + 0.5)")"
+		equal "the qdisc's arrivals" "${n[$class.arrivals]}" "$sent"
+		equal "the qdisc's departures" "${n[$class.departures]}" "$received"
+		near "  the qdisc's mean wait" "$(calc "${n[$class.wait_ns]} / 1e9 / $received")" \
+			"$wait" 1
+		near "  the qdisc's p99" "$(calc "${n[$class.wait_p99_ns]} / 1e9")" "$p99" 5
+	done <"$tmp/table"
+	equal "classes compared" "$class" 3
+	between "packets lost in all" "${n[all.drops]}" 100 "${n[all.departures]}"
+}
+
+# loss_agrees LOST SIMULATED: within 3%, or within one packet where 3% is less than that.
+loss_agrees()
+{
+	local margin
+
+	margin=$(calc "($2 > 33 ? 0.03 * $2 : 1)")
+	between "  packets lost, $2 in the simulation" "$1" "$(calc "$2 - $margin")" \
+		"$(calc "$2 + $margin")"
+}
+
+# generate SEED PAUSE SIZES: writes a trace, and prints its name.
+generate()
+{
+	awk -v seconds="$seconds" -v seed="$1" -v pause="$2" -v sizes="$3" \
+		-f "$top/selftests/random.awk" -f "${0%/*}/bursty.awk" >"$tmp/generated$1"
+	echo "$tmp/generated$1"
+}
+
+test_generated_traces_match_the_simulation()
+{
+	replay_agrees "$(generate 1 0.02 '120|200')" "$(generate 2 0.012 '576|1514')" \
+		"$(generate 3 0.007 '64|576|1514')"
+}
+
+test_real_traces_match_the_simulation()
+{
+	[ -d "$PWFQ_TRACES" ] || skip "no traces in $PWFQ_TRACES; set PWFQ_TRACES"
+	replay_agrees "$PWFQ_TRACES"/{dec-udp,wan-ip,bellcore-lan}.txt
+}
+
+run_tests "$@"
