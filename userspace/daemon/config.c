@@ -7,6 +7,7 @@
 #include <string.h>
 
 #include "daemon/config.h"
+#include "daemon/events.h"
 #include "snapshot/snapshot.h"
 
 #define MAX_FILE_BYTES (4U << 20)
@@ -366,6 +367,33 @@ enum pwfq_status config_read(struct pwfq_context *ctx, const char *path, struct 
 	status = config_parse(ctx, text, length, path, config);
 	free(text);
 	return status;
+}
+
+static void print_rule(FILE *out, const struct class_rule *rule)
+{
+	char words[TARGET_TEXT_SIZE];
+
+	fprintf(out, "\n[class %s]\n", rule->name);
+	if (rule->device[0])
+		fprintf(out, "device = %s\n", rule->device);
+	if (rule->any_handle)
+		fprintf(out, "classid = :%x\n", rule->number);
+	else
+		fprintf(out, "classid = %x:%x\n", rule->handle, rule->number);
+	for (size_t i = 0; i < rule->n_targets; i++)
+		fprintf(out, "target = %s\n", target_words(words, &rule->targets[i]));
+}
+
+void config_print(FILE *out, const struct config *config)
+{
+	fprintf(out, "[daemon]\ninterval = %g s\ncpu = %g%%\nhistory = %zu\n", config->interval_s,
+		100 * config_cpu_share(config), config->history);
+	if (config->listen[0])
+		fprintf(out, "listen = %s\n", config->listen);
+	for (size_t i = 0; i < config->n_devices; i++)
+		fprintf(out, "devices = %s\n", config->devices[i]);
+	for (size_t i = 0; i < config->n_rules; i++)
+		print_rule(out, &config->rules[i]);
 }
 
 char *const *config_devices(const struct config *config)

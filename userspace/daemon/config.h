@@ -3,6 +3,8 @@
 #ifndef PWFQ_DAEMON_CONFIG_H
 #define PWFQ_DAEMON_CONFIG_H
 
+#include <stdio.h>
+
 #include <pwfq.h>
 
 #define CONFIG_DEFAULT_PATH "/etc/pwfqd.conf"
@@ -44,6 +46,9 @@ enum pwfq_status config_set(struct pwfq_context *ctx, struct config *config, con
 /* Replaces the devices with those of a list that ends with NULL. */
 enum pwfq_status config_set_devices(struct pwfq_context *ctx, struct config *config,
 				    char *const *devices);
+
+/* Writes @config in the syntax of its file, with bounds to three digits. */
+void config_print(FILE *out, const struct config *config);
 
 char *const *config_devices(const struct config *config);
 /* The share of one core that solving may take. */

@@ -40,7 +40,10 @@ struct figure_text format_metric(enum pwfq_metric metric, double value)
 
 char *target_words(char text[TARGET_TEXT_SIZE], const struct pwfq_target *target)
 {
-	snprintf(text, TARGET_TEXT_SIZE, "%s < %s per %g s", pwfq_metric_name(target->metric),
-		 format_metric(target->metric, target->bound).text, target->interval_s);
+	int used = snprintf(text, TARGET_TEXT_SIZE, "%s < %s", pwfq_metric_name(target->metric),
+			    format_metric(target->metric, target->bound).text);
+
+	if (target->interval_s > 0)
+		snprintf(text + used, TARGET_TEXT_SIZE - used, " per %g s", target->interval_s);
 	return text;
 }

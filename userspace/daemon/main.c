@@ -1,6 +1,5 @@
 // SPDX-License-Identifier: GPL-2.0-or-later
-/* pwfqd: sets the parts up, and moves snapshots from the source to the monitor until told to stop.
- */
+/* pwfqd: sets the parts up, and moves snapshots from the source to the monitor. */
 #include <err.h>
 #include <errno.h>
 #include <fcntl.h>
@@ -59,8 +58,9 @@ static void configure(struct daemon *daemon)
 		errx(EXIT_USAGE, "%s", ctx.error);
 	if (!daemon->options.check)
 		return;
-	printf("%s: %zu classes, no mistakes\n", daemon->options.config_path ?: "no file",
+	printf("# %s: %zu classes, no mistakes\n", daemon->options.config_path ?: "no file",
 	       daemon->config.n_rules);
+	config_print(stdout, &daemon->config);
 	config_clear(&daemon->config);
 	exit(EXIT_SUCCESS);
 }

@@ -20,7 +20,7 @@ static const char usage[] =
 	"  -j, --json             print a line of JSON for each qdisc and window\n"
 	"  -q, --quiet            print only the log of changes, on standard error\n"
 	"  -c, --config FILE      names and targets (default " CONFIG_DEFAULT_PATH ")\n"
-	"      --check            read the configuration, and exit\n"
+	"      --check            print the configuration as understood, and exit\n"
 	"  -l, --listen ADDRESS   of the dashboard and /metrics (default " WEB_DEFAULT_LISTEN ")\n"
 	"      --no-web           serve nothing\n"
 	"      --cpu PERCENT      the share of one core for solving (default 8%)\n"

@@ -15,6 +15,7 @@
 #define WRAP_OFF "\033[?7l"
 #define WRAP_ON "\033[?7h"
 #define DEFAULT_ROWS 24
+#define JSON_VERSION 1
 
 struct report report_start(enum report_style style, uint64_t count)
 {
@@ -66,6 +67,18 @@ static void on_change(void *user, double time_s, const char *text)
 	log_line(user, format_clock(time_s, true).text, text);
 }
 
+static void print_json(const struct view_instance *instance)
+{
+	json_t *object = json_pack("{s:i}", "version", JSON_VERSION);
+	char *line;
+
+	json_object_update_new(object, json_instance(instance));
+	line = json_line(object);
+	if (line)
+		puts(line);
+	free(line);
+}
+
 static void on_window(void *user, const struct view_instance *instance)
 {
 	struct report *report = user;
@@ -75,11 +88,7 @@ static void on_window(void *user, const struct view_instance *instance)
 	if (report->count && instance->window->sequence > report->count)
 		return;
 	if (report->style == REPORT_JSON) {
-		char *line = json_line(json_instance(instance));
-
-		if (line)
-			puts(line);
-		free(line);
+		print_json(instance);
 	} else if (report->style == REPORT_TABLE && !report->in_place) {
 		table_instance(stdout, instance);
 		putchar('\n');

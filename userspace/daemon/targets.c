@@ -67,8 +67,7 @@ static double measure_metric(const struct tally *tally, enum pwfq_metric metric,
 	return pwfq_metric_value(&figures, metric);
 }
 
-/* An interval without traffic is not counted, and ends a violation. Returns whether that changed.
- */
+/* An idle interval is not counted, and ends a violation. Returns whether that changed. */
 static bool judge(struct view_target *target, const struct tally *tally, double rate_bps)
 {
 	double value = measure_metric(tally, target->target.metric, rate_bps);

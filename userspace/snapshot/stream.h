@@ -1,5 +1,5 @@
 /* SPDX-License-Identifier: GPL-2.0-or-later */
-/* Snapshots as bytes, the same on every machine. docs/recording.md describes the format. */
+/* Snapshots as bytes, the same on every machine. docs/daemon.md describes the format. */
 #ifndef PWFQ_SNAPSHOT_STREAM_H
 #define PWFQ_SNAPSHOT_STREAM_H
 
