@@ -14,9 +14,7 @@ $(BUILD)/bin/pwfqd: LIBS = $(MODEL_LIBS) $(MNL_LIBS) $(WEB_LIBS) -pthread
 $(BUILD)/bin/pwfq-collect: $(call parts,collect snapshot)
 $(BUILD)/bin/pwfq-collect: LIBS = $(MNL_LIBS)
 
-PROGRAMS := $(if $(wildcard userspace/cli/main.c),$(BUILD)/bin/pwfq) \
-	    $(if $(wildcard userspace/daemon/main.c),$(BUILD)/bin/pwfqd) \
-	    $(if $(wildcard userspace/collect/main.c),$(BUILD)/bin/pwfq-collect)
+PROGRAMS := $(addprefix $(BUILD)/bin/,pwfq pwfqd pwfq-collect)
 
 $(PROGRAMS):
 	@mkdir -p $(@D)

@@ -215,7 +215,7 @@ enum pwfq_status command_scenario(struct pwfq_context *ctx, const char *path,
 	return status;
 }
 
-json_t *json_figure(double value)
+json_t *json_finite(double value)
 {
 	return isfinite(value) ? json_real(value) : json_null();
 }

@@ -68,7 +68,7 @@ enum pwfq_status command_scenario(struct pwfq_context *ctx, const char *path,
 				  struct pwfq_scenario **scenario);
 
 /* A JSON number, or null for NAN. */
-json_t *json_figure(double value);
+json_t *json_finite(double value);
 /* These print a line of JSON and release it. NULL stands for a failure to allocate. */
 enum pwfq_status print_json(struct pwfq_context *ctx, json_t *object);
 enum pwfq_status print_json_text(struct pwfq_context *ctx, char *text);

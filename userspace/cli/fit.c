@@ -66,23 +66,23 @@ static json_t *findings_object(const struct findings *findings)
 	json_t *object = json_pack("{s:I}", "packets", (json_int_t)traffic->packets);
 	json_t *scales = json_array();
 
-	json_object_set_new(object, "duration", json_figure(traffic->duration_s));
-	json_object_set_new(object, "rate_pps", json_figure(traffic->rate_pps));
-	json_object_set_new(object, "rate_bps", json_figure(traffic->rate_bps));
-	json_object_set_new(object, "size_mean", json_figure(traffic->size_mean));
-	json_object_set_new(object, "size_stddev", json_figure(traffic->size_stddev));
-	json_object_set_new(object, "size_min", json_figure(traffic->size_min));
-	json_object_set_new(object, "size_max", json_figure(traffic->size_max));
-	json_object_set_new(object, "gap_cv", json_figure(traffic->gap_cv));
-	json_object_set_new(object, "hurst", json_figure(traffic->hurst));
-	json_object_set_new(object, "hurst_ci95", json_figure(traffic->hurst_ci));
+	json_object_set_new(object, "duration", json_finite(traffic->duration_s));
+	json_object_set_new(object, "rate_pps", json_finite(traffic->rate_pps));
+	json_object_set_new(object, "rate_bps", json_finite(traffic->rate_bps));
+	json_object_set_new(object, "size_mean", json_finite(traffic->size_mean));
+	json_object_set_new(object, "size_stddev", json_finite(traffic->size_stddev));
+	json_object_set_new(object, "size_min", json_finite(traffic->size_min));
+	json_object_set_new(object, "size_max", json_finite(traffic->size_max));
+	json_object_set_new(object, "gap_cv", json_finite(traffic->gap_cv));
+	json_object_set_new(object, "hurst", json_finite(traffic->hurst));
+	json_object_set_new(object, "hurst_ci95", json_finite(traffic->hurst_ci));
 	for (size_t i = 0; i < traffic->n_scales; i++) {
 		const struct pwfq_scale *scale = &traffic->scales[i];
 
 		json_array_append_new(
-			scales, json_pack("{s:o, s:o, s:o}", "window", json_figure(scale->window_s),
-					  "dispersion", json_figure(scale->dispersion),
-					  "peak_to_mean", json_figure(scale->peak_to_mean)));
+			scales, json_pack("{s:o, s:o, s:o}", "window", json_finite(scale->window_s),
+					  "dispersion", json_finite(scale->dispersion),
+					  "peak_to_mean", json_finite(scale->peak_to_mean)));
 	}
 	json_object_set_new(object, "scales", scales);
 	json_object_set_new(object, "model", model_object(findings));

@@ -60,7 +60,7 @@ int64_t timespec_ns(struct timespec time)
 	return time.tv_sec * NS_PER_S + time.tv_nsec;
 }
 
-int64_t clock_ns(clockid_t clock)
+int64_t probe_clock_ns(clockid_t clock)
 {
 	struct timespec now;
 

@@ -35,6 +35,6 @@ enum pwfq_status probe_open(struct pwfq_context *ctx, const char *host, unsigned
 int probe_set_option(const struct probe_socket *sock, int level, int name, int value);
 
 int64_t timespec_ns(struct timespec time);
-int64_t clock_ns(clockid_t clock);
+int64_t probe_clock_ns(clockid_t clock);
 
 #endif

@@ -111,7 +111,7 @@ static enum pwfq_status transmit(struct pwfq_context *ctx, struct sender *sender
 	sender->payload.probe.sequence = htobe32(flow->packets++);
 	/* ECONNREFUSED tells of an earlier packet that found no sink; this one was not sent. */
 	do {
-		sender->payload.probe.sent_ns = htobe64(clock_ns(CLOCK_REALTIME));
+		sender->payload.probe.sent_ns = htobe64(probe_clock_ns(CLOCK_REALTIME));
 		sent = send(flow->sock.fd, &sender->payload, bytes - flow->sock.header_bytes, 0);
 	} while (sent < 0 && errno == ECONNREFUSED);
 	if (sent < 0 && errno != EAGAIN && errno != ENOBUFS)
@@ -137,14 +137,14 @@ static int64_t sleep_until(int64_t due_ns)
 	struct timespec due = { due_ns / NS_PER_S, due_ns % NS_PER_S };
 	int64_t now_ns;
 
-	while ((now_ns = clock_ns(CLOCK_MONOTONIC)) < due_ns && !command_interrupted())
+	while ((now_ns = probe_clock_ns(CLOCK_MONOTONIC)) < due_ns && !command_interrupted())
 		clock_nanosleep(CLOCK_MONOTONIC, TIMER_ABSTIME, &due, NULL);
 	return now_ns - due_ns;
 }
 
 static enum pwfq_status play(struct pwfq_context *ctx, struct sender *sender)
 {
-	int64_t start_ns = clock_ns(CLOCK_MONOTONIC);
+	int64_t start_ns = probe_clock_ns(CLOCK_MONOTONIC);
 	enum pwfq_status status = PWFQ_OK;
 	struct flow *flow;
 
@@ -160,7 +160,7 @@ static enum pwfq_status play(struct pwfq_context *ctx, struct sender *sender)
 		status = transmit(ctx, sender, flow);
 		advance(flow);
 	}
-	sender->elapsed_ns = clock_ns(CLOCK_MONOTONIC) - start_ns;
+	sender->elapsed_ns = probe_clock_ns(CLOCK_MONOTONIC) - start_ns;
 	return status;
 }
 
@@ -190,7 +190,7 @@ static json_t *summary_object(const struct sender *sender)
 				  (json_int_t)flow->refused));
 	}
 	return json_pack("{s:f, s:o, s:f, s:o}", "duration", sender->elapsed_ns * 1e-9, "late_mean",
-			 json_figure(late_mean_s(sender)), "late_max", sender->late_max_ns * 1e-9,
+			 json_finite(late_mean_s(sender)), "late_max", sender->late_max_ns * 1e-9,
 			 "classes", classes);
 }
 

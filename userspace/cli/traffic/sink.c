@@ -116,7 +116,7 @@ static bool receive(struct sink *sink, size_t index)
 /* Until Ctrl-C, the end of @duration_s, or @idle_s of silence after the first packet. */
 static void listen_until_done(struct sink *sink, double duration_s, double idle_s)
 {
-	int64_t start_ns = clock_ns(CLOCK_MONOTONIC), heard_ns = 0, now_ns;
+	int64_t start_ns = probe_clock_ns(CLOCK_MONOTONIC), heard_ns = 0, now_ns;
 	struct pollfd polled[PWFQ_MAX_CLASSES];
 
 	for (size_t i = 0; i < sink->n_tallies; i++)
@@ -124,7 +124,7 @@ static void listen_until_done(struct sink *sink, double duration_s, double idle_
 	do {
 		int ready = poll(polled, sink->n_tallies, POLL_MS);
 
-		now_ns = clock_ns(CLOCK_MONOTONIC);
+		now_ns = probe_clock_ns(CLOCK_MONOTONIC);
 		if (ready <= 0)
 			continue;
 		heard_ns = now_ns;
@@ -159,12 +159,12 @@ static json_t *summary_object(const struct sink *sink)
 			json_pack("{s:I, s:I, s:I, s:o, s:o, s:o, s:o, s:o, s:o}", "port",
 				  (json_int_t)sink->port + i, "packets", (json_int_t)tally->packets,
 				  "bytes", (json_int_t)tally->bytes, "loss",
-				  json_figure(loss(tally)), "delay_mean",
-				  json_figure(delay_mean_s(tally)), "delay_p50",
-				  json_figure(delay_percentile_s(tally, 0.5)), "delay_p99",
-				  json_figure(delay_percentile_s(tally, 0.99)), "delay_min",
-				  json_figure(tally->delay_min_ns * s_per_ns), "delay_max",
-				  json_figure(tally->delay_max_ns * s_per_ns)));
+				  json_finite(loss(tally)), "delay_mean",
+				  json_finite(delay_mean_s(tally)), "delay_p50",
+				  json_finite(delay_percentile_s(tally, 0.5)), "delay_p99",
+				  json_finite(delay_percentile_s(tally, 0.99)), "delay_min",
+				  json_finite(tally->delay_min_ns * s_per_ns), "delay_max",
+				  json_finite(tally->delay_max_ns * s_per_ns)));
 	}
 	return json_pack("{s:o}", "classes", classes);
 }
