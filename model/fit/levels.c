@@ -108,7 +108,9 @@ struct pwfq_levels *pwfq_levels_new(const struct pwfq_grid *grid, size_t phases,
 	for (size_t k = 0; ok && k < grid->n_cells; k++) {
 		levels->reach[k] = k;
 		levels->jumps[k][k] = pwfq_doubles(4 * phases * phases);
-		ok = levels->jumps[k][k];
+		levels->stay[k] = pwfq_doubles(4 * levels->width * levels->width);
+		levels->descent[k] = pwfq_doubles(2 * levels->width * levels->width);
+		ok = levels->jumps[k][k] && levels->stay[k] && levels->descent[k];
 	}
 	if (ok)
 		return levels;
@@ -247,20 +249,18 @@ static void subtract_local(const struct pwfq_levels *levels, size_t cell, double
 	}
 }
 
-static bool censor(struct pwfq_levels *levels, size_t cell, double restart_per_s, double *spares)
+static bool censor(struct pwfq_levels *levels, size_t cell, double discount_per_s, double *spares)
 {
 	size_t n = levels->width, size = cell_size(levels, cell);
-	double *stay = levels->stay[cell] = pwfq_doubles(size * size);
-	double *descent = levels->descent[cell] = pwfq_doubles(size * n);
+	double *stay = levels->stay[cell], *descent = levels->descent[cell];
 	const double *back = excursions(levels, cell, spares);
 	double scale;
 
-	if (!stay || !descent)
-		return false;
+	memset(stay, 0, size * size * sizeof(*stay));
 	for (size_t i = 0; i < size; i++) {
 		for (size_t p = 0; p < n; p++)
 			stay[i * size + size - n + p] = -back[i * n + p];
-		stay[i * size + i] += restart_per_s;
+		stay[i * size + i] += discount_per_s;
 	}
 	subtract_local(levels, cell, stay);
 	if (!pwfq_invert(size, stay))
@@ -328,17 +328,24 @@ static void climb(struct pwfq_levels *levels, double *inflow, double *entering)
 		levels->pi[i] /= total;
 }
 
-bool pwfq_levels_solve(struct pwfq_levels *levels, double restart_per_s)
+bool pwfq_levels_factor(struct pwfq_levels *levels, double discount_per_s)
 {
 	double *spares = pwfq_doubles(4 * levels->width * levels->width);
-	double *inflow = pwfq_doubles(levels->size);
-	bool ok = spares && inflow;
+	bool ok = spares;
 
 	for (size_t k = levels->grid.n_cells; ok && k-- > 0;)
-		ok = censor(levels, k, restart_per_s, spares);
-	if (ok)
-		climb(levels, inflow, spares);
+		ok = censor(levels, k, discount_per_s, spares);
 	free(spares);
+	return ok;
+}
+
+bool pwfq_levels_solve(struct pwfq_levels *levels, double restart_per_s)
+{
+	double *inflow = pwfq_doubles(levels->size + 3 * levels->width);
+	bool ok = inflow && pwfq_levels_factor(levels, restart_per_s);
+
+	if (ok)
+		climb(levels, inflow, inflow + levels->size);
 	free(inflow);
 	return ok;
 }
@@ -362,14 +369,13 @@ static void add_descent(const struct pwfq_levels *levels, size_t cell, const dou
 		      pwfq_view(values, n));
 }
 
-bool pwfq_levels_values(const struct pwfq_levels *levels, double *values, size_t n)
+bool pwfq_levels_discount(const struct pwfq_levels *levels, double *values, size_t n)
 {
 	size_t block = 2 * levels->width * n;
 	double *spares = pwfq_doubles(3 * block);
 
 	if (!spares)
 		return false;
-	centre(levels, values, n, spares);
 	/* Downwards: the reward that is gathered until each cell is left for the one below. */
 	for (size_t k = levels->grid.n_cells; k-- > 0;) {
 		size_t size = cell_size(levels, k);
@@ -390,7 +396,20 @@ bool pwfq_levels_values(const struct pwfq_levels *levels, double *values, size_t
 	for (size_t k = 1; k < levels->grid.n_cells; k++)
 		add_descent(levels, k, values + high_node(levels, k - 1) * n, n,
 			    values + low_node(levels, k) * n);
-	centre(levels, values, n, spares);
 	free(spares);
 	return true;
+}
+
+bool pwfq_levels_values(const struct pwfq_levels *levels, double *values, size_t n)
+{
+	double *mean = pwfq_doubles(n);
+	bool ok;
+
+	if (!mean)
+		return false;
+	centre(levels, values, n, mean);
+	ok = pwfq_levels_discount(levels, values, n);
+	centre(levels, values, n, mean);
+	free(mean);
+	return ok;
 }

@@ -78,6 +78,11 @@ struct pwfq_departure {
 bool pwfq_levels_add(struct pwfq_levels *levels, size_t cell,
 		     const struct pwfq_departure *departures, size_t n, size_t to, double bytes);
 
+/* Factors the generator less @discount_per_s. It can be called again, after any change. */
+bool pwfq_levels_factor(struct pwfq_levels *levels, double discount_per_s);
+/* Replaces @n rates of reward, the columns of @values, with the discounted reward to come. */
+bool pwfq_levels_discount(const struct pwfq_levels *levels, double *values, size_t n);
+
 /* Finds pi. @restart_per_s, at which the process starts afresh, only keeps the matrices regular. */
 bool pwfq_levels_solve(struct pwfq_levels *levels, double restart_per_s);
 

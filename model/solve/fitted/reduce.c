@@ -1,0 +1,312 @@
+// SPDX-License-Identifier: GPL-2.0-or-later
+/*
+ * States that promise the same traffic are lumped together. That alone forgets the longer bursts,
+ * so the small model is then calibrated to fill leaky buckets as the large one does.
+ */
+#include <math.h>
+#include <stdlib.h>
+#include <string.h>
+
+#include "base/context.h"
+#include "fit/calibrate.h"
+#include "fit/cluster.h"
+#include "fit/dense.h"
+#include "solve/fitted/reduce.h"
+
+/* The rate to come is taken over these many moves. */
+static const double horizons[] = { 1, 4, 16, 64, 256, 1024, 4096 };
+#define HORIZON_EMPHASIS 0.25
+#define DRAINS 6.0
+#define ROUNDS 10.0
+#define DEEPEST_PACKETS 20000
+#define SUM_STATES 64
+/* Marks of a sum that differ by less than this are the same. */
+#define SAME_MARK 0.08
+
+/* Sets one feature of each state: its mean rate over an exponential time of @horizon_s. */
+static bool foresee(const struct pwfq_traffic *traffic, const double *share, double horizon_s,
+		    double *rate)
+{
+	size_t n = traffic->n_states;
+	double *system = pwfq_doubles(n * n + n), *bytes = system + n * n;
+	bool ok;
+
+	if (!system)
+		return false;
+	for (size_t m = 0; m < traffic->n_moves; m++) {
+		const struct pwfq_move *move = &traffic->moves[m];
+		double per_s = move->per_s / share[move->from];
+
+		system[move->from * n + move->to] -= horizon_s * per_s;
+		system[move->from * (n + 1)] += horizon_s * per_s;
+		bytes[move->from] += per_s * pwfq_mark_bytes(&traffic->marks[move->mark]);
+	}
+	for (size_t i = 0; i < n; i++)
+		system[i * (n + 1)] += 1;
+	ok = pwfq_invert(n, system);
+	pwfq_multiply(n, n, 1, pwfq_view(system, n), pwfq_view(bytes, 1), 0, pwfq_view(rate, 1));
+	free(system);
+	return ok;
+}
+
+static bool describe_states(const struct pwfq_traffic *traffic, struct pwfq_point *points)
+{
+	struct pwfq_rates rates = pwfq_traffic_rates(traffic);
+	size_t n = traffic->n_states;
+	double *share = pwfq_doubles(2 * n), *rate = share + n;
+	bool ok = true;
+
+	if (!share)
+		return false;
+	pwfq_traffic_shares(traffic, share);
+	for (size_t m = 0; m < traffic->n_moves; m++)
+		points[traffic->moves[m].from].weight += traffic->moves[m].per_s;
+	for (size_t h = 0; ok && h < ARRAY_SIZE(horizons); h++) {
+		ok = foresee(traffic, share, horizons[h] / rates.moves_per_s, rate);
+		for (size_t i = 0; i < n; i++)
+			points[i].feature[h] = pow(horizons[h], HORIZON_EMPHASIS) * rate[i] /
+					       (rate[i] + 2 * rates.bytes_per_s);
+	}
+	free(share);
+	return ok;
+}
+
+/* Gives each lump the mean and, up to an exponential's, the variance of its states' gaps. */
+static void lump_gaps(const struct pwfq_traffic *traffic, const struct pwfq_point *points,
+		      const size_t *lump, struct pwfq_traffic *small)
+{
+	for (size_t k = 0; k < small->n_states; k++) {
+		double visits = 0, sum_s = 0, squares = 0, mean_s;
+
+		for (size_t i = 0; i < traffic->n_states; i++) {
+			const struct pwfq_state *state = &traffic->states[i];
+			double random_s = state->gap_s - state->floor_s;
+
+			if (lump[i] != k)
+				continue;
+			visits += points[i].weight;
+			sum_s += points[i].weight * state->gap_s;
+			squares += points[i].weight *
+				   (state->gap_s * state->gap_s + random_s * random_s);
+		}
+		mean_s = sum_s / visits;
+		small->states[k] = (struct pwfq_state){
+			mean_s, fmax(0, mean_s - sqrt(fmax(0, squares / visits - mean_s * mean_s)))
+		};
+	}
+}
+
+static struct pwfq_traffic *lump_states(const struct pwfq_traffic *traffic,
+					const struct pwfq_point *points, size_t states)
+{
+	size_t *lump = calloc(traffic->n_states, sizeof(*lump)), marks = traffic->n_marks;
+	double *table = pwfq_doubles(states * states * marks);
+	struct pwfq_traffic *small = NULL;
+	struct pwfq_clusters lumps;
+
+	if (lump && table &&
+	    pwfq_cluster(points, traffic->n_states, ARRAY_SIZE(horizons), states, &lumps)) {
+		for (size_t i = 0; i < traffic->n_states; i++)
+			lump[i] = pwfq_cluster_of(&lumps, &points[i]);
+		for (size_t m = 0; m < traffic->n_moves; m++) {
+			const struct pwfq_move *move = &traffic->moves[m];
+
+			table[(lump[move->from] * lumps.n + lump[move->to]) * marks + move->mark] +=
+				move->per_s;
+		}
+		small = pwfq_traffic_from_table(lumps.n, marks, table);
+	}
+	if (small) {
+		memcpy(small->marks, traffic->marks, marks * sizeof(*small->marks));
+		lump_gaps(traffic, points, lump, small);
+	}
+	free(lump);
+	free(table);
+	return small;
+}
+
+/* Regular gaps take two phases, so it may need fewer states than @phases. */
+static struct pwfq_traffic *lump_to_phases(const struct pwfq_traffic *traffic, size_t phases)
+{
+	struct pwfq_point *points = calloc(traffic->n_states, sizeof(*points));
+	struct pwfq_traffic *small = NULL;
+
+	if (points && describe_states(traffic, points)) {
+		for (size_t states = phases; states; states--) {
+			pwfq_traffic_free(small);
+			small = lump_states(traffic, points, states);
+			if (!small || pwfq_workload_phases(small, PWFQ_PACE_BY_STAGES) <= phases)
+				break;
+		}
+	}
+	free(points);
+	return small;
+}
+
+static bool imitate(struct pwfq_traffic *small, const struct pwfq_traffic *traffic,
+		    const struct pwfq_regime *regime)
+{
+	struct pwfq_rates rates = pwfq_traffic_rates(traffic);
+	double size = rates.bytes_per_s / rates.packets_per_s;
+	double ratio = regime->fast_bytes_per_s / regime->slow_bytes_per_s;
+	struct pwfq_probe probes[PWFQ_MAX_PROBES];
+	size_t n = DRAINS;
+
+	for (size_t i = 0; i < n; i++) {
+		probes[i] = (struct pwfq_probe){
+			.drain_bytes_per_s = regime->slow_bytes_per_s * pow(ratio, i / (n - 1.0)),
+			.limits = regime->limits,
+		};
+		probes[i].limits.ceiling_bytes = DEEPEST_PACKETS * size;
+		if (!pwfq_probe_solve(traffic, PWFQ_PACE_BY_CREDIT, &probes[i]))
+			return false;
+	}
+	return pwfq_calibrate(small, PWFQ_PACE_BY_STAGES, probes, n, ROUNDS) >= 0;
+}
+
+struct pwfq_traffic *pwfq_traffic_reduce(const struct pwfq_traffic *traffic, size_t phases,
+					 const struct pwfq_regime *regime)
+{
+	struct pwfq_traffic *small;
+
+	if (pwfq_workload_phases(traffic, PWFQ_PACE_BY_STAGES) <= phases)
+		return pwfq_traffic_copy(traffic);
+	small = lump_to_phases(traffic, phases);
+	if (small && (small->n_states == 1 || imitate(small, traffic, regime)))
+		return small;
+	pwfq_traffic_free(small);
+	return NULL;
+}
+
+/* The marks of a sum, and which of them each mark of its two terms becomes. */
+struct catalogue {
+	size_t n, *of[2];
+	struct entry {
+		struct pwfq_mark first;
+		double per_s, packets_per_s, bytes_per_s;
+	} * entries;
+};
+
+static bool alike(double a, double b)
+{
+	return fabs(a - b) <= SAME_MARK * fmin(a, b);
+}
+
+static void enter_marks(struct catalogue *catalogue, const struct pwfq_traffic *term, size_t *of)
+{
+	for (size_t k = 0; k < term->n_marks; k++) {
+		const struct pwfq_mark *mark = &term->marks[k];
+		size_t i = 0;
+
+		while (i < catalogue->n &&
+		       !(alike(catalogue->entries[i].first.bytes, mark->bytes) &&
+			 alike(catalogue->entries[i].first.packets, mark->packets)))
+			i++;
+		if (i == catalogue->n)
+			catalogue->entries[catalogue->n++].first = *mark;
+		of[k] = i;
+	}
+	for (size_t m = 0; m < term->n_moves; m++) {
+		const struct pwfq_move *move = &term->moves[m];
+		struct entry *entry = &catalogue->entries[of[move->mark]];
+
+		entry->per_s += move->per_s;
+		entry->packets_per_s += move->per_s * term->marks[move->mark].packets;
+		entry->bytes_per_s += move->per_s * pwfq_mark_bytes(&term->marks[move->mark]);
+	}
+}
+
+/* The Kronecker sum, with every gap exponential and every train a batch. */
+static struct pwfq_traffic *multiply_out(const struct pwfq_traffic *const term[2],
+					 const struct catalogue *catalogue)
+{
+	size_t counts[] = { term[0]->n_states, term[1]->n_states }, stride[] = { counts[1], 1 };
+	size_t n = counts[0] * counts[1], marks = catalogue->n;
+	double *table = pwfq_doubles(n * n * marks + 3 * n), *visits, *share[2];
+	struct pwfq_traffic *sum;
+
+	if (!table)
+		return NULL;
+	visits = table + n * n * marks;
+	for (int t = 0; t < 2; t++) {
+		share[t] = visits + (t + 1) * n;
+		pwfq_traffic_shares(term[t], share[t]);
+	}
+	for (int t = 0; t < 2; t++) {
+		for (size_t m = 0; m < term[t]->n_moves; m++) {
+			const struct pwfq_move *move = &term[t]->moves[m];
+
+			for (size_t other = 0; other < counts[!t]; other++) {
+				size_t from = move->from * stride[t] + other * stride[!t];
+				size_t to = move->to * stride[t] + other * stride[!t];
+				double per_s = move->per_s * share[!t][other];
+
+				table[(from * n + to) * marks + catalogue->of[t][move->mark]] +=
+					per_s;
+				visits[from] += per_s;
+			}
+		}
+	}
+	sum = pwfq_traffic_from_table(n, marks, table);
+	for (size_t i = 0; sum && i < n; i++)
+		sum->states[i].gap_s = share[0][i / counts[1]] * share[1][i % counts[1]] /
+				       visits[i];
+	for (size_t k = 0; sum && k < marks; k++) {
+		const struct entry *entry = &catalogue->entries[k];
+
+		sum->marks[k] = (struct pwfq_mark){ entry->first.packets, entry->first.bytes, 0 };
+		if (entry->packets_per_s > 0)
+			sum->marks[k] =
+				(struct pwfq_mark){ entry->packets_per_s / entry->per_s,
+						    entry->bytes_per_s / entry->packets_per_s, 0 };
+	}
+	free(table);
+	return sum;
+}
+
+static struct pwfq_traffic *superpose(const struct pwfq_traffic *a, const struct pwfq_traffic *b)
+{
+	size_t marks = a->n_marks + b->n_marks, *of = calloc(marks, sizeof(*of));
+	struct catalogue catalogue = { .entries = calloc(marks, sizeof(struct entry)) };
+	struct pwfq_traffic *sum = NULL;
+
+	if (of && catalogue.entries) {
+		catalogue.of[0] = of;
+		catalogue.of[1] = of + a->n_marks;
+		enter_marks(&catalogue, a, catalogue.of[0]);
+		enter_marks(&catalogue, b, catalogue.of[1]);
+		sum = multiply_out((const struct pwfq_traffic *[]){ a, b }, &catalogue);
+	}
+	free(of);
+	free(catalogue.entries);
+	return sum;
+}
+
+/* A term of a sum, with room left for one of @other states. It has to hold on any link. */
+static struct pwfq_traffic *make_room(const struct pwfq_traffic *term, size_t other)
+{
+	double rate = pwfq_traffic_rates(term).bytes_per_s;
+	struct pwfq_regime anywhere = { 1.15 * rate, 8 * rate, { 1000, INFINITY, INFINITY } };
+	size_t states = fmax(sqrt(SUM_STATES), floor((double)SUM_STATES / other));
+
+	if (term->n_states <= states)
+		return pwfq_traffic_copy(term);
+	return pwfq_traffic_reduce(term, states, &anywhere);
+}
+
+bool pwfq_traffic_add(struct pwfq_traffic **sum, const struct pwfq_traffic *part)
+{
+	struct pwfq_traffic *a, *b;
+
+	if (!*sum) {
+		*sum = pwfq_traffic_copy(part);
+		return *sum;
+	}
+	a = make_room(*sum, part->n_states);
+	b = make_room(part, (*sum)->n_states);
+	pwfq_traffic_free(*sum);
+	*sum = a && b ? superpose(a, b) : NULL;
+	pwfq_traffic_free(a);
+	pwfq_traffic_free(b);
+	return *sum;
+}

@@ -1,0 +1,199 @@
+// SPDX-License-Identifier: GPL-2.0-or-later
+/* The general solver: WF2Q+ under priority, for any traffic that has a modulated model. */
+#include <math.h>
+
+#include "solve/fitted/inflow.h"
+#include "solve/fitted/reduce.h"
+#include "solve/fitted/sweep.h"
+#include "solve/solver.h"
+
+#define OWN_PHASES 10.0
+#define RIVAL_PHASES 6.0
+#define RIVAL_WIDTH 54.0
+#define OWN_WIDTH 120.0
+#define OWN_FINENESS 1.5
+#define HORIZON 2.0
+
+static enum pwfq_status fitted_fits(struct pwfq_context *ctx, const struct pwfq_scenario *scenario,
+				    enum pwfq_accuracy *accuracy)
+{
+	if (scenario->link.frame_s > 0)
+		return pwfq_fail(ctx, PWFQ_UNSUPPORTED, "it needs a link that does not fade");
+	if (scenario->link.fair != PWFQ_FAIR_WF2Q && scenario->n_classes > 1)
+		return pwfq_fail(ctx, PWFQ_UNSUPPORTED, "it needs fair = wf2q");
+	for (size_t i = 0; i < scenario->n_classes; i++) {
+		const struct pwfq_class *cls = &scenario->classes[i];
+
+		for (size_t k = 0; k < cls->n_sources; k++) {
+			if (pwfq_inflow_check(ctx, &cls->sources[k])) {
+				pwfq_error_place(ctx, "class %s", cls->name);
+				return PWFQ_UNSUPPORTED;
+			}
+		}
+	}
+	*accuracy = PWFQ_APPROXIMATION;
+	return PWFQ_OK;
+}
+
+static double least_limit(double own, double shared)
+{
+	return fmin(own > 0 ? own : INFINITY, shared > 0 ? shared : INFINITY);
+}
+
+static void set_limits(struct pwfq_flows *flows)
+{
+	const struct pwfq_link *link = flows->link;
+
+	for (struct pwfq_flow *flow = flows->flow; flow < flows->flow + flows->n; flow++) {
+		flow->limits.packets = least_limit(flow->cls->limit, link->limit) -
+				       (link->count == PWFQ_COUNT_SYSTEM);
+		flow->limits.bytes = least_limit(flow->cls->limit_bytes, link->limit_bytes) /
+				     flow->plain_ratio;
+	}
+}
+
+static enum pwfq_status check_stable(struct pwfq_context *ctx, const struct pwfq_flows *flows)
+{
+	for (const struct pwfq_flow *flow = flows->flow; flow < flows->flow + flows->n; flow++) {
+		double rate = pwfq_flows_saturated_rate(flows, flow);
+
+		if (!flow->cls->backlogged &&
+		    isinf(fmin(flow->limits.packets, flow->limits.bytes)) &&
+		    flow->offered.bytes_per_s >= rate * (1 - 1e-9))
+			return pwfq_fail(
+				ctx, PWFQ_UNSTABLE,
+				"class %s has no limit, and offers %.4g bit/s where it can get %.4g",
+				flow->cls->name, 8 * flow->offered.bytes_per_s, 8 * rate);
+	}
+	return PWFQ_OK;
+}
+
+static enum pwfq_status reduce_flows(struct pwfq_context *ctx, struct pwfq_flows *flows)
+{
+	for (size_t i = 0; i < flows->n; i++) {
+		struct pwfq_flow *flow = &flows->flow[i];
+		double rate = fmax(pwfq_flows_saturated_rate(flows, flow),
+				   1e-3 * flows->bytes_per_s);
+		struct pwfq_regime regime = { fmin(0.7 * rate, fmax(1.1 * flow->offered.bytes_per_s,
+								    0.15 * rate)),
+					      flows->bytes_per_s, flow->limits };
+		enum pwfq_status status = pwfq_progress(ctx, "solving", 0.2 * i / flows->n);
+
+		if (status)
+			return status;
+		flow->horizon_s = HORIZON * 20 * flow->size_bytes / rate;
+		if (flow->cls->backlogged || flows->n == 1)
+			continue;
+		flow->rival = pwfq_traffic_reduce(flow->traffic, RIVAL_PHASES, &regime);
+		flow->own = pwfq_traffic_reduce(flow->traffic, OWN_PHASES, &regime);
+		if (!flow->rival || !flow->own)
+			return pwfq_no_memory(ctx);
+	}
+	return PWFQ_OK;
+}
+
+/* What a sweep has shown about each flow sets up the next. */
+static void learn(struct pwfq_flows *flows)
+{
+	pwfq_flows_share_out(flows);
+	for (struct pwfq_flow *flow = flows->flow; flow < flows->flow + flows->n; flow++) {
+		const struct pwfq_wait *wait = &flow->wait;
+		double packet_s = flow->size_bytes / flows->bytes_per_s;
+
+		if (!pwfq_flow_queues(flow))
+			continue;
+		flow->horizon_s = HORIZON * (packet_s + fabs(wait->square_s2) /
+								(fabs(wait->mean_s) + packet_s));
+		flow->limits.ceiling_bytes = 3 * wait->reach_bytes + 8 * flow->size_bytes;
+	}
+}
+
+/* A packet that the fluid would start at once waits for the peer that is on the wire. */
+static void add_peers(struct pwfq_flows *flows, struct pwfq_flow *flow)
+{
+	double chance = 0, bytes = 0, spare = pwfq_flows_spare(flows, flow);
+
+	for (size_t i = flow->level_start; i < flow->level_end; i++) {
+		const struct pwfq_flow *peer = &flows->flow[i];
+
+		if (peer == flow)
+			continue;
+		chance += peer->carried_bytes_per_s / spare;
+		bytes += peer->carried_bytes_per_s / spare * peer->offered.residual_bytes;
+	}
+	pwfq_wait_delay(&flow->wait, fmin(chance, 1), bytes / spare);
+}
+
+static enum pwfq_status report(struct pwfq_context *ctx, struct pwfq_flows *flows,
+			       struct pwfq_flow *flow)
+{
+	struct pwfq_figures *figures = &flow->result->value;
+	const struct pwfq_wait *wait = &flow->wait;
+
+	if (flow->cls->backlogged) {
+		figures->throughput_bps = 8 * flow->carried_bytes_per_s;
+		figures->throughput_pps = flow->carried_bytes_per_s / flow->size_bytes;
+		return PWFQ_OK;
+	}
+	figures->loss = isinf(fmin(flow->limits.packets, flow->limits.bytes)) ? 0 : wait->loss;
+	figures->throughput_pps = flow->offered.packets_per_s * (1 - figures->loss);
+	figures->throughput_bps = 8 * flow->offered.bytes_per_s * (1 - wait->byte_loss);
+	if (flow->starved || !(figures->throughput_pps > 0))
+		return PWFQ_OK;
+	if (!isfinite(wait->square_s2 + wait->mean_s + wait->loss))
+		return pwfq_fail(ctx, PWFQ_NOT_CONVERGED, "the queue of class %s has no solution",
+				 flow->cls->name);
+	add_peers(flows, flow);
+	pwfq_wait_describe(wait, flow->result);
+	figures->sojourn_mean = figures->wait_mean + figures->throughput_bps / 8 /
+							     figures->throughput_pps /
+							     flows->bytes_per_s;
+	return PWFQ_OK;
+}
+
+static enum pwfq_status solve_flows(struct pwfq_context *ctx, struct pwfq_flows *flows,
+				    struct pwfq_result *result)
+{
+	const struct pwfq_effort efforts[] = {
+		{ 24, 24, 1, true, 0.2, 0.3 },
+		{ RIVAL_WIDTH, OWN_WIDTH, OWN_FINENESS, false, 0.3, 1 },
+	};
+	enum pwfq_status status;
+
+	set_limits(flows);
+	status = reduce_flows(ctx, flows);
+	for (size_t pass = 0; !status && pass < ARRAY_SIZE(efforts); pass++) {
+		status = pwfq_sweep(ctx, flows, &efforts[pass], &result->states);
+		if (!status)
+			learn(flows);
+	}
+	if (!status)
+		status = check_stable(ctx, flows);
+	for (size_t i = 0; !status && i < flows->n; i++)
+		status = report(ctx, flows, &flows->flow[i]);
+	return status;
+}
+
+static enum pwfq_status fitted_solve(struct pwfq_context *ctx, const struct pwfq_scenario *scenario,
+				     struct pwfq_result *result)
+{
+	struct pwfq_flows *flows;
+	enum pwfq_status status = pwfq_flows_new(ctx, scenario, result, &flows);
+
+	if (!status)
+		status = solve_flows(ctx, flows, result);
+	pwfq_flows_free(flows);
+	pwfq_result_note(result,
+			 "Each class is solved against a reduced model of the service that "
+			 "the others leave it, with WF2Q+ as fluid sharing plus a delay for "
+			 "whole packets.");
+	return status;
+}
+
+extern const struct pwfq_solver pwfq_solver_fitted;
+const struct pwfq_solver pwfq_solver_fitted = {
+	.name = "fitted",
+	.summary = "modulated traffic with real sizes under priority and WF2Q+, class by class",
+	.fits = fitted_fits,
+	.solve = fitted_solve,
+};
