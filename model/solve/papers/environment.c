@@ -6,6 +6,7 @@
 #include "solve/papers/traits.h"
 
 #define RARE_OVERLOAD 1e-8
+#define MOST_LOAD_LEVELS 16
 #define FEWEST_LEVELS 3 /* with which combinations beat levels of the total load */
 
 /* The load that one packet a second of the class's own size brings. */
@@ -60,11 +61,9 @@ enum pwfq_status pwfq_environment_new(struct pwfq_context *ctx,
 		for (size_t j = 0; j < cls->n_sources && !status; j++)
 			if (pwfq_source_is_modulated(&cls->sources[j]))
 				status = add_source(ctx, new, i, &cls->sources[j]);
-		if (!status && new->classes[i].pps.n) {
-			new->n_varying++;
+		if (!status && new->classes[i].pps.n)
 			status = pwfq_law_add(ctx, &new->load, &new->classes[i].pps,
 					      packet_s(scenario, i));
-		}
 	}
 	steady = pwfq_law_steady(fmax(pwfq_offered_load(scenario) - pwfq_law_mean(&new->load), 0));
 	return status ? status : pwfq_law_add(ctx, &new->load, &steady, 1);
@@ -115,16 +114,17 @@ static double combinations(const struct pwfq_environment *environment, size_t le
 }
 
 enum pwfq_status pwfq_environment_plan(struct pwfq_context *ctx,
-				       struct pwfq_environment *environment, double most)
+				       struct pwfq_environment *environment, size_t levels,
+				       double most)
 {
 	enum pwfq_status status = PWFQ_OK;
-	size_t levels = PWFQ_MAX_LEVELS;
+	size_t of_load = fmin(fmin(most, levels), MOST_LOAD_LEVELS);
 
 	while (levels > FEWEST_LEVELS && combinations(environment, levels) > most)
 		levels--;
 	environment->by_load = combinations(environment, levels) > most;
 	if (environment->by_load) {
-		status = pwfq_law_coarsen(ctx, &environment->load, fmin(most, 16));
+		status = pwfq_law_coarsen(ctx, &environment->load, of_load);
 		environment->n_conditions = environment->load.n;
 		return status;
 	}

@@ -9,7 +9,6 @@ struct pwfq_environment {
 	const struct pwfq_scenario *scenario;
 	/* By class, over its modulated sources. A class that has none has a law of no levels. */
 	struct pwfq_modulation classes[PWFQ_MAX_CLASSES];
-	size_t n_varying;
 	double memory_s;      /* the shortest */
 	struct pwfq_law load; /* of all classes and sources together */
 	bool by_load;	      /* the conditions are the levels of that, not all combinations */
@@ -22,9 +21,10 @@ enum pwfq_status pwfq_environment_new(struct pwfq_context *ctx,
 				      struct pwfq_environment **environment);
 /* The time that the queues take to settle, over the time for which the rates stay. */
 double pwfq_environment_haste(const struct pwfq_environment *environment);
-/* Coarsens the laws until there are about @most conditions. */
+/* Coarsens each law to @levels, and further until there are at most @most conditions. */
 enum pwfq_status pwfq_environment_plan(struct pwfq_context *ctx,
-				       struct pwfq_environment *environment, double most);
+				       struct pwfq_environment *environment, size_t levels,
+				       double most);
 /* The chance of condition @index, and each class's modulated rate in it. */
 double pwfq_environment_condition(const struct pwfq_environment *environment, size_t index,
 				  double pps[PWFQ_MAX_CLASSES]);

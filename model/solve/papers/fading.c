@@ -46,7 +46,7 @@ static enum pwfq_status derive(struct pwfq_context *ctx, const struct pwfq_scena
 
 	copy->link.frame_s = 0;
 	copy->link.p_working = 1;
-	if (!has_room_for_outages(scenario)) {
+	if (p == 1 || !has_room_for_outages(scenario)) {
 		copy->link.rate_bps *= p;
 		return PWFQ_OK;
 	}
@@ -100,6 +100,10 @@ static enum pwfq_status solve(struct pwfq_context *ctx, const struct pwfq_scenar
 {
 	enum pwfq_status status;
 
+	if (scenario->link.p_working == 1) {
+		pwfq_result_note(result, "Every frame works, so the link is a steady one.");
+		return pwfq_derived_solve(ctx, scenario, derive, result);
+	}
 	if (!has_room_for_outages(scenario)) {
 		pwfq_result_note(result,
 				 "The link is taken to run steadily at its mean rate, which "

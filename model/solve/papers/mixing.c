@@ -16,6 +16,9 @@
 #define SLOW_ENOUGH 0.1	 /* haste up to which means hold to a few per cent */
 #define NEGLIGIBLE 1e-16 /* a condition's chance */
 #define RARE 1e-9	 /* likewise, where solving is dear or the condition is unstable */
+#define FIRST_LEVELS 4
+#define SETTLED 0.01  /* a change between two lists of conditions; the later is far closer */
+#define UNSETTLED 0.9 /* likewise, from which the longest list is taken at once */
 #define MOST_CONDITIONS 625
 #define FEWEST_CONDITIONS 16
 #define STATE_BUDGET 1e7 /* over all conditions */
@@ -27,9 +30,10 @@ struct condition {
 };
 
 struct mixture {
-	struct pwfq_environment *environment;
+	struct pwfq_environment environment;
+	struct pwfq_scenario *copy; /* in the condition being solved */
 	size_t n;
-	struct condition *conditions;
+	struct condition conditions[MOST_CONDITIONS];
 	size_t cls;	 /* the class being averaged */
 	double sent_pps; /* its throughput */
 };
@@ -74,9 +78,10 @@ static bool strained(const struct pwfq_scenario *scenario)
 }
 
 static enum pwfq_status solve_conditions(struct pwfq_context *ctx, struct mixture *mixture,
-					 struct pwfq_scenario *copy, double least_p)
+					 double least_p)
 {
-	const struct pwfq_environment *environment = mixture->environment;
+	const struct pwfq_environment *environment = &mixture->environment;
+	struct pwfq_scenario *copy = mixture->copy;
 
 	for (size_t i = 0; i < environment->n_conditions; i++) {
 		struct condition *condition = &mixture->conditions[mixture->n];
@@ -96,7 +101,7 @@ static enum pwfq_status solve_conditions(struct pwfq_context *ctx, struct mixtur
 			return pwfq_fail(
 				ctx, PWFQ_UNSUPPORTED,
 				"at times the load is %.3g, and a queue with no limit then "
-				"has no steady state to mix; give it a limit, or use reduced",
+				"has no steady state to mix; give it a limit, or simulate",
 				pwfq_offered_load(copy));
 		if (status)
 			return status;
@@ -194,7 +199,7 @@ static struct pwfq_spell spell_of(const struct condition *condition, size_t inde
 
 static void report_intervals(const struct mixture *mixture, struct pwfq_class_result *out)
 {
-	const struct pwfq_class *cls = &mixture->environment->scenario->classes[mixture->cls];
+	const struct pwfq_class *cls = &mixture->environment.scenario->classes[mixture->cls];
 	struct pwfq_spell spells[MOST_CONDITIONS];
 
 	for (size_t t = 0; t < cls->n_targets; t++) {
@@ -203,61 +208,124 @@ static void report_intervals(const struct mixture *mixture, struct pwfq_class_re
 		for (size_t i = 0; i < mixture->n; i++)
 			spells[i] = spell_of(&mixture->conditions[i], mixture->cls,
 					     &cls->targets[t]);
-		pwfq_report_violations(cls, t, spells, mixture->n, mixture->environment->memory_s,
+		pwfq_report_violations(cls, t, spells, mixture->n, mixture->environment.memory_s,
 				       out);
 	}
 }
 
-/* Solves the scenario at its mean rates, whose size says how many conditions can be afforded. */
-static enum pwfq_status mix(struct pwfq_context *ctx, struct mixture *mixture,
-			    struct pwfq_scenario *copy, struct pwfq_result *result)
+static void forget_conditions(struct mixture *mixture)
 {
-	struct pwfq_environment *environment = mixture->environment;
-	enum pwfq_status status = freeze_at_means(ctx, environment->scenario, copy);
-	double most, haste = pwfq_environment_haste(environment);
-	struct pwfq_result *pilot;
+	for (; mixture->n; mixture->n--)
+		pwfq_result_free(mixture->conditions[mixture->n - 1].result);
+}
 
-	if (status || (status = pwfq_delegate(ctx, copy, "mixing", 0, MOST_CONDITIONS, &pilot)))
+/*
+ * How far a class's figures have moved, at most 1. Where it loses nothing, or has a target for
+ * each interval, rare conditions that are not on the list yet may decide.
+ */
+static double change_of(const struct pwfq_class *cls, const struct pwfq_figures *before,
+			const struct pwfq_figures *after)
+{
+	double change = fmax(fabs(before->wait_mean / after->wait_mean - 1),
+			     fabs(before->wait_p99 / after->wait_p99 - 1));
+
+	for (size_t t = 0; t < cls->n_targets; t++)
+		if (cls->targets[t].interval_s > 0)
+			return 1;
+	if (after->loss == 0)
+		return 1;
+	return fmin(fmax(fmax(change, fabs(before->loss / after->loss - 1)), 0), 1);
+}
+
+/* Averages every class anew, and returns the greatest change. */
+static double average_all(struct mixture *mixture, struct pwfq_result *result)
+{
+	double change = 0;
+
+	for (mixture->cls = 0; mixture->cls < result->n_classes; mixture->cls++) {
+		struct pwfq_class_result *out = &result->classes[mixture->cls];
+		struct pwfq_figures before = out->value;
+
+		average(mixture, out);
+		change = fmax(change,
+			      change_of(&mixture->environment.scenario->classes[mixture->cls],
+					&before, &out->value));
+	}
+	return change;
+}
+
+/* Takes ever more levels of each rate, until the figures settle or there are @most conditions. */
+static enum pwfq_status refine(struct pwfq_context *ctx, const struct pwfq_environment *finest,
+			       double most, struct mixture *mixture, struct pwfq_result *result)
+{
+	size_t levels = FIRST_LEVELS, solved = 0;
+
+	for (;;) {
+		enum pwfq_status status;
+		double change;
+
+		mixture->environment = *finest;
+		status = pwfq_environment_plan(ctx, &mixture->environment, levels, most);
+		if (status || mixture->environment.n_conditions == solved)
+			return status;
+		forget_conditions(mixture);
+		status = solve_conditions(ctx, mixture, most < MOST_CONDITIONS ? RARE : NEGLIGIBLE);
+		if (status)
+			return status;
+		change = average_all(mixture, result);
+		if (solved && change < SETTLED)
+			return PWFQ_OK;
+		levels = change < UNSETTLED ? levels * 3 / 2 : PWFQ_MAX_LEVELS;
+		solved = mixture->environment.n_conditions;
+	}
+}
+
+/* Solves the scenario at its mean rates, whose size says how many conditions can be afforded. */
+static enum pwfq_status mix(struct pwfq_context *ctx, const struct pwfq_environment *finest,
+			    struct mixture *mixture, struct pwfq_result *result)
+{
+	enum pwfq_status status = freeze_at_means(ctx, finest->scenario, mixture->copy);
+	struct pwfq_result *pilot;
+	double most;
+
+	if (!status)
+		status = pwfq_delegate(ctx, mixture->copy, "mixing", 0, MOST_CONDITIONS, &pilot);
+	if (status)
 		return status;
 	most = fmin(fmax(STATE_BUDGET / (pilot->states + 1.0), FEWEST_CONDITIONS), MOST_CONDITIONS);
-	status = pwfq_environment_plan(ctx, environment, most);
-	if (!status)
-		status = solve_conditions(ctx, mixture, copy,
-					  most < MOST_CONDITIONS ? RARE : NEGLIGIBLE);
+	status = refine(ctx, finest, most, mixture, result);
 	result->states = pilot->states * mixture->n;
-	pwfq_result_note(result,
-			 "Rates are taken to change slowly: %zu %s are each solved by "
-			 "method %s, and mixed.",
-			 mixture->n,
-			 environment->by_load ? "levels of total load" : "sets of rates",
-			 pilot->method);
-	if (haste >= SLOW_ENOUGH)
+	pwfq_result_note(
+		result,
+		"Rates are taken to change slowly: %zu %s are each solved by method %s, and mixed.",
+		mixture->n, mixture->environment.by_load ? "levels of total load" : "sets of rates",
+		pilot->method);
+	if (pwfq_environment_haste(finest) >= SLOW_ENOUGH)
 		pwfq_result_note(result, "Here they change before the queues settle, so waits and "
 					 "losses are too high.");
 	pwfq_result_free(pilot);
+	for (mixture->cls = 0; mixture->cls < result->n_classes && !status; mixture->cls++)
+		report_intervals(mixture, &result->classes[mixture->cls]);
 	return status;
 }
 
 static enum pwfq_status solve(struct pwfq_context *ctx, const struct pwfq_scenario *scenario,
 			      struct pwfq_result *result)
 {
-	struct mixture mixture = { .conditions = calloc(MOST_CONDITIONS,
-							sizeof(struct condition)) };
-	enum pwfq_status status = pwfq_environment_new(ctx, scenario, &mixture.environment);
-	struct pwfq_scenario *copy = pwfq_scenario_copy(scenario);
+	struct mixture *mixture = calloc(1, sizeof(*mixture));
+	struct pwfq_environment *finest;
+	enum pwfq_status status;
 
+	if (!mixture)
+		return pwfq_no_memory(ctx);
+	mixture->copy = pwfq_scenario_copy(scenario);
+	status = pwfq_environment_new(ctx, scenario, &finest);
 	if (!status)
-		status = copy && mixture.conditions ? mix(ctx, &mixture, copy, result) :
-						      pwfq_no_memory(ctx);
-	for (; mixture.cls < scenario->n_classes && !status; mixture.cls++) {
-		average(&mixture, &result->classes[mixture.cls]);
-		report_intervals(&mixture, &result->classes[mixture.cls]);
-	}
-	while (mixture.n--)
-		pwfq_result_free(mixture.conditions[mixture.n].result);
-	free(mixture.conditions);
-	free(mixture.environment);
-	pwfq_scenario_free(copy);
+		status = mixture->copy ? mix(ctx, finest, mixture, result) : pwfq_no_memory(ctx);
+	forget_conditions(mixture);
+	pwfq_scenario_free(mixture->copy);
+	free(mixture);
+	free(finest);
 	return status;
 }
 

@@ -25,11 +25,6 @@ struct credit {
 	double wait_s, loss;
 };
 
-static const struct pwfq_link *link_at(const struct pwfq_scenario *scenario, size_t at)
-{
-	return at ? &scenario->downstream[at - 1] : &scenario->link;
-}
-
 /* Link @at alone, with the classes that also cross link @earlier, at the faster one's rate. */
 static struct pwfq_scenario *isolate(const struct journey *journey, size_t at, size_t earlier)
 {
@@ -37,12 +32,16 @@ static struct pwfq_scenario *isolate(const struct journey *journey, size_t at, s
 
 	if (!copy)
 		return NULL;
-	copy->link = *link_at(journey->scenario, at);
-	copy->link.rate_bps *= fmax(pwfq_link_capacity_bps(link_at(journey->scenario, earlier)) /
-					    pwfq_link_capacity_bps(&copy->link),
-				    1);
-	if (earlier != at) /* a link's own outages are no one else's doing */
-		copy->link.rate_bps = pwfq_link_capacity_bps(&copy->link), copy->link.frame_s = 0;
+	copy->link = *pwfq_link_at(journey->scenario, at);
+	copy->link.rate_bps *=
+		fmax(pwfq_link_capacity_bps(pwfq_link_at(journey->scenario, earlier)) /
+			     pwfq_link_capacity_bps(&copy->link),
+		     1);
+	if (earlier != at) { /* a link's own outages are no one else's doing */
+		copy->link.rate_bps = pwfq_link_capacity_bps(&copy->link);
+		copy->link.frame_s = 0;
+		copy->link.p_working = 1;
+	}
 	copy->n_downstream = 0;
 	for (size_t i = 0; i < copy->n_classes; i++) {
 		struct pwfq_class *cls = &copy->classes[i];
@@ -158,7 +157,7 @@ static void add_link(struct journey *journey, size_t at, size_t index,
 	}
 	sum->wait_mean += wait_s;
 	sum->sojourn_mean += wait_s + alone->sojourn_mean - alone->wait_mean +
-			     (last ? 0 : link_at(journey->scenario, at)->propagation_s);
+			     (last ? 0 : pwfq_link_at(journey->scenario, at)->propagation_s);
 	sum->loss += journey->passed[index] * loss;
 	journey->passed[index] *= isnan(loss) ? 1 : 1 - loss;
 }

@@ -2,6 +2,7 @@
 #include <math.h>
 
 #include "solve/papers/traits.h"
+#include "solve/roles.h"
 
 bool pwfq_class_has(const struct pwfq_class *cls, enum pwfq_source_kind kind)
 {
@@ -44,11 +45,8 @@ double pwfq_offered_load(const struct pwfq_scenario *scenario)
 
 enum pwfq_status pwfq_require_stable(struct pwfq_context *ctx, const struct pwfq_scenario *scenario)
 {
-	double load = pwfq_offered_load(scenario);
-
-	if (load < 1 || isfinite(pwfq_class_room(scenario->classes, &scenario->link)))
-		return PWFQ_OK;
-	return pwfq_fail(ctx, PWFQ_UNSTABLE,
-			 "class %s has no limit and the load is %.4g, so its queue grows for ever",
-			 scenario->classes[0].name, load);
+	if (pwfq_offered_load(scenario) >= 1 &&
+	    pwfq_class_is_unlimited(&scenario->link, scenario->classes))
+		return pwfq_class_unstable(ctx, scenario->classes);
+	return PWFQ_OK;
 }

@@ -8,7 +8,7 @@
 
 static inline bool pwfq_link_fades(const struct pwfq_link *link)
 {
-	return link->frame_s > 0 && link->p_working < 1;
+	return link->frame_s > 0;
 }
 
 static inline bool pwfq_size_is_exponential(const struct pwfq_size *size,

@@ -26,9 +26,11 @@ struct system {
 	lapack_int *pivots;
 };
 
-#define for_each_move(move, mmpp, phase)                                                      \
-	for (const struct pwfq_mmpp_move *(move) = (mmpp)->moves + (mmpp)->first_move[phase]; \
-	     (move) < (mmpp)->moves + (mmpp)->first_move[(phase) + 1]; (move)++)
+/* The moves out of a phase run from here up to those of the next. */
+static const struct pwfq_mmpp_move *moves_of(const struct pwfq_mmpp *mmpp, size_t phase)
+{
+	return mmpp->moves + mmpp->first_move[phase];
+}
 
 static bool holds(const struct slab *slab, size_t phase)
 {
@@ -38,11 +40,11 @@ static bool holds(const struct slab *slab, size_t phase)
 /* The next slab reaches as far as the moves out of @slab, and those back into it, do. */
 static struct slab slab_after(const struct pwfq_mmpp *mmpp, const struct slab *slab, size_t span)
 {
+	const struct pwfq_mmpp_move *move;
 	struct slab next = { slab->end, slab->end + 1, NULL };
 
 	for (size_t i = slab->first; i < slab->end + span && i < mmpp->phases; i++) {
-		for_each_move(move, mmpp, i)
-		{
+		for (move = moves_of(mmpp, i); move < moves_of(mmpp, i + 1); move++) {
 			size_t far = i < slab->end ? move->to : move->to < slab->end ? i : 0;
 
 			next.end = far >= next.end ? far + 1 : next.end;
@@ -54,10 +56,12 @@ static struct slab slab_after(const struct pwfq_mmpp *mmpp, const struct slab *s
 /* The longest move to an earlier phase. */
 static size_t backward_span(const struct pwfq_mmpp *mmpp)
 {
+	const struct pwfq_mmpp_move *move;
 	size_t span = 0;
 
 	for (size_t i = 0; i < mmpp->phases; i++)
-		for_each_move(move, mmpp, i) span = move->to + span < i ? i - move->to : span;
+		for (move = moves_of(mmpp, i); move < moves_of(mmpp, i + 1); move++)
+			span = move->to + span < i ? i - move->to : span;
 	return span;
 }
 
@@ -91,6 +95,7 @@ static double *entry(const struct system *system, const struct slab *slab, size_
 
 static void fill(const struct system *system, const struct slab *slab)
 {
+	const struct pwfq_mmpp_move *move;
 	const struct pwfq_coupling *coupling = system->coupling;
 	size_t k = system->order, n = size_of(system, slab);
 
@@ -101,8 +106,8 @@ static void fill(const struct system *system, const struct slab *slab)
 			for (size_t r = 0; r < k; r++)
 				own[c * n + r] = rate * coupling->a[c * k + r] +
 						 coupling->b[c * k + r];
-		for_each_move(move, system->mmpp, i)
-		{
+		for (move = moves_of(system->mmpp, i); move < moves_of(system->mmpp, i + 1);
+		     move++) {
 			for (size_t c = 0; c < k; c++) {
 				own[c * (n + 1)] -= move->per_s;
 				if (holds(slab, move->to))
@@ -117,12 +122,12 @@ static void fill(const struct system *system, const struct slab *slab)
 static void add_returns(const struct system *system, const struct slab *slab, size_t from,
 			const struct pwfq_mmpp_move *down)
 {
+	const struct pwfq_mmpp_move *up;
 	const struct slab *before = slab - 1;
 	size_t k = system->order, n = size_of(system, slab), m = size_of(system, before);
 
 	for (size_t i = before->first; i < before->end; i++) {
-		for_each_move(up, system->mmpp, i)
-		{
+		for (up = moves_of(system->mmpp, i); up < moves_of(system->mmpp, i + 1); up++) {
 			const double *through = entry(system, before, i, down->to);
 			double factor = up->per_s * down->per_s, *to;
 
@@ -138,12 +143,14 @@ static void add_returns(const struct system *system, const struct slab *slab, si
 
 static bool eliminate(const struct system *system, const struct slab *slab)
 {
+	const struct pwfq_mmpp_move *move;
 	lapack_int n = size_of(system, slab);
 
 	fill(system, slab);
 	for (size_t i = slab->first; i < slab->end; i++)
-		for_each_move(move, system->mmpp, i) if (move->to < slab->first)
-			add_returns(system, slab, i, move);
+		for (move = moves_of(system->mmpp, i); move < moves_of(system->mmpp, i + 1); move++)
+			if (move->to < slab->first)
+				add_returns(system, slab, i, move);
 	return !LAPACKE_dgetrf_work(LAPACK_COL_MAJOR, n, n, slab->inverse, n, system->pivots) &&
 	       !LAPACKE_dgetri_work(LAPACK_COL_MAJOR, n, slab->inverse, n, system->pivots,
 				    system->work, PANEL * n);
@@ -153,11 +160,14 @@ static bool eliminate(const struct system *system, const struct slab *slab)
 static void subtract_inflow(const struct system *system, const struct slab *slab,
 			    const struct slab *other, const double *x, double *y)
 {
+	const struct pwfq_mmpp_move *move;
 	size_t k = system->order;
 
 	for (size_t i = other->first; i < other->end; i++)
-		for_each_move(move, system->mmpp, i) if (holds(slab, move->to)) cblas_daxpy(
-			k, -move->per_s, x + i * k, 1, y + (move->to - slab->first) * k, 1);
+		for (move = moves_of(system->mmpp, i); move < moves_of(system->mmpp, i + 1); move++)
+			if (holds(slab, move->to))
+				cblas_daxpy(k, -move->per_s, x + i * k, 1,
+					    y + (move->to - slab->first) * k, 1);
 }
 
 static void substitute(const struct system *system, const struct slab *slabs, size_t n_slabs,
@@ -209,7 +219,7 @@ enum pwfq_status pwfq_coupled_solve(struct pwfq_context *ctx, const struct pwfq_
 
 	if (bytes > pwfq_memory_limit(ctx))
 		return pwfq_fail(ctx, PWFQ_TOO_LARGE,
-				 "%zu phases need %.0f MiB, over the limit of %zu MiB; use reduced",
+				 "%zu phases need %.0f MiB, over the limit of %zu MiB; simulate it",
 				 mmpp->phases, bytes / (1 << 20), pwfq_memory_limit(ctx) >> 20);
 	store = calloc(1, (size_t)bytes + 1);
 	slabs = calloc(mmpp->phases + 1, sizeof(*slabs));

@@ -247,7 +247,7 @@ static enum pwfq_status plan(struct pwfq_context *ctx, const struct pwfq_class *
 		effort = condense(box, cls, &sum);
 	if (effort > MAX_EFFORT)
 		return pwfq_fail(ctx, PWFQ_TOO_LARGE,
-				 "class %s: its sources have too many phases together; use reduced",
+				 "class %s: its sources have too many phases together; simulate it",
 				 cls->name);
 	return PWFQ_OK;
 }

@@ -7,9 +7,8 @@
 #include <math.h>
 
 #include "numeric/tail.h"
-#include "solve/papers/traits.h"
 #include "solve/papers/hap/hap.h"
-#include "source/source.h"
+#include "solve/papers/traits.h"
 
 /* P[wait > t] = sigma exp(-t / sojourn), where sigma is the chance of finding the link busy. */
 struct gm1 {

@@ -11,10 +11,9 @@
 
 #include "numeric/simd.h"
 #include "numeric/tail.h"
-#include "solve/papers/traits.h"
 #include "solve/papers/hap/queue.h"
 #include "solve/papers/intervals.h"
-#include "source/source.h"
+#include "solve/papers/traits.h"
 
 /* Means hold to a thousandth of the imbalance or so, percentiles only to the imbalance itself. */
 #define MAX_IMBALANCE 2.0
@@ -299,7 +298,7 @@ static enum pwfq_status solve_and_report(struct pwfq_context *ctx, struct soluti
 	result->residual = pwfq_hap_queue_imbalance(&solution->queue);
 	if (!(result->residual < MAX_IMBALANCE))
 		return pwfq_fail(ctx, PWFQ_NOT_CONVERGED,
-				 "arrivals and departures balance only to %.2g; use reduced",
+				 "arrivals and departures balance only to %.2g; simulate it",
 				 result->residual);
 	weigh_by_arrivals(solution);
 	report_waits(solution, result);
