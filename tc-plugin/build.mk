@@ -17,4 +17,5 @@ $(PLUGIN): $(PLUGIN_OBJECTS)
 	$(call quiet,LD)$(CC) -shared $(LINK)
 
 $(BUILD)/tests/tc-plugin/parse_test: $(call objects,asan,$(PLUGIN_PARSER))
+$(BUILD)/tests/tc-plugin/words_test: $(call objects,asan,tc-plugin/words.c)
 $(BUILD)/fuzzers/tc-plugin/parse_fuzz: $(call objects,fuzz,$(PLUGIN_PARSER))

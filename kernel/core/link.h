@@ -86,6 +86,17 @@ pwfq_hot uint32_t pwfq_link_wire_len(const struct pwfq_link *link, uint32_t len)
 	return wire < PWFQ_CORE_MAX_LEN ? wire : PWFQ_CORE_MAX_LEN;
 }
 
+/* The same for @len bytes that leave as @segments packets, taken to be of equal length. */
+static inline uint32_t pwfq_link_train_len(const struct pwfq_link *link, uint32_t len,
+					   uint32_t segments)
+{
+	uint32_t each = len / segments, longer = len % segments;
+	uint64_t wire = (uint64_t)(segments - longer) * pwfq_link_wire_len(link, each) +
+			(uint64_t)longer * pwfq_link_wire_len(link, each + 1);
+
+	return wire < PWFQ_CORE_MAX_LEN ? (uint32_t)wire : PWFQ_CORE_MAX_LEN;
+}
+
 /* There is work again after none: the time since the last packet ended is gone. */
 pwfq_hot void pwfq_link_wake(struct pwfq_link *link, uint64_t now_ns)
 {

@@ -65,10 +65,10 @@ enum {
 	 * takes its default. They are arrays because nests of 64 classes would not fit twice in
 	 * the one page that notifies a replacement.
 	 */
-	TCA_PWFQ_PRIOS, /* u8[] */
-	TCA_PWFQ_WEIGHTS, /* u16[] */
-	TCA_PWFQ_LIMITS, /* u32[] */
-	TCA_PWFQ_BLIMITS, /* u32[] */
+	TCA_PWFQ_PRIOS,	      /* u8[] */
+	TCA_PWFQ_WEIGHTS,     /* u16[] */
+	TCA_PWFQ_LIMITS,      /* u32[] */
+	TCA_PWFQ_BLIMITS,     /* u32[] */
 	TCA_PWFQ_AUTO_LIMITS, /* u64: bit i - 1 is TCA_PWFQ_CLASS_LIMIT_AUTO of class i */
 	__TCA_PWFQ_MAX
 };
