@@ -5,24 +5,28 @@
  * although an earlier link has already spread it out. So the queue that the classes common to both
  * would form at the faster of the two is taken off. For packets of one size on one path that is
  * exact: the whole wait is that of the slowest link alone. Packets of unequal sizes still catch up
- * with each other at every link, and that part of the queue stays.
+ * with each other at every link, and that wait is put back.
  */
 #include <math.h>
+#include <string.h>
 
 #include "scenario/keys.h"
 #include "solve/papers/delegate.h"
+#include "solve/papers/tandem/catchup.h"
 #include "solve/papers/traits.h"
 
 struct journey {
 	const struct pwfq_scenario *scenario;
 	size_t step, steps;
 	double passed[PWFQ_MAX_CLASSES]; /* the share that reaches the present link */
-	const char *method;
+	const char *method;		 /* that solved the busiest link */
+	char note[PWFQ_MESSAGE_SIZE];	 /* likewise */
 };
 
 /* What a class is spared at a link by those before it. */
 struct credit {
-	double wait_s, loss;
+	double wait_s; /* NAN if it has crossed none */
+	double loss;
 };
 
 /* Link @at alone, with the classes that also cross link @earlier, at the faster one's rate. */
@@ -57,48 +61,6 @@ static struct pwfq_scenario *isolate(const struct journey *journey, size_t at, s
 	return copy;
 }
 
-/* Keeps each class's rate and sizes, and nothing else of its traffic. */
-static enum pwfq_status make_poisson(struct pwfq_context *ctx, struct pwfq_scenario *copy)
-{
-	enum pwfq_status status = PWFQ_OK;
-
-	for (size_t i = 0; i < copy->n_classes && !status; i++) {
-		struct pwfq_class *cls = &copy->classes[i];
-		struct pwfq_source poisson = { .kind = PWFQ_SOURCE_POISSON };
-
-		poisson.rate_pps = pwfq_class_rate_pps(cls);
-		if (poisson.rate_pps <= 0)
-			continue;
-		if (cls->size.kind == PWFQ_SIZE_NONE)
-			cls->size =
-				(struct pwfq_size){ PWFQ_SIZE_MIX,
-						    1,
-						    { round(pwfq_class_packet_bytes(cls, NULL)) },
-						    { 1 } };
-		pwfq_class_clear_sources(cls);
-		status = pwfq_class_add_source(ctx, cls, &poisson);
-	}
-	return status;
-}
-
-/* The share of a Poisson queue that unequal sizes bring back behind a link of the same rate. */
-static double catching_up(const struct pwfq_scenario *copy)
-{
-	double packets = 0, bytes = 0, square = 0;
-
-	for (size_t i = 0; i < copy->n_classes; i++) {
-		const struct pwfq_class *cls = &copy->classes[i];
-		double pps = pwfq_class_rate_pps(cls);
-
-		if (pps <= 0)
-			continue;
-		packets += pps;
-		bytes += pps * pwfq_size_mean(&cls->size, &copy->link);
-		square += pps * pwfq_size_moment(&cls->size, &copy->link, 2);
-	}
-	return packets > 0 ? fmin(square * packets / (bytes * bytes) - 1, 1) : 0;
-}
-
 static enum pwfq_status predict(struct pwfq_context *ctx, struct journey *journey,
 				const struct pwfq_scenario *copy, struct pwfq_result **result)
 {
@@ -108,34 +70,28 @@ static enum pwfq_status predict(struct pwfq_context *ctx, struct journey *journe
 	return pwfq_delegate(ctx, copy, "link by link", journey->step++, journey->steps, result);
 }
 
-/* Raises each class's credit at link @at to what link @earlier spares it. */
+/* Raises each class's credit at link @at to what link @earlier spares it, which may be negative. */
 static enum pwfq_status add_credit(struct pwfq_context *ctx, struct journey *journey, size_t at,
 				   size_t earlier, struct credit *credits)
 {
+	double earlier_bps = pwfq_link_capacity_bps(pwfq_link_at(journey->scenario, earlier));
 	struct pwfq_scenario *copy = isolate(journey, at, earlier);
-	struct pwfq_result *bursty = NULL, *poisson = NULL;
-	enum pwfq_status status;
-	double stays = 0;
+	enum pwfq_status status = PWFQ_OK;
+	struct pwfq_result *common = NULL;
+	double stays_s[PWFQ_MAX_CLASSES];
 
-	if (copy && pwfq_offered_load(copy) <= 0) {
-		pwfq_scenario_free(copy);
-		return PWFQ_OK;
-	}
-	status = predict(ctx, journey, copy, &bursty);
-	if (!status && !(status = make_poisson(ctx, copy)) && (stays = catching_up(copy)) > 1e-6)
-		status = predict(ctx, journey, copy, &poisson);
-	for (size_t i = 0; !status && i < copy->n_classes; i++) {
-		struct pwfq_figures spared = bursty->classes[i].value;
+	if (!copy || pwfq_offered_load(copy) > 0)
+		status = predict(ctx, journey, copy, &common);
+	if (common)
+		pwfq_catch_up(copy, copy->link.rate_bps / earlier_bps, stays_s);
+	for (size_t i = 0; common && i < copy->n_classes; i++) {
+		const struct pwfq_figures *spared = &common->classes[i].value;
 
-		if (poisson) {
-			spared.wait_mean -= stays * poisson->classes[i].value.wait_mean;
-			spared.loss -= stays * poisson->classes[i].value.loss;
-		}
-		credits[i].wait_s = fmax(credits[i].wait_s, spared.wait_mean);
-		credits[i].loss = fmax(credits[i].loss, spared.loss);
+		credits[i].wait_s = fmax(credits[i].wait_s, spared->wait_mean - stays_s[i]);
+		credits[i].loss = fmax(credits[i].loss,
+				       spared->loss * (1 - stays_s[i] / spared->wait_mean));
 	}
-	pwfq_result_free(poisson);
-	pwfq_result_free(bursty);
+	pwfq_result_free(common);
 	pwfq_scenario_free(copy);
 	return status;
 }
@@ -145,7 +101,8 @@ static void add_link(struct journey *journey, size_t at, size_t index,
 		     struct pwfq_figures *sum)
 {
 	const struct pwfq_class *cls = &journey->scenario->classes[index];
-	double wait_s = alone->wait_mean - fmin(credit.wait_s, alone->wait_mean);
+	double spared_s = isnan(credit.wait_s) ? 0 : credit.wait_s;
+	double wait_s = alone->wait_mean - fmin(spared_s, alone->wait_mean);
 	double loss = alone->loss - fmin(credit.loss, alone->loss);
 	bool last = true;
 
@@ -170,6 +127,8 @@ static enum pwfq_status cross(struct pwfq_context *ctx, struct journey *journey,
 	struct pwfq_result *alone;
 	enum pwfq_status status = predict(ctx, journey, copy, &alone);
 
+	for (size_t i = 0; i < result->n_classes; i++)
+		credits[i].wait_s = NAN;
 	for (size_t earlier = 0; earlier < at && !status; earlier++)
 		status = add_credit(ctx, journey, at, earlier, credits);
 	if (status) {
@@ -182,6 +141,7 @@ static enum pwfq_status cross(struct pwfq_context *ctx, struct journey *journey,
 		if (!(alone->load <= result->load)) {
 			result->load = alone->load;
 			journey->method = alone->method;
+			memcpy(journey->note, alone->note, sizeof(journey->note));
 		}
 		result->states += alone->states;
 	}
@@ -193,7 +153,7 @@ static enum pwfq_status cross(struct pwfq_context *ctx, struct journey *journey,
 static struct journey start(const struct pwfq_scenario *scenario)
 {
 	size_t links = scenario->n_downstream + 1;
-	struct journey journey = { .scenario = scenario, .steps = links * links };
+	struct journey journey = { .scenario = scenario, .steps = links * (links + 1) / 2 };
 
 	for (size_t i = 0; i < scenario->n_classes; i++)
 		journey.passed[i] = 1;
@@ -235,12 +195,15 @@ static enum pwfq_status solve(struct pwfq_context *ctx, const struct pwfq_scenar
 	}
 	for (size_t at = 0; at <= scenario->n_downstream && !status; at++)
 		status = cross(ctx, &journey, at, result);
-	if (!status)
-		pwfq_result_note(result,
-				 "Figures are end to end. Links are solved one by one, the "
-				 "busiest by method %s, and a burst is paid for once.",
-				 journey.method);
-	return status;
+	if (status)
+		return status;
+	pwfq_result_note(result,
+			 "Figures are end to end. Links are solved one by one, the "
+			 "busiest by method %s, and a burst is paid for once.",
+			 journey.method);
+	if (journey.note[0])
+		pwfq_result_note(result, "%s", journey.note);
+	return PWFQ_OK;
 }
 
 const struct pwfq_solver pwfq_solver_tandem = {
