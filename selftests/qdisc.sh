@@ -10,6 +10,10 @@ declare -A n t # the qdisc's counters; what the latest traffic saw
 dev=out0 place=(root) # where the qdisc goes; a test may change both
 next_size=128
 
+# On the host's clock a busy machine may stall for a while, so a missing frame gets more time.
+IDLE_MS=300
+[ "${PWFQ_VM:-}" = icount ] || IDLE_MS=2000
+
 add()
 {
 	tc qdisc add dev "$dev" "${place[@]}" handle 1: pwfq "$@"
@@ -51,7 +55,7 @@ offer()
 {
 	local seen
 
-	seen=$(traffic -d "$dev" "$@")
+	seen=$(traffic -d "$dev" -i "$IDLE_MS" "$@")
 	eval "t=($seen)"
 }
 

@@ -1,11 +1,11 @@
 // SPDX-License-Identifier: GPL-2.0-or-later
 /*
- * traffic [-d DEVICE] [-w DEVICE] [-i MILLISECONDS] STREAM.. [then COMMAND..]
+ * traffic [-d DEVICE] [-i MILLISECONDS] STREAM.. [then COMMAND..]
  *
  * Sends streams of frames into the qdisc of a device (-d, default out0), and watches them leave
- * it, or another device (-w). It stops once the device has been idle for a while (-i, default
- * 300; with 0 it does not watch), or on SIGTERM. What it saw is printed as the body of a bash
- * array, with keys NAME for all frames and STREAM.NAME for each stream, from 1.
+ * it. It stops once the device is idle, or on SIGTERM; -i is how long it waits for a frame that is
+ * still missing (default 300; with 0 it does not watch). What it saw is printed as the body of a
+ * bash array, with keys NAME for all frames and STREAM.NAME for each stream, from 1.
  *
  * The command runs once all is sent, while the watch goes on.
  *
@@ -35,6 +35,7 @@
 
 #define MAX_STREAMS 80
 #define MAX_ORDER 200
+#define IDLE_MS 300
 #define NS_PER_S 1000000000L
 
 struct stream {
@@ -42,8 +43,8 @@ struct stream {
 	long count, start_us, gap_us, burst;
 	int socket;
 
-	long attempts,
-		sent; /* frames; `sent` counts segments and leaves out a device that is down */
+	long attempts; /* frames */
+	long sent;     /* segments, but none while the device is down */
 	long received, bytes, longest, reordered;
 	long contended_bytes; /* received before any stream's last frame */
 	long delay_ns, delay_max_ns;
@@ -193,6 +194,7 @@ static int open_watch(unsigned int ifindex)
 	    setsockopt(fd, SOL_SOCKET, SO_TIMESTAMPNS, &on, sizeof(on)) ||
 	    bind(fd, (struct sockaddr *)&device, sizeof(device)))
 		err(1, "capture socket");
+	usleep(20000); /* a kernel thread switches the stamps on */
 	return fd;
 }
 
@@ -248,6 +250,25 @@ static void receive_frame(struct watch *watch)
 		count_frame(watch, tag, bytes, to_ns(time));
 }
 
+static long total_sent(void)
+{
+	long sent = 0;
+
+	for (int i = 0; i < stream_count; i++)
+		sent += streams[i].sent;
+	return sent;
+}
+
+/* With all that was sent seen, it still looks briefly for duplicates. */
+static void receive_until_idle(struct watch *watch, int idle_ms)
+{
+	struct pollfd frames = { watch->socket, POLLIN, 0 };
+	long sent = total_sent();
+
+	while (poll(&frames, 1, sent && watch->received >= sent ? IDLE_MS : idle_ms) > 0)
+		receive_frame(watch);
+}
+
 static void run(char **command)
 {
 	int status;
@@ -259,7 +280,7 @@ static void run(char **command)
 
 static void report(const struct watch *watch)
 {
-	long sent = 0, reordered = 0;
+	long reordered = 0;
 
 	for (int i = 1; i <= stream_count; i++) {
 		const struct stream *stream = &streams[i - 1];
@@ -268,10 +289,10 @@ static void report(const struct watch *watch)
 		       stream->sent, i, stream->received, i, stream->bytes, i, stream->longest);
 		printf("[%d.contended_bytes]=%ld [%d.delay_ns]=%ld [%d.delay_max_ns]=%ld\n", i,
 		       stream->contended_bytes, i, stream->delay_ns, i, stream->delay_max_ns);
-		sent += stream->sent;
 		reordered += stream->reordered;
 	}
-	printf("[sent]=%ld [received]=%ld [reordered]=%ld\n", sent, watch->received, reordered);
+	printf("[sent]=%ld [received]=%ld [reordered]=%ld\n", total_sent(), watch->received,
+	       reordered);
 	/* From the start of the first frame to the start of the last, and the bytes in between. */
 	printf("[span_ns]=%ld [span_bytes]=%ld\n[order]='", watch->last_ns - watch->first_ns,
 	       watch->bytes - watch->last_bytes);
@@ -282,15 +303,13 @@ static void report(const struct watch *watch)
 
 int main(int argc, char **argv)
 {
-	const char *device = "out0", *watched = NULL;
+	const char *device = "out0";
 	struct watch watch = { 0 };
-	int idle_ms = 300, option;
+	int idle_ms = IDLE_MS, option;
 
-	while ((option = getopt(argc, argv, "+d:w:i:")) != -1) {
+	while ((option = getopt(argc, argv, "+d:i:")) != -1) {
 		if (option == 'd')
 			device = optarg;
-		else if (option == 'w')
-			watched = optarg;
 		else if (option == 'i')
 			idle_ms = (int)strtol(optarg, NULL, 10);
 		else
@@ -303,12 +322,12 @@ int main(int argc, char **argv)
 	if (streams[0].kind.raw)
 		hold_tun(device);
 	if (idle_ms)
-		watch.socket = open_watch(device_index(watched ? watched : device));
+		watch.socket = open_watch(device_index(device));
 	send_streams(device_index(device));
 	if (optind < argc)
 		run(argv + optind + 1);
-	while (idle_ms && poll(&(struct pollfd){ watch.socket, POLLIN, 0 }, 1, idle_ms) > 0)
-		receive_frame(&watch);
+	if (idle_ms)
+		receive_until_idle(&watch, idle_ms);
 	report(&watch);
 	return 0;
 }
