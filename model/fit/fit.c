@@ -12,7 +12,7 @@
 #include "fit/dense.h"
 #include "fit/fitted.h"
 
-#define ROUNDS 7
+#define FIT_ROUNDS 7.0
 /* Each bucket is this much deeper than the last at the same drain. */
 #define DEPTH_RATIO 8
 #define MAX_DEPTH 16384
@@ -117,7 +117,7 @@ static enum pwfq_status calibrate(struct pwfq_context *ctx, const struct pwfq_ev
 	n = measure_burstiness(events, starts, probes);
 	free(starts);
 	status = pwfq_progress(ctx, "fitting", 0.8);
-	if (!status && pwfq_calibrate(traffic, PWFQ_PACE_BY_CREDIT, probes, n, ROUNDS) < 0)
+	if (!status && pwfq_calibrate(traffic, PWFQ_PACE_BY_CREDIT, probes, n, FIT_ROUNDS) < 0)
 		return pwfq_no_memory(ctx);
 	return status;
 }

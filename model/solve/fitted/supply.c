@@ -15,6 +15,8 @@
 
 #include "fit/cluster.h"
 #include "fit/dense.h"
+#include "numeric/simd.h"
+#include "solve/fitted/embed.h"
 #include "solve/fitted/supply.h"
 
 #define GRID_FINENESS 1.0
@@ -24,6 +26,9 @@
 #define NOW_EMPHASIS 0.1
 #define SOON_EMPHASIS 0.4
 #define LATER_EMPHASIS 1.0
+#define BRIEF 0.06
+#define BRIEF_WEIGHT 0.0
+#define BLOCKED_EMPHASIS 1000.0
 #define LEAST_MASS 1e-12
 
 enum feature {
@@ -64,6 +69,11 @@ struct pwfq_service pwfq_supply_service(const struct pwfq_supply *supply)
 static size_t point_of(const struct pwfq_levels *levels, size_t entry)
 {
 	return (entry / levels->width + 1) / 2 * levels->width + entry % levels->width;
+}
+
+static size_t lump_of(const struct contest *contest, size_t entry)
+{
+	return contest->lump[point_of(contest->levels, entry)];
 }
 
 /* What the rest get in the state of @entry, if they have work. */
@@ -139,7 +149,7 @@ static bool describe_points(struct contest *contest, double horizon_s)
 	set_feature(contest, FEATURE_NOW, NOW_EMPHASIS);
 	for (size_t i = 0; i < levels->size; i++)
 		contest->points[point_of(levels, i)].feature[FEATURE_BLOCKED] =
-			contest->values[i] > 0 ? 0 : 1000;
+			contest->values[i] > 0 ? 0 : BLOCKED_EMPHASIS;
 	if (!pwfq_levels_factor(levels, 1 / (SOON * horizon_s)) ||
 	    !look_ahead(contest, SOON * horizon_s))
 		return false;
@@ -166,72 +176,52 @@ static bool find_lumps(struct contest *contest, size_t states)
 	return true;
 }
 
-/* The lumps' generator from the present factors, and in @served their discounted service. */
-static bool project(struct contest *contest, double horizon_s, double *generator, double *served)
+/* Where each lump has gone after the time that the factors discount to. */
+static bool glimpse(struct contest *contest, double lag_s, double *chance)
 {
 	const struct pwfq_levels *levels = contest->levels;
-	size_t n = contest->n_lumps, columns = n + 1;
-	double mass[PWFQ_MAX_SUPPLY] = { 0 };
+	size_t n = contest->n_lumps;
 
-	memset(contest->values, 0, levels->size * columns * sizeof(double));
-	for (size_t i = 0; i < levels->size; i++) {
-		size_t lump = contest->lump[point_of(levels, i)];
-
-		contest->values[i * columns + lump] = 1;
-		contest->values[i * columns + n] = left_bytes_per_s(contest, i);
-		mass[lump] += contest->start[i];
-	}
-	if (!pwfq_levels_discount(levels, contest->values, columns))
+	memset(contest->values, 0, levels->size * n * sizeof(double));
+	for (size_t i = 0; i < levels->size; i++)
+		contest->values[i * n + lump_of(contest, i)] = 1 / lag_s;
+	if (!pwfq_levels_discount(levels, contest->values, n))
 		return false;
-	memset(generator, 0, n * n * sizeof(*generator));
-	memset(served, 0, n * sizeof(*served));
-	for (size_t i = 0; i < levels->size; i++) {
-		size_t lump = contest->lump[point_of(levels, i)];
-		double chance = contest->start[i] / mass[lump];
-
-		for (size_t b = 0; b < n; b++)
-			generator[lump * n + b] += chance * contest->values[i * columns + b];
-		served[lump] += chance * contest->values[i * columns + n];
-	}
-	if (!pwfq_invert(n, generator))
-		return false;
-	for (size_t a = 0; a < n; a++) {
-		double out = 0;
-
-		for (size_t b = 0; b < n; b++) {
-			generator[a * n + b] = a == b ? 0 : fmax(0, -generator[a * n + b]);
-			out += generator[a * n + b];
-		}
-		generator[a * n + a] = -out;
-	}
-	(void)horizon_s;
+	memset(chance, 0, n * n * sizeof(*chance));
+	for (size_t i = 0; i < levels->size; i++)
+		pwfq_axpy(n, contest->start[i], contest->values + i * n,
+			  chance + lump_of(contest, i) * n);
 	return true;
 }
 
-/* The rates that would give each lump its discounted service, kept within those of its states. */
-static void set_rates(const struct contest *contest, double horizon_s, const double *served,
-		      struct pwfq_supply *left)
+/* The lumps' generator in the present regime, which @factored says is factored at @horizon_s. */
+static bool project(struct contest *contest, double horizon_s, bool factored, double *generator,
+		    double *share)
 {
-	double low[PWFQ_MAX_SUPPLY], high[PWFQ_MAX_SUPPLY] = { 0 };
-	size_t n = left->n;
+	double chances[2][PWFQ_MAX_SUPPLY * PWFQ_MAX_SUPPLY];
+	struct pwfq_glimpse glimpses[] = { { BRIEF * horizon_s, BRIEF_WEIGHT, chances[0] },
+					   { horizon_s, 1, chances[1] } };
+	size_t skip = !(BRIEF_WEIGHT > 0);
 
-	for (size_t a = 0; a < n; a++)
-		low[a] = INFINITY;
-	left->mean_bytes_per_s = 0;
+	for (size_t g = 2; g-- > skip; factored = false)
+		if (!(factored || pwfq_levels_factor(contest->levels, 1 / glimpses[g].lag_s)) ||
+		    !glimpse(contest, glimpses[g].lag_s, chances[g]))
+			return false;
+	return pwfq_embed(contest->n_lumps, glimpses + skip, 2 - skip, generator, share);
+}
+
+/* Makes the start a law within each lump, and gives the lump its mean rate. */
+static void set_rates(struct contest *contest, struct pwfq_supply *left)
+{
+	double mass[PWFQ_MAX_SUPPLY] = { 0 };
+
+	left->n = contest->n_lumps;
+	for (size_t i = 0; i < contest->levels->size; i++)
+		mass[lump_of(contest, i)] += contest->start[i];
 	for (size_t i = 0; i < contest->levels->size; i++) {
-		size_t lump = contest->lump[point_of(contest->levels, i)];
-		double rate = left_bytes_per_s(contest, i);
-
-		low[lump] = fmin(low[lump], rate);
-		high[lump] = fmax(high[lump], rate);
-		left->mean_bytes_per_s += contest->start[i] * served[lump] / horizon_s;
-	}
-	for (size_t a = 0; a < n; a++) {
-		double rate = served[a] / horizon_s;
-
-		for (size_t b = 0; b < n; b++)
-			rate -= left->busy[a * n + b] * served[b];
-		left->bytes_per_s[a] = fmin(fmax(rate, low[a]), high[a]);
+		contest->start[i] /= mass[lump_of(contest, i)];
+		left->bytes_per_s[lump_of(contest, i)] += contest->start[i] *
+							  left_bytes_per_s(contest, i);
 	}
 }
 
@@ -239,25 +229,22 @@ static bool reduce(struct contest *contest, size_t states, double horizon_s,
 		   struct pwfq_supply *left)
 {
 	const struct pwfq_supply *supply = contest->supply;
-	double served[PWFQ_MAX_SUPPLY];
+	double share[PWFQ_MAX_SUPPLY];
 
 	weigh_points(contest);
 	if (!describe_points(contest, horizon_s) || !find_lumps(contest, states))
 		return false;
-	horizon_s *= 0.003;
-	if (!pwfq_levels_factor(contest->levels, 1 / horizon_s) ||
-	    !project(contest, horizon_s, left->busy, served))
+	set_rates(contest, left);
+	if (!project(contest, horizon_s, true, left->busy, share))
 		return false;
-	left->n = contest->n_lumps;
-	set_rates(contest, horizon_s, served, left);
+	left->mean_bytes_per_s = pwfq_dot(left->n, share, left->bytes_per_s);
 	if (contest->rival->contested == 1 &&
 	    !memcmp(supply->idle, supply->busy, supply->n * supply->n * sizeof(double))) {
 		memcpy(left->idle, left->busy, sizeof(left->idle));
 		return true;
 	}
 	set_regime(contest, 0);
-	return pwfq_levels_factor(contest->levels, 1 / horizon_s) &&
-	       project(contest, horizon_s, left->idle, served);
+	return project(contest, horizon_s, false, left->idle, share);
 }
 
 bool pwfq_supply_yield(struct pwfq_supply *supply, const struct pwfq_rival *rival, size_t states,

@@ -296,6 +296,9 @@ bool pwfq_wait_find(const struct pwfq_workload *workload, const struct pwfq_bloc
 	*wait = (struct pwfq_wait){ .first_s = findings.first_bytes / link_bytes_per_s };
 	find_work(&findings, wait);
 	average_over_time(workload->levels, wait);
+	for (size_t i = 0; i < (BINS + 1) * n; i++)
+		if (findings.packets[i] > REACH_CHANCE * rates->packets_per_s)
+			wait->reach_bytes = fmax(wait->reach_bytes, point_bytes(&findings, i / n));
 	if (blocking->chance > 0) {
 		add_blocking(&findings, blocking, findings.packets);
 		add_blocking(&findings, blocking, findings.bytes);
