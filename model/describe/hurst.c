@@ -5,8 +5,8 @@
  *
  * A straight line through the logarithms is not enough for packets: their own noise is a floor
  * under the energy, and it rises steeply until windows outlast the flows. Both bend the curve over
- * many octaves. So several laws are fitted, each from every octave upwards, and each votes for its
- * H by its likelihood. The spread of the votes thus includes the doubt about where the law starts.
+ * many octaves. So lines and bent laws are fitted, each from every octave upwards, and each votes
+ * for its H by its likelihood. The spread of the votes thus includes the doubt about the law.
  */
 #include <gsl/gsl_sf_psi.h>
 #include <math.h>
@@ -20,19 +20,19 @@
 #define MIN_COEFFICIENTS 4
 #define MIN_FITTED_OCTAVES 4
 /* No traffic follows a law more closely than this, in the logarithm of an octave's energy. */
-#define MODEL_ERROR 0.03
+#define MODEL_ERROR 0.015
 /* Real traffic has a mechanism at many time scales, and winds about the line by this much. */
 #define ROUGH_ERROR 0.2
 #define Z_95 1.96
 
 /* Costs are minus twice the logarithm of a likelihood, as chi-squared is. */
-#define COST_OF_OCTAVE 5.0 /* left unexplained */
-#define COST_OF_FLOWS 12.0 /* their floor and their length */
+#define COST_OF_OCTAVE 6.0 /* left unexplained */
+#define COST_OF_NOISE 4.0  /* left to the packets' own noise */
+#define COST_OF_BEND 9.0   /* for a law that has a floor and a time scale */
 #define COST_OF_SHORT_RANGE 6.0
-#define COST_NEGLIGIBLE 14.0
 
 #define HURST_STEPS 25
-#define LIVES_PER_OCTAVE 2
+#define SCALE_HALVINGS 4
 #define NEWTON_STEPS 3
 
 struct octave {
@@ -43,6 +43,16 @@ struct octave {
 struct spectrum {
 	int n;
 	struct octave octaves[MAX_OCTAVES];
+};
+
+/* The energy by octave is some sum of two shapes, which depend on H and on a time scale in bins. */
+struct shapes {
+	double floor[MAX_OCTAVES], rise[MAX_OCTAVES];
+};
+
+struct law {
+	double (*floor)(double scale, double hurst, double window);
+	double (*rise)(double scale, double hurst, double window);
 };
 
 /* The sums are relative to the weight of the cheapest vote. */
@@ -137,61 +147,153 @@ static void vote_for_line(struct votes *votes, const struct spectrum *spectrum, 
 		vote(votes, cost + slope * slope * spread, hurst, variance);
 }
 
-/* The least chi-squared of noise + scale * @shape, neither negative, by Gauss-Newton steps. */
-static double floored_misfit(const struct octave *octaves, const double *shape, int n)
+/* Fits a sum of the shapes, neither negative, from octave @first up, by Gauss-Newton steps. */
+static double fit_shapes(const struct spectrum *spectrum, const struct shapes *shapes, int first)
 {
-	double noise = 0, scale = 0, misfit = 0;
+	double noise = 0, signal = 0, misfit = 0;
 
 	for (int step = 0; step <= NEWTON_STEPS; step++) {
-		/* The normal equations, in the slopes a by noise and b by scale, and the aim y. */
+		/* The normal equations, in the slopes a by noise and b by signal, and the aim y. */
 		double aa = 0, ab = 0, bb = 0, ay = 0, by = 0;
 
 		misfit = 0;
-		for (int j = 0; j < n; j++) {
-			double energy = step ? noise + scale * shape[j] : octaves[j].energy;
-			double residual = step ? octaves[j].log_energy - log(energy) : 0;
-			double a = 1 / energy, b = shape[j] * a, weight = octaves[j].weight;
+		for (int j = first; j < spectrum->n; j++) {
+			const struct octave *octave = &spectrum->octaves[j];
+			double energy = step ? noise * shapes->floor[j] + signal * shapes->rise[j] :
+					       octave->energy;
+			double residual = step ? octave->log_energy - log(energy) : 0;
+			double a = shapes->floor[j] / energy, b = shapes->rise[j] / energy;
 			double y = residual > -0.9 ? 1 + residual : 0.1;
 
-			misfit += weight * residual * residual;
-			aa += weight * a * a;
-			ab += weight * a * b;
-			bb += weight * b * b;
-			ay += weight * a * y;
-			by += weight * b * y;
+			misfit += octave->weight * residual * residual;
+			aa += octave->weight * a * a;
+			ab += octave->weight * a * b;
+			bb += octave->weight * b * b;
+			ay += octave->weight * a * y;
+			by += octave->weight * b * y;
 		}
 		noise = fmax((ay * bb - by * ab) / (aa * bb - ab * ab), 0);
-		scale = (by - noise * ab) / bb;
-		if (!(scale > 0))
+		signal = (by - noise * ab) / bb;
+		if (!(signal > 0))
 			return INFINITY;
 	}
-	return misfit;
+	/* The octaves below may differ only by the noise of evenly spaced packets, which fades. */
+	for (int j = 0; j < first; j++) {
+		double energy = noise * shapes->floor[j] + signal * shapes->rise[j];
+		double most = energy + spectrum->octaves[0].energy;
+
+		if (spectrum->octaves[j].energy < energy / (1 + ROUGH_ERROR) ||
+		    spectrum->octaves[j].energy > most * (1 + ROUGH_ERROR))
+			return INFINITY;
+	}
+	return misfit + first * COST_OF_NOISE;
 }
 
-/* Flows whose lives, in bins, are Pareto of shape 3 - 2H; or exponential, for an H of 0.5. */
-static void vote_for_flows(struct votes *votes, const struct spectrum *spectrum, double life,
-			   double hurst)
+/* The terms of the laws, as dispersions in a window. First, that of Poisson packets. */
+static double poisson_noise(double scale, double hurst, double window)
 {
-	const double step = 0.5 / HURST_STEPS;
-	double cost = COST_OF_FLOWS + (hurst > 0.5 ? -2 * log(step) : COST_OF_SHORT_RANGE);
-	double shape[MAX_OCTAVES + 1] = { 0 };
-	int n = spectrum->n;
+	(void)scale;
+	(void)hurst;
+	(void)window;
+	return 1;
+}
 
-	if (cost > votes->least_cost + COST_NEGLIGIBLE)
-		return;
-	for (int j = 0; j <= n; j++)
-		shape[j] = hurst > 0.5 ? pwfq_pareto_memory(life, 3 - 2 * hurst, 1 << j) :
-					 pwfq_exp_memory(life, 1 << j);
-	/* The energy is twice the dispersion in one window, less that in two together. */
-	for (int j = 0; j < n; j++)
-		shape[j] = 2 * shape[j] - shape[j + 1];
+/* Flows whose lives are Pareto of shape 3 - 2H; or exponential, for an H of 0.5. */
+static double flows(double least_life, double hurst, double window)
+{
+	return hurst > 0.5 ? pwfq_pareto_memory(least_life, 3 - 2 * hurst, window) :
+			     pwfq_exp_memory(least_life, window);
+}
+
+/*
+ * A rate that holds for a slot at a time, and is fractional Gaussian noise. The variance over n
+ * slots is n^2H, and a window that starts anywhere smooths that with a cubic B-spline.
+ */
+static double slots(double slot, double hurst, double window)
+{
+	double x = window / slot, whole = floor(x), variance = -1 / 3.0;
+
+	if (x > 8)
+		return (pow(x, 2 * hurst) + variance) / x;
+	for (int i = -1; i <= 2; i++) {
+		double far = 2 - fabs(whole + i - x), near = fmax(far - 1, 0);
+
+		variance += pow(fabs(whole + i), 2 * hurst) *
+			    (far * far * far - 4 * near * near * near) / 6;
+	}
+	return variance / x;
+}
+
+/* Where that noise sets each slot's count, the packets' own fades in longer windows. */
+static double noise_within_slots(double slot, double hurst, double window)
+{
+	(void)hurst;
+	return 1 - slots(slot, 0.5, window);
+}
+
+/* The energy is twice the dispersion in one window, less that in two together. */
+static void fill_shape(double *shape, int n, double (*term)(double, double, double), double scale,
+		       double hurst)
+{
+	double next = term(scale, hurst, 1);
+
+	for (int j = 0; j < n; j++) {
+		shape[j] = 2 * next;
+		next = term(scale, hurst, 2 << j);
+		shape[j] -= next;
+	}
+}
+
+/* The law's cost from the best first octave, at a time scale of 2^@octave; @bound at most. */
+static double cost_at(const struct spectrum *spectrum, const struct law *law, double hurst,
+		      double octave, double bound)
+{
+	struct shapes shapes;
+
+	fill_shape(shapes.floor, spectrum->n, law->floor, exp2(octave), hurst);
+	fill_shape(shapes.rise, spectrum->n, law->rise, exp2(octave), hurst);
 	for (int first = 0;
-	     first <= n - MIN_FITTED_OCTAVES && cost <= votes->least_cost + COST_NEGLIGIBLE;
-	     first++) {
-		vote(votes,
-		     cost + floored_misfit(spectrum->octaves + first, shape + first, n - first),
-		     hurst, step * step / 12);
-		cost += COST_OF_OCTAVE;
+	     first <= spectrum->n - MIN_FITTED_OCTAVES && first * COST_OF_NOISE < bound; first++)
+		bound = fmin(bound, fit_shapes(spectrum, &shapes, first));
+	return bound;
+}
+
+/* Its least cost over the time scale: octave by octave, and then in ever finer steps. */
+static double cost_of(const struct spectrum *spectrum, const struct law *law, double hurst)
+{
+	double least = INFINITY, best = 0;
+
+	/* Counting up to 0 takes the whole octaves, and on from there a step to either side. */
+	for (int i = 1 - spectrum->n; i < 2 * SCALE_HALVINGS; i++) {
+		double octave = i < 0 ? i + spectrum->n - 3 : best + ldexp(i % 2 - 0.5, -(i / 2));
+		double cost = cost_at(spectrum, law, hurst, octave, least);
+
+		if (cost < least) {
+			least = cost;
+			best = octave;
+		}
+	}
+	return least;
+}
+
+static void vote_for_bends(struct votes *votes, const struct spectrum *spectrum)
+{
+	static const struct law laws[] = {
+		{ poisson_noise, flows },
+		{ poisson_noise, slots },
+		{ noise_within_slots, slots },
+	};
+	const double step = 0.5 / HURST_STEPS;
+
+	for (const struct law *law = laws; law < laws + ARRAY_SIZE(laws); law++) {
+		vote(votes, COST_OF_BEND + COST_OF_SHORT_RANGE + cost_of(spectrum, law, 0.5), 0.5,
+		     step * step / 12);
+		for (int i = 0; i < HURST_STEPS; i++) {
+			double hurst = 0.5 + (i + 0.5) * step;
+
+			vote(votes, COST_OF_BEND - 2 * log(step) + cost_of(spectrum, law, hurst),
+			     hurst, step * step / 12);
+		}
 	}
 }
 
@@ -211,14 +313,7 @@ static struct votes poll_laws(const struct spectrum *spectrum)
 		vote_for_line(&votes, spectrum, first, first * COST_OF_OCTAVE);
 		vote_for_line(&votes, &rough, first, first * COST_OF_OCTAVE + rough_cost);
 	}
-	for (int i = -2 * LIVES_PER_OCTAVE; i < (spectrum->n - 3) * LIVES_PER_OCTAVE; i++) {
-		double life = exp2((double)i / LIVES_PER_OCTAVE);
-
-		vote_for_flows(&votes, spectrum, life, 0.5);
-		for (int step = 0; step < HURST_STEPS; step++)
-			vote_for_flows(&votes, spectrum, life,
-				       0.5 + 0.5 * (step + 0.5) / HURST_STEPS);
-	}
+	vote_for_bends(&votes, spectrum);
 	return votes;
 }
 
