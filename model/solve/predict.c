@@ -15,6 +15,7 @@ extern const struct pwfq_solver pwfq_solver_fading;
 extern const struct pwfq_solver pwfq_solver_mixing;
 extern const struct pwfq_solver pwfq_solver_hap0;
 extern const struct pwfq_solver pwfq_solver_fitted;
+extern const struct pwfq_solver pwfq_solver_reduced;
 extern const struct pwfq_solver pwfq_solver_ssm1;
 extern const struct pwfq_solver pwfq_solver_hap1;
 extern const struct pwfq_solver pwfq_solver_hap2;
@@ -30,6 +31,7 @@ static const struct pwfq_solver *const solvers[] = {
 	&pwfq_solver_mixing,
 	&pwfq_solver_hap0,
 	&pwfq_solver_fitted,
+	&pwfq_solver_reduced,
 	&pwfq_solver_ssm1,
 	&pwfq_solver_hap1,
 	&pwfq_solver_hap2,

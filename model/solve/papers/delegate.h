@@ -5,20 +5,28 @@
 
 #include "solve/solver.h"
 
-/* Predicts @derived as the @step-th of @steps steps, and reports progress under @stage. */
+/* Where a prediction stands in a longer piece of work, for reporting progress. */
+struct pwfq_step {
+	const char *stage;
+	size_t index, count;
+};
+
+/* As pwfq_predict(). */
 enum pwfq_status pwfq_delegate(struct pwfq_context *ctx, const struct pwfq_scenario *derived,
-			       const char *stage, size_t step, size_t steps,
+			       const char *method, struct pwfq_step step,
 			       struct pwfq_result **result);
 
 /* Turns a @copy of @scenario into one that another solver takes. */
 typedef enum pwfq_status pwfq_derive(struct pwfq_context *ctx, const struct pwfq_scenario *scenario,
 				     struct pwfq_scenario *copy);
 
-/* Whether some solver takes what @derive makes of a copy of @scenario. */
+/* The @method that would be chosen for what @derive makes of a copy of @scenario. It may be NULL.
+ */
 enum pwfq_status pwfq_derived_fits(struct pwfq_context *ctx, const struct pwfq_scenario *scenario,
-				   pwfq_derive *derive);
-/* Gives @result that solver's figures, and a note that names it. */
+				   pwfq_derive *derive, const char **method);
+/* Gives @result the figures of @method, or of the best for NULL, and a note that names it. */
 enum pwfq_status pwfq_derived_solve(struct pwfq_context *ctx, const struct pwfq_scenario *scenario,
-				    pwfq_derive *derive, struct pwfq_result *result);
+				    pwfq_derive *derive, const char *method,
+				    struct pwfq_result *result);
 
 #endif

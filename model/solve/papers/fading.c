@@ -75,7 +75,7 @@ static enum pwfq_status fits(struct pwfq_context *ctx, const struct pwfq_scenari
 	*accuracy = PWFQ_APPROXIMATION;
 	if (!pwfq_link_fades(&scenario->link))
 		return pwfq_fail(ctx, PWFQ_UNSUPPORTED, "it needs a link that fades");
-	return pwfq_derived_fits(ctx, scenario, derive);
+	return pwfq_derived_fits(ctx, scenario, derive, NULL);
 }
 
 /*
@@ -102,16 +102,16 @@ static enum pwfq_status solve(struct pwfq_context *ctx, const struct pwfq_scenar
 
 	if (scenario->link.p_working == 1) {
 		pwfq_result_note(result, "Every frame works, so the link is a steady one.");
-		return pwfq_derived_solve(ctx, scenario, derive, result);
+		return pwfq_derived_solve(ctx, scenario, derive, NULL, result);
 	}
 	if (!has_room_for_outages(scenario)) {
 		pwfq_result_note(result,
 				 "The link is taken to run steadily at its mean rate, which "
 				 "leaves out the wait for an outage to end.");
-		return pwfq_derived_solve(ctx, scenario, derive, result);
+		return pwfq_derived_solve(ctx, scenario, derive, NULL, result);
 	}
 	pwfq_result_note(result, "Outages are taken as a Poisson class above all others.");
-	status = pwfq_derived_solve(ctx, scenario, derive, result);
+	status = pwfq_derived_solve(ctx, scenario, derive, NULL, result);
 	for (size_t i = 0; i < scenario->n_classes && !status; i++) {
 		struct pwfq_figures *figures = &result->classes[i].value;
 

@@ -13,9 +13,10 @@
 #include "solve/papers/intervals.h"
 #include "solve/papers/traits.h"
 
-#define SLOW_ENOUGH 0.1	 /* haste up to which means hold to a few per cent */
-#define NEGLIGIBLE 1e-16 /* a condition's chance */
-#define RARE 1e-9	 /* likewise, where solving is dear or the condition is unstable */
+#define SLOW_ENOUGH 0.1	  /* haste up to which means hold to a few per cent */
+#define NEGLIGIBLE 1e-16  /* a condition's chance */
+#define RARE 1e-9	  /* likewise, where solving is dear or the condition is unstable */
+#define MOST_UNKNOWN 1e-3 /* of the packets, whose law of wait may be missing */
 #define FIRST_LEVELS 4
 #define SETTLED 0.01  /* a change between two lists of conditions; the later is far closer */
 #define UNSETTLED 0.9 /* likewise, from which the longest list is taken at once */
@@ -61,7 +62,7 @@ static enum pwfq_status fits(struct pwfq_context *ctx, const struct pwfq_scenari
 	for (size_t i = 0; i < scenario->n_classes; i++)
 		for (size_t j = 0; j < scenario->classes[i].n_sources; j++)
 			if (pwfq_source_is_modulated(&scenario->classes[i].sources[j]))
-				return pwfq_derived_fits(ctx, scenario, freeze_at_means);
+				return pwfq_derived_fits(ctx, scenario, freeze_at_means, NULL);
 	return pwfq_fail(ctx, PWFQ_UNSUPPORTED,
 			 "it needs a self-similar, HAP, MMPP or on-off source");
 }
@@ -85,6 +86,7 @@ static enum pwfq_status solve_conditions(struct pwfq_context *ctx, struct mixtur
 
 	for (size_t i = 0; i < environment->n_conditions; i++) {
 		struct condition *condition = &mixture->conditions[mixture->n];
+		struct pwfq_step step = { "mixing", i, environment->n_conditions };
 		double pps[PWFQ_MAX_CLASSES];
 		enum pwfq_status status;
 
@@ -93,8 +95,7 @@ static enum pwfq_status solve_conditions(struct pwfq_context *ctx, struct mixtur
 			continue;
 		status = pwfq_environment_freeze(ctx, environment, pps, copy);
 		if (!status)
-			status = pwfq_delegate(ctx, copy, "mixing", i, environment->n_conditions,
-					       &condition->result);
+			status = pwfq_delegate(ctx, copy, NULL, step, &condition->result);
 		if (status == PWFQ_UNSTABLE && condition->p < RARE)
 			continue;
 		if (status == PWFQ_UNSTABLE)
@@ -112,14 +113,19 @@ static enum pwfq_status solve_conditions(struct pwfq_context *ctx, struct mixtur
 	return PWFQ_OK;
 }
 
-/* Reads a result's tail curve, which is nearly straight on a log scale between its points. */
+/*
+ * Reads a result's tail curve, which is nearly straight on a log scale between its points. A wait
+ * of which only the mean is known is taken as exponential.
+ */
 static double tail_at(const struct pwfq_class_result *cls, double wait_s)
 {
 	const struct pwfq_tail_point *left = cls->tail, *right;
 	size_t n = cls->n_tail;
 
+	if (isnan(cls->value.wait_p99))
+		return exp(-wait_s / fmax(cls->value.wait_mean, 1e-300));
 	if (!n)
-		return isnan(cls->value.wait_p99) ? NAN : 0;
+		return 0;
 	if (n == 1 || wait_s <= left->wait_s)
 		return wait_s <= left->wait_s ? left->p_longer : 0;
 	while (left + 2 < cls->tail + n && left[1].wait_s < wait_s)
@@ -148,7 +154,7 @@ static double p_longer(const void *law, double wait_s)
 
 static void average(struct mixture *mixture, struct pwfq_class_result *out)
 {
-	double offered = 0, square = 0;
+	double offered = 0, square = 0, unknown = 0;
 	struct pwfq_figures sum = { 0 };
 
 	for (size_t i = 0; i < mixture->n; i++) {
@@ -166,8 +172,9 @@ static void average(struct mixture *mixture, struct pwfq_class_result *out)
 			continue;
 		sum.wait_mean += sent * one->wait_mean;
 		sum.sojourn_mean += sent * one->sojourn_mean;
-		square += sent *
-			  (one->wait_mean * one->wait_mean + one->wait_stddev * one->wait_stddev);
+		unknown += isnan(one->wait_p99) ? sent : 0;
+		square += sent * (pow(one->wait_mean, 2) +
+				  pow(isnan(one->wait_p99) ? one->wait_mean : one->wait_stddev, 2));
 	}
 	sum.loss /= offered;
 	sum.wait_mean /= sum.throughput_pps;
@@ -177,7 +184,10 @@ static void average(struct mixture *mixture, struct pwfq_class_result *out)
 	sum.wait_p50 = sum.wait_p99 = NAN;
 	out->value = sum;
 	mixture->sent_pps = sum.throughput_pps;
-	if (sum.wait_mean > 0 && !isnan(p_longer(mixture, 0)))
+	out->n_tail = 0;
+	if (unknown > MOST_UNKNOWN * sum.throughput_pps)
+		out->value.wait_stddev = NAN;
+	else if (sum.wait_mean > 0)
 		pwfq_tail_describe(&(struct pwfq_tail){ p_longer, mixture, sum.wait_mean }, out);
 }
 
@@ -203,7 +213,8 @@ static void report_intervals(const struct mixture *mixture, struct pwfq_class_re
 	struct pwfq_spell spells[MOST_CONDITIONS];
 
 	for (size_t t = 0; t < cls->n_targets; t++) {
-		if (cls->targets[t].interval_s <= 0)
+		if (cls->targets[t].interval_s <= 0 ||
+		    isnan(pwfq_metric_value(&out->value, cls->targets[t].metric)))
 			continue;
 		for (size_t i = 0; i < mixture->n; i++)
 			spells[i] = spell_of(&mixture->conditions[i], mixture->cls,
@@ -289,7 +300,8 @@ static enum pwfq_status mix(struct pwfq_context *ctx, const struct pwfq_environm
 	double most;
 
 	if (!status)
-		status = pwfq_delegate(ctx, mixture->copy, "mixing", 0, MOST_CONDITIONS, &pilot);
+		status = pwfq_delegate(ctx, mixture->copy, NULL,
+				       (struct pwfq_step){ "mixing", 0, MOST_CONDITIONS }, &pilot);
 	if (status)
 		return status;
 	most = fmin(fmax(STATE_BUDGET / (pilot->states + 1.0), FEWEST_CONDITIONS), MOST_CONDITIONS);

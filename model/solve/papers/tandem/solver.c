@@ -17,7 +17,7 @@
 
 struct journey {
 	const struct pwfq_scenario *scenario;
-	size_t step, steps;
+	struct pwfq_step step;
 	double passed[PWFQ_MAX_CLASSES]; /* the share that reaches the present link */
 	const char *method;		 /* that solved the busiest link */
 	char note[PWFQ_MESSAGE_SIZE];	 /* likewise */
@@ -64,10 +64,14 @@ static struct pwfq_scenario *isolate(const struct journey *journey, size_t at, s
 static enum pwfq_status predict(struct pwfq_context *ctx, struct journey *journey,
 				const struct pwfq_scenario *copy, struct pwfq_result **result)
 {
+	enum pwfq_status status;
+
 	*result = NULL;
 	if (!copy)
 		return pwfq_no_memory(ctx);
-	return pwfq_delegate(ctx, copy, "link by link", journey->step++, journey->steps, result);
+	status = pwfq_delegate(ctx, copy, NULL, journey->step, result);
+	journey->step.index++;
+	return status;
 }
 
 /* Raises each class's credit at link @at to what link @earlier spares it, which may be negative. */
@@ -153,7 +157,10 @@ static enum pwfq_status cross(struct pwfq_context *ctx, struct journey *journey,
 static struct journey start(const struct pwfq_scenario *scenario)
 {
 	size_t links = scenario->n_downstream + 1;
-	struct journey journey = { .scenario = scenario, .steps = links * (links + 1) / 2 };
+	struct journey journey = {
+		.scenario = scenario,
+		.step = { "link by link", 0, links * (links + 1) / 2 },
+	};
 
 	for (size_t i = 0; i < scenario->n_classes; i++)
 		journey.passed[i] = 1;
