@@ -1,5 +1,5 @@
 # SPDX-License-Identifier: GPL-2.0-or-later
-# shellcheck shell=bash
+# shellcheck shell=bash disable=SC2034 # the scripts use the variables
 # What the scripts that run on the module share.
 
 # shellcheck source=selftests/lib.sh
@@ -15,14 +15,14 @@ add()
 	tc qdisc add dev out0 root handle 1: pwfq "$@"
 }
 
-has_sent()
+class_has_sent()
 {
-	[[ $(tc -s qdisc show dev out0) =~ Sent\ [1-9] ]]
+	[[ $(tc -s class show dev out0 classid "$1") =~ Sent\ [1-9] ]]
 }
 
 # offer SCENARIO [OPTION..]: sends its traffic until the test ends, and returns once that flows.
 offer()
 {
 	sender pwfq send "$@" --to "$RECEIVER" --duration 1h >/dev/null &
-	eventually has_sent
+	eventually class_has_sent 1:2
 }

@@ -1,7 +1,8 @@
 #!/bin/bash
 # SPDX-License-Identifier: GPL-2.0-or-later
 # Records the module under each kind of traffic, as NAME.rec in the folder PWFQ_RECORDINGS.
-# compare.sh judges the recordings on the host, where floating point is fast.
+# judge.sh judges the recordings on the host, where floating point is fast.
+# shellcheck disable=SC2317 # run_tests calls the functions
 
 # shellcheck source=selftests/live/common.sh
 . "${0%/*}/common.sh"
@@ -28,17 +29,17 @@ poisson()
 
 test_poisson_50()
 {
-	poisson 0.5 50
+	poisson 0.5 100
 }
 
 test_poisson_80()
 {
-	poisson 0.8 50
+	poisson 0.8 200
 }
 
 test_poisson_110()
 {
-	poisson 1.1 25
+	poisson 1.1 60
 }
 
 test_office()
@@ -62,6 +63,69 @@ test_unshaped()
 	tc qdisc add dev out0 parent 2:1 handle 1: pwfq unlimited "${PRIORITIES[@]}"
 	offer "$here/poisson.ini" --set link.load=0.7
 	record 20
+}
+
+# download ROUND_TRIP [OPTION..]: a call in class 1 and bursts in class 2, beside TCP in class 3.
+download()
+{
+	local client
+
+	tc qdisc replace dev in0 root netem delay "$1"
+	receiver iperf3 --server --one-off >/dev/null &
+	receiver irtt server -b "$RECEIVER" -i 0 >/dev/null &
+	eventually listening
+	offer "$here/download.ini"
+	sender irtt client -Q -d 1h -i 20ms -l 172 --dscp=0xb8 "$RECEIVER" &
+	sender iperf3 --client "$RECEIVER" --time 3600 --dscp 3 "${@:2}" >/dev/null &
+	client=$!
+	eventually class_has_sent 1:1
+	eventually class_has_sent 1:3
+	sleep 3
+	kill -0 "$client"
+	record 40
+	tc qdisc del dev in0 root
+}
+
+listening()
+{
+	[ "$(receiver ss -Hlntu | wc -l)" -ge 2 ]
+}
+
+DOWNLOAD=(rate 3mbit prio 0 1 1 weights 1 2 1 limits 30 60 40 default 3 dscp ef:1 2:2 3:3)
+
+test_download()
+{
+	add "${DOWNLOAD[@]}"
+	download 20ms
+}
+
+test_eight_downloads()
+{
+	add "${DOWNLOAD[@]}"
+	download 20ms --parallel 8
+}
+
+test_distant_download()
+{
+	add "${DOWNLOAD[@]}"
+	download 150ms
+}
+
+test_download_in_a_child()
+{
+	add "${DOWNLOAD[@]}"
+	tc qdisc add dev out0 parent 1:3 fq_codel
+	download 20ms --parallel 2
+}
+
+# Three real traces at once: two weighted classes under a strict one.
+test_traces()
+{
+	[ -d "$PWFQ_TRACES" ] || skip "no traces in $PWFQ_TRACES"
+	sed "s|TRACES/|$PWFQ_TRACES/|" "$here/traces.ini" >"$tmp/traces.ini"
+	add rate 3500kbit prio 0 1 1 weights 1 3 1 limits 30 100 300 dscp 1:1 2:2 3:3
+	offer "$tmp/traces.ini"
+	record 80
 }
 
 run_tests "$@"

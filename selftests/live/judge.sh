@@ -1,0 +1,135 @@
+#!/bin/bash
+# SPDX-License-Identifier: GPL-2.0-or-later
+# Plays the recordings of record.sh through pwfqd, and holds what it says to the project's targets.
+#
+# Usage: judge.sh FOLDER
+set -u -o pipefail
+
+folder=$(realpath "${1:?names the folder of recordings}")
+cd "$(dirname "$0")/../.." || exit
+# shellcheck source=scripts/tap.sh
+. scripts/tap.sh
+
+# A quantile of nothing, or of a list with a figure missing, is null and so fails its bound.
+# shellcheck disable=SC2016 # jq's variables
+DEFINITIONS='
+def quantile($share): sort | if .[0] then .[length * $share | ceil - 1] else null end;
+def percent: if . then 100 * fabs else null end;
+def share(condition): 100 * (map(select(condition)) | length) / length;
+def classes: map(.classes[] | select(.arrivals > 0));
+def loss_factor: .predicted.loss / .measured.loss | [., 1 / ([., 1e-9] | max)] | max;'
+
+# play NAME INTERVAL: the windows of the qdisc 1:, which the bounds that follow are about.
+play()
+{
+	windows=$tmp/$1.$2
+	[ -e "$windows" ] ||
+		pwfqd --input "$folder/$1.rec" --interval "$2" --json --no-web --config /dev/null \
+			2>/dev/null | jq -c 'select(.handle == "1:")' >"$windows"
+}
+
+# bound WHAT LEAST MOST FILTER: the jq FILTER turns the list of windows into one number.
+bound()
+{
+	local value
+
+	value=$(jq -s "$DEFINITIONS $4 | . * 100 | round / 100" "$windows") || value=null
+	check "${name//_/ }: $1: $value ($2 to $3)" \
+		jq -ne --argjson value "$value" "\$value >= $2 and \$value <= $3"
+}
+
+judge_poisson()
+{
+	local class
+
+	play "$name" 1h
+	bound "load, %" $((${name#*_} - 2)) $((${name#*_} + 2)) '.[0].window.load * 100'
+	for class in 0 1 2; do
+		bound "error of mean wait at prio $class, %" -5 5 \
+			".[0].classes[$class].error.wait_mean * 100"
+	done
+}
+
+judge_accuracy()
+{
+	play "$name" "$1"
+	bound "$1 windows: median error of mean wait, %" 0 15 \
+		'classes | map(.error.wait_mean | percent) | quantile(0.5)'
+	bound "$1 windows: its 90th percentile, %" 0 40 \
+		'classes | map(.error.wait_mean | percent) | quantile(0.9)'
+	bound "$1 windows: median error of p99, %" 0 25 \
+		'classes | map(.error.wait_p99 | percent) | quantile(0.5)'
+	bound "$1 windows: median factor on loss over 0.1%" 1 1.5 \
+		'classes | map(select(.measured.loss > 0.001) | loss_factor) | quantile(0.5)'
+	bound "$1 windows: median error of the Poisson figure, %" 30 100 \
+		'classes | map(.poisson.wait_mean / .measured.wait_mean - 1 | percent) | quantile(0.5)'
+}
+
+judge_the_others()
+{
+	local class
+
+	play "$name" 1h
+	for class in 0 1; do
+		bound "error of mean wait in class $((class + 1)), %" -15 15 \
+			".[0].classes[$class].error.wait_mean * 100"
+	done
+}
+
+judge_download()
+{
+	play "$name" 10s
+	bound "windows that call it backlogged and outside the model, %" 100 100 \
+		'map(.classes[2]) | share(.model == "backlogged" and .verdict == "outside_model")'
+	judge_the_others
+}
+
+judge_child()
+{
+	play "$name" 10s
+	bound "the child's class is outside the model, with a mean wait and no p99, %" 100 100 \
+		'map(.classes[2]) | share(.child == "fq_codel" and .verdict == "outside_model" and
+			.measured.wait_mean > 0 and .measured.wait_p99 == null and
+			.predicted.wait_mean == null)'
+	judge_the_others
+}
+
+# The parent sends 2400 kbit/s, and the qdisc is set to 3000.
+judge_slow_parent()
+{
+	play "$name" 10s
+	bound "the first window to say differs" 1 3 \
+		'map(select(all(.classes[]; .verdict == "differs"))) | .[0].window.sequence'
+	bound "the rate in its reason, Mbit/s" 2.28 2.52 \
+		'map(.classes[0].verdict_reason | capture("sends at (?<rate>[0-9.]+) Mbit")) |
+		 .[0].rate | tonumber'
+}
+
+# The parent sends 4 Mbit/s.
+judge_unshaped()
+{
+	play "$name" 1h
+	bound "estimated rate, Mbit/s" 3.92 4.08 '.[0].window | select(.rate_estimated).rate_bps / 1e6'
+	bound "largest error of mean wait, %" 0 15 \
+		'classes | map(.error.wait_mean | percent) | quantile(1)'
+}
+
+for recording in "$folder"/*.rec; do
+	name=$(basename "$recording" .rec)
+	case $name in
+	poisson_*) judge_poisson ;;
+	traces) judge_accuracy 10s; judge_accuracy 80s ;;
+	office) judge_accuracy 10s ;;
+	*_in_a_child) judge_child ;;
+	*download*) judge_download ;;
+	slow_parent) judge_slow_parent; continue ;;
+	unshaped) judge_unshaped ;;
+	esac
+	play "$name" 10s
+	cat "$windows" >>"$tmp/healthy"
+done
+
+name=healthy_links windows=$tmp/healthy
+bound "of $(wc -l <"$windows") windows, those in which any class differs, %" 0 5 \
+	'share(any(.classes[]; .verdict == "differs"))'
+finish
