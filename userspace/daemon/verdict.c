@@ -16,6 +16,7 @@
 #define LEAST_PACKETS 100
 #define MOST_UNMODELLED_LOSS 0.01
 #define MOST_REPLAYED_QUEUE 100000
+#define MOST_UNCERTAINTY 0.5 /* of the mean wait; more would make almost any prediction agree */
 
 /* How far a figure may be off, beyond the measurement's uncertainty. */
 #define POISSON_TOLERANCE 0.1
@@ -68,8 +69,7 @@ static struct match match(const struct view_comparison *cls, const struct pwfq_f
 	};
 }
 
-/* The trace starts with the packets that were already waiting, or with a token one to fix time 0.
- */
+/* The trace starts with the packets that were waiting, or with a token one to fix time 0. */
 static enum pwfq_status replay_class(struct judge *judge, size_t index, struct pwfq_class *cls)
 {
 	const struct class_demand *demand = &judge->window->demand.classes[index];
@@ -206,7 +206,7 @@ static bool decide_class(struct judge *judge, size_t index, struct view_comparis
 		return decide(cls, VIEW_AGREES, "mean wait and loss are as predicted");
 	if (!met.wait || !met.loss)
 		return decide_miss(judge, index, cls, met);
-	if (ci_s > wait_s)
+	if (ci_s > MOST_UNCERTAINTY * wait_s)
 		return decide(cls, VIEW_TOO_FEW,
 			      "a few bursts decide the mean wait, which is %s give or take %s",
 			      format_time(wait_s).text, format_time(ci_s).text);
