@@ -102,10 +102,14 @@ static json_t *command(const struct study *study, struct pwfq_scenario *scenario
 static struct reply compare(const struct study *study, json_t *answer,
 			    struct pwfq_scenario *scenario, const struct pwfq_result *result)
 {
+	const struct view_window *window = study->instance->window;
 	char id[INSTANCE_ID_SIZE];
 
 	json_object_set_new(answer, "instance", json_string(view_instance_id(id, study->instance)));
-	json_object_set_new(answer, "today", side(study, study->instance->window->scenario, NULL));
+	json_object_set_new(answer, "window",
+			    json_pack("{s:o, s:o}", "time", json_exact(window->time_s), "duration",
+				      json_figure(window->duration_s)));
+	json_object_set_new(answer, "today", side(study, window->scenario, NULL));
 	json_object_set_new(answer, "changed", side(study, scenario, result));
 	json_object_set_new(answer, "tc", command(study, scenario));
 	return answer ? reply_json(MHD_HTTP_OK, answer) : reply_no_memory();

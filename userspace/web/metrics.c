@@ -37,8 +37,7 @@ struct writer {
 	size_t labels_length;
 };
 
-/* The stream of the family @name, a string constant, which the first call heads. NULL on failure.
- */
+/* The stream of the family @name, a constant. The first call heads it. NULL on failure. */
 static FILE *family(struct writer *w, const char *name, const char *type, const char *help)
 {
 	struct family *new = &w->families[w->n_families];
@@ -131,7 +130,7 @@ static void write_daemon(struct writer *w, const struct view *view)
 		"Snapshots that could not be taken.");
 	counter(w, "pwfq_dump_retries_total", health->dump_retries,
 		"Netlink dumps that were interrupted and begun again.");
-	counter(w, "pwfq_counter_resets_total", health->counter_resets,
+	counter(w, "pwfq_qdisc_resets_total", health->counter_resets,
 		"Times that a qdisc's counters started again.");
 	counter(w, "pwfq_arrivals_seen_total", health->arrivals_seen,
 		"Arrivals read from the kernel's ring.");
@@ -139,9 +138,9 @@ static void write_daemon(struct writer *w, const struct view *view)
 		"Arrivals that the kernel's ring had no room for.");
 	counter(w, "pwfq_windows_total", health->windows, "Windows compared with a model.");
 	counter(w, "pwfq_windows_unfitted_total", health->windows_unfitted,
-		"Windows left to the Poisson model to stay within the CPU budget.");
+		"Windows given an earlier prediction, to stay within the CPU budget.");
 	counter(w, "pwfq_windows_skipped_total", health->windows_skipped,
-		"Windows replaced by a newer one before their turn came.");
+		"Windows joined to the next, as a solve was still under way.");
 	counter(w, "pwfq_solve_errors_total", health->solve_errors,
 		"Windows whose model could not be solved.");
 	counter(w, "pwfq_solve_cpu_seconds_total", health->solve_cpu_s,
@@ -195,6 +194,18 @@ static void write_histogram(struct writer *w, const struct view_counters *counte
 	sample(w, out, "pwfq_class_wait_seconds_count", counters->wait_count);
 }
 
+/* Every cause has a sample from the start, or rate() would miss its first drops. */
+static void write_drops(struct writer *w, const struct view_counters *counters)
+{
+	for (size_t cause = 0; cause < VIEW_DROP_CAUSES; cause++) {
+		size_t mark = add_label(w, "cause", view_drop_name(cause));
+
+		counter(w, "pwfq_class_dropped_packets_total", counters->drops[cause],
+			"Packets dropped, by cause.");
+		drop_labels(w, mark);
+	}
+}
+
 static void write_class(struct writer *w, const struct view_class *cls)
 {
 	const struct view_counters *counters = &cls->counters;
@@ -205,7 +216,7 @@ static void write_class(struct writer *w, const struct view_class *cls)
 		"Bytes that arrived, dropped ones too.");
 	counter(w, "pwfq_class_sent_packets_total", counters->sent, "Packets sent.");
 	counter(w, "pwfq_class_sent_bytes_total", counters->sent_bytes, "Bytes sent.");
-	counter(w, "pwfq_class_dropped_packets_total", counters->dropped, "Packets dropped.");
+	write_drops(w, counters);
 	gauge(w, "pwfq_class_queue_packets", cls->queue_packets, "Packets waiting now.");
 	gauge(w, "pwfq_class_limit_packets", cls->limit ? (double)cls->limit : NAN,
 	      "The most packets that may wait.");
@@ -250,21 +261,6 @@ static void write_comparison(struct writer *w, const struct view_comparison *com
 	drop_labels(w, mark);
 }
 
-/* A target given twice would be one series written twice, which fails a scrape. */
-static bool repeats(const struct view_class *cls, size_t index)
-{
-	const struct pwfq_target *target = &cls->targets[index].target;
-
-	for (size_t i = 0; i < index; i++) {
-		const struct pwfq_target *other = &cls->targets[i].target;
-
-		if (other->metric == target->metric && other->bound == target->bound &&
-		    other->interval_s == target->interval_s)
-			return true;
-	}
-	return false;
-}
-
 static void write_target(struct writer *w, const struct view_target *t)
 {
 	size_t mark = add_label(w, "metric", pwfq_metric_name(t->target.metric));
@@ -297,8 +293,7 @@ static void write_instance(struct writer *w, const struct view_instance *instanc
 		if (instance->window)
 			write_comparison(w, &instance->window->classes[i]);
 		for (size_t t = 0; t < cls->n_targets; t++)
-			if (!repeats(cls, t))
-				write_target(w, &cls->targets[t]);
+			write_target(w, &cls->targets[t]);
 		drop_labels(w, mark);
 	}
 	drop_labels(w, 0);

@@ -43,6 +43,7 @@ struct client {
 	int fd;
 	enum phase phase;
 	double deadline_s;
+	bool answered; /* at least once, so silence may only mean that it has no more to ask */
 	char *body;
 	size_t length, capacity;
 	struct study *study;
@@ -129,8 +130,10 @@ static void on_completed(void *user, struct MHD_Connection *connection, void **r
 	struct client *client = client_of(connection);
 
 	(void)user, (void)request, (void)why;
-	if (client)
-		await_request(client);
+	if (!client)
+		return;
+	client->answered = true;
+	await_request(client);
 }
 
 static bool is_study(const char *path, enum study_kind *kind)
@@ -269,6 +272,18 @@ static bool hung_up(const struct client *client)
 	return poll(&peer, 1, 0) > 0;
 }
 
+/* The library can only answer whole requests, so this refusal goes past it. */
+static void dismiss(const struct client *client)
+{
+	static const char refusal[] = "HTTP/1.1 408 Request Timeout\r\nConnection: close\r\n"
+				      "Content-Length: 0\r\n\r\n";
+
+	if (client->phase == AWAITING_BODY ||
+	    (client->phase == AWAITING_HEADERS && !client->answered))
+		send(client->fd, refusal, strlen(refusal), MSG_NOSIGNAL | MSG_DONTWAIT);
+	shutdown(client->fd, SHUT_RDWR);
+}
+
 /* Enforces deadlines, cancels studies that nobody waits for, and resumes those that are done. */
 static void sweep(struct web *web)
 {
@@ -279,7 +294,7 @@ static void sweep(struct web *web)
 
 		if (c->phase != SUSPENDED) {
 			if (late)
-				shutdown(c->fd, SHUT_RDWR);
+				dismiss(c);
 		} else if (c->study->job.done) {
 			enter(c, RESUMED, RESPONSE_LIMIT_S);
 			MHD_resume_connection(c->connection);

@@ -7,7 +7,7 @@
 #include "web/site.h"
 
 #define INSTANCE_PREFIX "/api/v1/instances/"
-/* Once slow readers hold this much in answers of their own, no more are rendered. */
+/* Once slow readers hold this much of earlier answers, no more large ones are rendered. */
 #define MAX_UNREAD_BYTES ((size_t)32 << 20)
 
 struct asset {
@@ -24,7 +24,6 @@ static const struct document {
 	const char *path;
 	struct reply (*render)(const struct view *view);
 } documents[] = {
-	{ "/api/v1/status", api_status },
 	{ "/api/v1/instances", api_instances },
 	{ "/metrics", metrics_reply },
 };
@@ -147,7 +146,11 @@ static enum MHD_Result send_document(struct site *site, struct MHD_Connection *c
 				     const struct view *view, size_t index)
 {
 	if (!site->cache[index]) {
-		struct reply reply = documents[index].render(view);
+		struct reply reply =
+			site->live_bytes - site->cached_bytes <= MAX_UNREAD_BYTES ?
+				documents[index].render(view) :
+				reply_error(MHD_HTTP_SERVICE_UNAVAILABLE,
+					    "too many earlier answers are still being read");
 
 		if (reply.status != MHD_HTTP_OK)
 			return site_send(site, connection, reply);
@@ -162,10 +165,8 @@ static enum MHD_Result send_document(struct site *site, struct MHD_Connection *c
 static enum MHD_Result send_from_view(struct site *site, struct MHD_Connection *connection,
 				      const struct view *view, const char *path)
 {
-	if (site->live_bytes - site->cached_bytes > MAX_UNREAD_BYTES)
-		return site_send(site, connection,
-				 reply_error(MHD_HTTP_SERVICE_UNAVAILABLE,
-					     "too many earlier answers are still being read"));
+	if (!strcmp(path, "/api/v1/status"))
+		return site_send(site, connection, api_status(view));
 	for (size_t i = 0; i < N_DOCUMENTS; i++)
 		if (!strcmp(path, documents[i].path))
 			return send_document(site, connection, view, i);

@@ -7,7 +7,7 @@
 
 #include "web/worker.h"
 
-#define WORKER_NICENESS 15
+#define WORKER_NICENESS 10
 
 struct worker {
 	pthread_t thread;

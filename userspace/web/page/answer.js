@@ -60,7 +60,7 @@ function row(today, changed, label) {
 			i > 0 && " · ",
 			h(today[key] === changed[key] ? "span" : "mark", { class: "whole" },
 				`${key} ${movement(`${today[key] ?? "none"}`, `${changed[key] ?? "none"}`)}`),
-		]))],
+		])), changed.backlogged && h("small", {}, "always backlogged: only throughput is predicted")],
 		[parts.badge(after),
 			before[1] !== after[1] && h("span", { class: "was" }, ` today: ${before[1].toLowerCase()}`),
 			...changed.targets.map((target) =>
@@ -87,22 +87,45 @@ function command(text) {
 	return h("div", { class: "command" }, pre, button);
 }
 
-/** @param {Answer} answer @param {string} find what was planned, or "" for a what-if */
-export function showAnswer(answer, find) {
-	const { today, changed, result } = answer, label = find ? "Planned" : "What if";
+/**
+ * Where the model already misjudges a class today, its word on a change needs a wider margin.
+ * @param {import("./api.js").Side} today @param {import("./api.js").Class[]} measured
+ */
+function caution(today, measured) {
+	/** @type {(cls: import("./api.js").Class, i: number) => boolean} */
+	const overrated = (cls, i) => cls.targets.some(({ metric, bound, violated }) =>
+		violated && (today.classes[i]?.predicted[metric] ?? Infinity) < bound);
+	const names = measured.filter(overrated).map((cls) => cls.name).join(", ");
+
+	return names && h("p", { class: "caution warn" }, parts.icon("warn"),
+		`Measurement shows a target missed by ${names} that the model expects to be met today. `,
+		"Plan for a tighter bound than you need.");
+}
+
+/**
+ * @param {Answer} answer
+ * @param {string} find what was planned, or "" for a what-if
+ * @param {import("./api.js").Class[]} measured
+ */
+export function showAnswer(answer, find, measured) {
+	const { today, changed, result, window } = answer, label = find ? "Planned" : "What if";
 	const headings = parts.HEADLINE_QUANTITIES.map((quantity) => format.QUANTITIES[quantity].label);
 
 	return [
 		parts.tile(find ? "Plan" : "Prediction", find ? planHeadline(answer, find) : whatIfHeadline(answer),
 			h("p", {}, `Rate ${movement(format.rate(today.rate_bps), format.rate(changed.rate_bps))}, `,
-				`load ${movement(format.percent(today.load), format.percent(changed.load))}. `,
+				`load ${movement(format.share(today.load), format.share(changed.load))}. `,
 				answer.reason),
+			h("p", {}, `These are long-run figures for the traffic of the ${format.span(window.duration, 2)} `,
+				`up to ${format.clock(window.time)}. Leave a margin: traffic changes, and single intervals vary.`),
+			caution(today, measured),
 			answer.tc && [command(answer.tc),
 				h("small", {}, "Run this as root to apply the settings. pwfqd never changes the qdisc.")]),
 		h("section", { class: "card instance" },
+			h("header", {}, h("h2", {}, "Beside today's prediction"),
+				parts.pairKey(["predicted", "Today"], ["changed", label])),
 			parts.table("Prediction beside today's", ["Class", "Target", ...headings],
 				changed.classes.map((cls, i) => row(today.classes[i], cls, label))),
-			parts.pairKey(["predicted", "Predicted today"], ["changed", label]),
 			h("p", { class: "notice" }, `Solved by ${result.method} (${result.accuracy}). `, result.note)),
 	];
 }

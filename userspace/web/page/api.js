@@ -46,7 +46,7 @@
  * @typedef {{
  *	id: string, device: string, handle: string, parent: string,
  *	state: "starting" | "no_traffic" | "active",
- *	link: {rate_bps: Figure},
+ *	link: {rate_bps: Figure, limit: Figure},
  *	window: null | {
  *		duration: number, load: Figure, rate_bps: Figure, rate_estimated: boolean,
  *		method: string | null, accuracy: string | null, note: string,
@@ -74,7 +74,7 @@
 /**
  * The answer to a what-if or, with the optional keys, to a plan.
  * @typedef {{
- *	today: Side, changed: Side, tc: string | null,
+ *	today: Side, changed: Side, tc: string | null, window: {time: number, duration: number},
  *	result: {method: string, accuracy: string, note: string | null},
  *	find?: string, feasible?: boolean, reason?: string, load_factor?: Figure,
  * }} Answer
@@ -91,10 +91,18 @@ export class Refusal extends Error {
 	}
 }
 
+/** No answer came, or one that is not the daemon's, such as a proxy's error page. */
+export class Silence extends Error {}
+
+/** @returns {never} */
+function silence() {
+	throw new Silence("pwfqd is not answering");
+}
+
 /** @param {string} path @param {RequestInit} options */
 async function request(path, options) {
-	const response = await fetch(`api/v1/${path}`, options);
-	const body = await response.json();
+	const response = await fetch(`api/v1/${path}`, options).catch(silence);
+	const body = await response.json().catch(silence);
 
 	if (!response.ok)
 		throw new Refusal(response.status, body.error);

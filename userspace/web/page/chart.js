@@ -1,5 +1,5 @@
 // SPDX-License-Identifier: GPL-2.0-or-later
-// A line chart in SVG. Its legend reads out the values under the pointer or the arrow keys.
+// A line chart in SVG. A box reads out the values under the pointer or the arrow keys.
 import { h, patch, svg } from "./dom.js";
 
 /**
@@ -12,20 +12,28 @@ import { h, patch, svg } from "./dom.js";
  * @typedef {{
  *	x: Axis, y: Axis, series: Series[],
  *	empty: string, caption: string,
- *	rules?: {y: number, name: string}[],
+ *	targets?: number[],
  *	at?: (index: number) => string,
  * }} Plot The cursor follows the first series that has points, and `at` names one of them.
  * @typedef {{x: (value: number) => number, y: (value: number) => number}} Frame
  */
 
-const HEIGHT = 208, TOP = 12, RIGHT = 14, BOTTOM = 40;
-const CHARACTER_WIDTH = 6.4, TICK_SPACING = 72, Y_TICKS = 5;
+const HEIGHT = 208, TOP = 12, RIGHT = 18, BOTTOM = 40;
+const CHARACTER_WIDTH = 6.4, TICK_SPACING = 60, Y_TICKS = 5;
 const MAX_DOTS = 24;
 
 /** @param {Axis} axis @param {number[]} values @param {number} maxTicks */
 function scaleOf(axis, values, maxTicks) {
 	return axis.scale(Math.min(axis.least ?? Infinity, ...values),
 		Math.max(axis.most ?? -Infinity, ...values), maxTicks);
+}
+
+/**
+ * What the axis must reach. A very wide margin is cut off, or it would flatten the lines.
+ * @param {Point[]} points
+ */
+function heights(points) {
+	return points.flatMap(({ y, margin }) => y == null ? [] : y + Math.min(margin ?? 0, y));
 }
 
 /**
@@ -98,19 +106,20 @@ export class Chart {
 		this.cursor = null;
 		this.legend = h("p", { class: "legend" });
 		this.caption = h("p", { class: "caption" });
+		this.readout = h("div", { class: "readout" });
 		this.area = h("div", {
 			class: "plot", tabindex: 0, role: "img",
 			"aria-label": `${title}. The arrow keys read out its values.`,
 		});
 		this.element = h("section", { class: "card chart" },
-			h("h2", {}, title), this.legend, this.area, this.caption);
+			h("h2", {}, title), this.legend, h("div", { class: "frame" }, this.area, this.readout), this.caption);
 		this.area.addEventListener("pointermove", (event) => this.point(event));
 		this.area.addEventListener("pointerdown", (event) => this.point(event));
 		this.area.addEventListener("pointerleave", (event) =>
 			event.pointerType === "mouse" && this.move(null));
 		this.area.addEventListener("keydown", (event) => this.press(event));
 		this.area.addEventListener("blur", () => {
-			this.legend.removeAttribute("aria-live");
+			this.readout.removeAttribute("aria-live");
 			this.move(null);
 		});
 		new ResizeObserver(() => this.draw()).observe(this.area);
@@ -159,7 +168,7 @@ export class Chart {
 		if (!(event.key in moves) || event.altKey)
 			return;
 		event.preventDefault();
-		this.legend.setAttribute("aria-live", "polite");
+		this.readout.setAttribute("aria-live", "polite");
 		this.move(moves[event.key]);
 	}
 
@@ -173,21 +182,28 @@ export class Chart {
 
 		patch(this.area, series.length ? this.picture(plot, series, chosen) :
 			h("p", { class: "muted" }, plot.empty));
-		patch(this.legend, series.map((one) => {
-			const value = chosen && valueAt(one, chosen.x);
+		patch(this.legend, series.map(({ kind, name }) => h("span", {}, swatch(kind), name)),
+			series.length > 0 && !!plot.targets?.length && h("span", {}, swatch("target"), "Target"));
+		patch(this.caption, series.length > 0 && plot.caption);
+		patch(this.readout, chosen && this.values(plot, series, chosen.x));
+		// It keeps to the side that the cursor is not on.
+		this.readout.classList.toggle("left", (this.frame?.x(chosen?.x ?? 0) ?? 0) > this.area.clientWidth / 2);
+	}
 
-			return h("span", {}, swatch(one.kind), one.name,
-				value != null && h("strong", {}, plot.y.format(value)));
-		}));
-		patch(this.caption, !chosen ? series.length > 0 && plot.caption :
-			h("strong", {}, plot.at?.(this.cursor ?? 0) ?? `At ${plot.x.format(chosen.x)}`));
+	/** @param {Plot} plot @param {Series[]} series @param {number} x */
+	values(plot, series, x) {
+		return [h("p", {}, plot.at?.(this.cursor ?? 0) ?? `At ${plot.x.format(x)}`), ...series.map((one) => {
+			const value = valueAt(one, x);
+
+			return value != null && h("p", {}, swatch(one.kind), one.name, h("strong", {}, plot.y.format(value)));
+		})];
 	}
 
 	/** @param {Plot} plot @param {Series[]} series @param {Point | undefined} chosen */
 	picture(plot, series, chosen) {
 		const width = this.area.clientWidth, right = width - RIGHT, bottom = HEIGHT - BOTTOM;
-		const points = series.flatMap((one) => one.points), rules = plot.rules ?? [];
-		const ys = scaleOf(plot.y, [...points, ...rules].flatMap(({ y }) => y ?? []), Y_TICKS);
+		const points = series.flatMap((one) => one.points), targets = plot.targets ?? [];
+		const ys = scaleOf(plot.y, [...heights(points), ...targets], Y_TICKS);
 		const left = 12 + CHARACTER_WIDTH * Math.max(...ys.ticks.map((y) => plot.y.format(y).length));
 		const xs = scaleOf(plot.x, points.map(({ x }) => x), Math.max(2, (right - left) / TICK_SPACING));
 		/** @type {(share: number, from: number, to: number) => number} */
@@ -215,9 +231,8 @@ export class Chart {
 				svg("text", { x: (left + right) / 2, y: HEIGHT - 4, "text-anchor": "middle" },
 					plot.x.title)),
 			series.map((one) => curve(frame, one)).reverse(),
-			rules.map(({ y, name }) => svg("g", { class: "rule" },
-				svg("path", { d: `M${left} ${frame.y(y)}H${right}` }),
-				svg("text", { x: left + 4, y: frame.y(y) + (frame.y(y) < 2 * TOP ? 13 : -5) }, name))),
+			svg("g", { class: "series target" },
+				targets.map((y) => svg("path", { class: "line", d: `M${left} ${frame.y(y)}H${right}` }))),
 			chosen && svg("path", { class: "cursor", d: `M${frame.x(chosen.x)} ${TOP}V${bottom}` }));
 	}
 }

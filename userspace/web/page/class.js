@@ -23,7 +23,8 @@ function heading(instance, cls) {
 	return [
 		h("div", { class: "title" },
 			h("h1", {}, cls.name),
-			h("p", { class: "muted" }, `${cls.classid} on ${instance.device} · ${parts.settings(cls)}`,
+			h("p", { class: "muted" }, cls.name !== cls.classid && `${cls.classid} `,
+				`on ${instance.device} · ${parts.settings(cls)}`,
 				cls.child && ` · child ${cls.child}`),
 			h("a", { class: "button", href: parts.link("whatif", instance.id) }, "What if and plan")),
 		h("nav", { class: "tabs", "aria-label": "Classes" }, instance.classes.map((other) => h("a", {
@@ -41,10 +42,9 @@ function targetLine(target) {
 		h("span", { class: tone }, parts.icon(tone)),
 		h("strong", {}, `${format.bound(target)} per ${format.span(target.interval)}`),
 		target.intervals ? [
-			`: ${format.QUANTITIES[target.metric].format(target.last)} last. `,
-			`Missed in ${format.number(target.violations)} of ${format.counted(target.intervals, "interval")}`,
-			` (${format.percent(target.violation_share)}).`,
-		] : ": no interval with traffic has ended yet.");
+			`: latest ${format.QUANTITIES[target.metric].format(target.last)}, `,
+			`missed in ${format.share(target.violation_share)} of ${format.counted(target.intervals, "interval")}`,
+		] : ": no interval with traffic has ended yet");
 }
 
 /** @param {Class} cls */
@@ -72,7 +72,7 @@ function figures(cls) {
 
 				return h("tr", {}, h("th", { scope: "row" }, label),
 					h("td", {}, h("strong", {}, show(measured)),
-						!!margin && h("span", { class: "muted" }, ` ±\u00a0${show(margin)}`)),
+						!!margin && h("span", { class: "muted uncertainty" }, ` ±\u00a0${show(margin)}`)),
 					h("td", {}, show(cls.predicted?.[quantity])),
 					h("td", {}, format.change(cls.predicted?.[quantity], measured)),
 					h("td", { class: "muted" }, show(cls.poisson?.[quantity])));
@@ -92,7 +92,8 @@ function model(instance, cls) {
 		entry("Link", parts.linkRate(instance), window?.rate_estimated ?
 			"the rate is estimated from the link's busy periods" : ""),
 		window && entry("Window", `${format.counted(cls.arrivals ?? 0, "packet")} in ${format.span(window.duration)}`,
-			`the class offered ${format.rate(cls.offered_bps)}; the link's load was ${format.percent(window.load)}`)));
+			`the class offered ${cls.arrivals ? format.rate(cls.offered_bps) : "nothing"}; ` +
+			`the link's load was ${format.share(window.load)}`)));
 }
 
 /** @param {string} id @param {string} classid @returns {parts.View} */
@@ -108,14 +109,17 @@ export function classView(id, classid) {
 		async refresh() {
 			const [status, instance, cls] =
 				await Promise.all([getStatus(), getInstance(id), getClass(id, classid)]);
+			const plotted = cls?.arrivals || cls?.history?.measured.throughput_bps?.some(Boolean);
 
-			grid.hidden = below.hidden = !instance || !cls;
+			grid.hidden = below.hidden = !instance || !plotted;
 			if (!instance || !cls) {
 				patch(above, parts.gone(`class ${classid} on ${id}`));
 				return status;
 			}
 			trail = [instance.device, cls.name];
-			patch(above, heading(instance, cls), h("div", { class: "tiles" }, tiles(cls)));
+			patch(above, heading(instance, cls), h("div", { class: "tiles" }, tiles(cls)),
+				!plotted && parts.empty("Nothing to plot yet",
+					h("p", {}, "Charts appear after the first window in which this class has traffic.")));
 			patch(below, figures(cls), model(instance, cls));
 			for (const { chart, plot } of charts)
 				chart.show(plot(cls, status.interval ?? 1));

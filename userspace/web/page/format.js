@@ -44,7 +44,15 @@ export function percent(value) {
 		return UNKNOWN;
 	if (value > 0 && value < 1e-6)
 		return "<0.0001%";
-	return `${number(value * 100)}%`;
+	return `${number(value < 1e-4 ? Math.round(value * 1e6) / 1e4 : value * 100)}%`;
+}
+
+/**
+ * A share for which whole percents are enough, unless it is under one.
+ * @type {Format}
+ */
+export function share(value) {
+	return percent(value && (value < 0.01 ? rounded(value, 1) : Math.round(value * 100) / 100));
 }
 
 /**
@@ -58,7 +66,7 @@ export function change(value, base) {
 
 	if (points >= 200)
 		return `×${number(rounded(value / base, 2))}`;
-	return `${points > 0 ? "+" : points < 0 ? "−" : "±"}${Math.abs(points)}%`;
+	return `${points > 0 ? "+" : points < 0 ? "−" : ""}${Math.abs(points)}%`;
 }
 
 /** @param {number} seconds since 1970 */

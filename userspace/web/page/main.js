@@ -1,5 +1,6 @@
 // SPDX-License-Identifier: GPL-2.0-or-later
 // Picks the view that the address names, keeps it fresh, and says how fresh it is.
+import { Refusal, Silence } from "./api.js";
 import { classView } from "./class.js";
 import { byId, h, patch } from "./dom.js";
 import * as format from "./format.js";
@@ -40,6 +41,8 @@ function viewOfAddress() {
 function sourceState(status) {
 	if (status.source === "ended")
 		return ["idle", "Recording ended"];
+	if (!status.health.snapshots)
+		return ["idle", "Waiting for data"];
 	if (answeredMs - advancedMs > Math.max(STALLED_MS, 2000 * (status.interval ?? 0)))
 		return ["warn", "No new data"];
 	return ["good", status.source === "live" ? "Live" : "Streaming"];
@@ -58,11 +61,14 @@ function showConnected(status) {
 		status.time !== null && ` · latest snapshot at ${format.clock(status.time)}`);
 }
 
-function showLost() {
+/** @param {unknown} error */
+function showLost(error) {
+	if (!(error instanceof Silence || error instanceof Refusal))
+		throw error;
 	document.body.classList.add("stale");
 	patch(byId("source"), badge(["bad", "Connection lost"]));
 	patch(byId("banner"), h("p", {}, h("strong", {}, "Connection lost. "),
-		"pwfqd is not answering, and this page keeps trying.",
+		`${error instanceof Refusal ? "pwfqd says: " : ""}${error.message}. This page keeps trying.`,
 		answeredMs > 0 && ` The figures are from ${format.clock(answeredMs / 1000)}.`));
 }
 
@@ -80,16 +86,16 @@ async function poll() {
 	clearTimeout(timer);
 	if (!shown || (document.hidden && answeredMs))
 		return;
-	const status = await shown.refresh().catch((error) => console.warn(error));
+	const [outcome] = await Promise.allSettled([shown.refresh()]);
 
 	if (mine !== polls)
 		return;
-	if (status)
-		showConnected(status);
-	else
-		showLost();
-	showTrail(shown.trail());
 	timer = setTimeout(poll, POLL_MS);
+	if (outcome.status === "fulfilled")
+		showConnected(outcome.value);
+	else
+		showLost(outcome.reason);
+	showTrail(shown.trail());
 }
 
 function navigate() {
@@ -100,6 +106,7 @@ function navigate() {
 	byId("page").replaceChildren(view.element);
 	if (!first)
 		byId("page").focus({ preventScroll: true });
+	scrollTo(0, 0);
 	poll();
 }
 

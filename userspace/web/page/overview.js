@@ -3,31 +3,28 @@
 import { getInstances } from "./api.js";
 import { h, patch } from "./dom.js";
 import * as format from "./format.js";
+import { card } from "./instance.js";
 import * as parts from "./parts.js";
+import { differs, misses } from "./parts.js";
 
-/** @typedef {import("./api.js").Class} Class */
 /** @typedef {import("./api.js").Instance} Instance */
 /** @typedef {import("./api.js").Status} Status */
-/** @typedef {{instance: Instance, cls: Class}} Member */
+/** @typedef {{instance: Instance, cls: import("./api.js").Class}} Member */
 
-const FILTER_FROM_INSTANCES = 4;
-const MAX_CARDS = 40;
+/** With more qdiscs than this there is a filter, and cards start folded. */
+const FEW_INSTANCES = 4;
 const MAX_NAMED = 6;
 
-/** @param {Class} cls */
-const misses = (cls) => cls.targets.some((target) => target.violated);
-/** @param {Class} cls */
-const differs = (cls) => cls.verdict === "differs";
 /** @param {number} n */
 const classes = (n) => format.counted(n, "class", "classes");
 
-/** @param {Member[]} members */
-function named(members) {
+/** @param {Member[]} members @param {string} [lead] */
+function named(members, lead) {
 	const links = members.slice(0, MAX_NAMED).map(({ instance, cls }) =>
 		h("a", { href: parts.link("class", instance.id, cls.classid) },
 			`${cls.name} on ${instance.device}`));
 
-	return h("p", { class: "names" }, links,
+	return h("p", { class: "names" }, lead, links,
 		members.length > MAX_NAMED && h("span", {}, `and ${members.length - MAX_NAMED} more`));
 }
 
@@ -35,10 +32,13 @@ function named(members) {
 function targetsTile(members) {
 	const judged = members.filter(({ cls }) => cls.targets.some((target) => target.intervals));
 	const missing = members.filter(({ cls }) => misses(cls));
+	const earlier = members.filter(({ cls }) => cls.targets.some((target) => target.violations));
 
 	if (missing.length)
 		return parts.tile("Targets",
 			["bad", `Missed by ${missing.length} of ${classes(judged.length)}`], named(missing));
+	if (earlier.length)
+		return parts.tile("Targets", ["good", "All targets met now"], named(earlier, "Missed earlier:"));
 	if (judged.length)
 		return parts.tile("Targets", ["good", "All targets met"],
 			h("p", {}, `${classes(judged.length)} judged on measured wait and loss.`));
@@ -65,75 +65,9 @@ function modelTile(members) {
 			named(active.filter(({ cls }) => differs(cls))));
 	if (compared)
 		return parts.tile("Model", ["good", `Agrees for ${rest || compared < 2 ? "" : "all "}${classes(compared)}`],
-			h("p", {}, format.sentence(rest) || "The link behaves as queueing theory says it should."));
+			h("p", {}, format.sentence(rest) || "Measured wait and loss are as predicted, within their uncertainty."));
 	return parts.tile("Model", ["idle", "Nothing to compare yet"],
 		h("p", {}, format.sentence(rest) || "A comparison needs a full window with traffic."));
-}
-
-/** @param {import("./api.js").Target} target */
-function targetLine(target) {
-	const share = target.violations > 0 &&
-		` · missed\u00a0${format.percent(Number(target.violation_share?.toPrecision(2)))}`;
-
-	return h("small", {
-		class: target.violated && "missed",
-		title: `Missed in ${target.violations} of ${target.intervals} intervals of ${format.span(target.interval)}`,
-	}, format.bound(target), share);
-}
-
-/** @param {Instance} instance @param {Class} cls */
-function row(instance, cls) {
-	const error = cls.verdict === "outside_model" ? "" :
-		format.change(cls.predicted?.wait_mean, cls.measured?.wait_mean);
-
-	return [
-		[h("a", { href: parts.link("class", instance.id, cls.classid) }, cls.name),
-			cls.name !== cls.classid && h("span", { class: "muted" }, ` ${cls.classid}`),
-			h("small", {}, parts.settings(cls), cls.child && ` · ${cls.child}`)],
-		[parts.badge(parts.targetState(cls.targets)), ...cls.targets.map(targetLine)],
-		[h("span", { title: cls.verdict_reason }, parts.badge(parts.verdictState(cls))),
-			error && h("small", {}, `${error} on mean wait`)],
-		...parts.HEADLINE_QUANTITIES.map((quantity) => [parts.pair(quantity,
-			["measured", "measured", cls.measured], ["predicted", "predicted", cls.predicted])]),
-	];
-}
-
-/** @param {number | null | undefined} load */
-function loadMeter(load) {
-	return load != null && h("p", { class: "load" },
-		"Load", parts.bar(load, load >= 1 ? "track bad" : "track"),
-		h("strong", {}, format.percent(Math.round(load * 100) / 100)),
-		load >= 1 && parts.badge(["bad", "Overloaded"]));
-}
-
-/** @param {Instance} instance @param {Status} status */
-function notice(instance, status) {
-	if (instance.state === "starting")
-		return h("p", { class: "notice" }, h("strong", {}, "Measuring. "),
-			`The first comparison comes after one window of ${format.span(status.interval)}.`);
-	if (instance.state === "no_traffic")
-		return h("p", { class: "notice" }, h("strong", {}, "No traffic. "),
-			"No packet reached this qdisc in the latest window.");
-	return !instance.window?.method && instance.window?.note &&
-		h("p", { class: "notice" }, h("strong", {}, "No prediction. "),
-			format.sentence(instance.window.note));
-}
-
-/** @param {Instance} instance @param {Status} status */
-function card(instance, status) {
-	const place = instance.parent === "root" ? "root" : `under ${instance.parent}`;
-	const headings = parts.HEADLINE_QUANTITIES.map((quantity) => format.QUANTITIES[quantity].label);
-
-	return h("section", { class: "card instance" },
-		h("header", {},
-			h("h2", {}, instance.device),
-			h("p", { class: "muted" }, `${parts.linkRate(instance)} · ${instance.handle} ${place}`),
-			loadMeter(instance.window?.load),
-			h("a", { class: "button", href: parts.link("whatif", instance.id) }, "What if and plan")),
-		notice(instance, status),
-		parts.table(`Classes on ${instance.device}`, ["Class", "Target", "Model", ...headings],
-			instance.classes.map((cls) => row(instance, cls))),
-		parts.pairKey(["measured", "Measured"], ["predicted", "Predicted"]));
 }
 
 /** @param {Status} status */
@@ -154,7 +88,9 @@ export function overview() {
 	const troubled = h("input", { type: "checkbox" });
 	const filters = h("div", { class: "filters", hidden: true },
 		search, h("label", {}, troubled, "Only where a target is missed or the model differs"));
-	const tiles = h("div", { class: "tiles" }), cards = h("div", { class: "stack" });
+	const tiles = h("div", { class: "tiles" }), cards = h("div", { class: "stack cards" });
+	/** @type {Map<string, boolean>} The cards that the reader has opened or folded. */
+	const opened = new Map();
 	/** @type {Awaited<ReturnType<getInstances>>} */
 	let latest;
 
@@ -171,21 +107,29 @@ export function overview() {
 		const { status, instances } = latest;
 		const members = instances.flatMap((instance) => instance.classes.map((cls) => ({ instance, cls })));
 
-		filters.hidden = instances.length < FILTER_FROM_INSTANCES;
+		filters.hidden = instances.length <= FEW_INSTANCES;
 		patch(tiles, instances.length > 0 && [targetsTile(members), modelTile(members)]);
 		if (!instances.length)
 			return patch(cards, noQdisc(status));
 		const chosen = instances.filter(wanted);
+		// Where another qdisc has figures to show, an idle one's empty table would only be in the way.
+		const anyActive = chosen.some(({ state }) => state === "active");
 
-		patch(cards, chosen.slice(0, MAX_CARDS).map((instance) => card(instance, status)),
+		patch(cards, chosen.map((instance) => card(instance, status, opened.get(instance.id) ??
+				(chosen.length <= FEW_INSTANCES && !(anyActive && instance.state === "no_traffic")))),
 			!chosen.length && parts.empty("No qdisc matches the filter"),
-			chosen.length > MAX_CARDS && h("p", { class: "notice" },
-				`Showing ${MAX_CARDS} of ${chosen.length} qdiscs. Use the filter to reach the others.`),
-			status.missing.length > 0 && h("p", { class: "notice" },
-				h("strong", {}, "No qdisc yet "), `on ${status.missing.join(", ")}.`));
+			status.missing.length > 0 && parts.notice("No qdisc yet", `on ${status.missing.join(", ")}.`));
 	}
 
 	filters.addEventListener("input", show);
+	cards.addEventListener("click", ({ target }) => {
+		const fold = target instanceof Element && target.closest("button");
+
+		if (fold) {
+			opened.set(fold.value, fold.getAttribute("aria-expanded") === "false");
+			show();
+		}
+	});
 	return {
 		element: h("div", { class: "stack" }, h("h1", { class: "unseen" }, "Overview"), tiles, filters, cards),
 		trail: () => [],

@@ -24,6 +24,8 @@ const ICONS = {
 	warn: "M8 2l6.5 11.5h-13zM8 6.7v2.6M8 11.4v.1",
 	idle: "M4 8h8",
 	aside: `${RING}M3.6 12.4l8.8-8.8`,
+	closed: "M6 3.5L10.5 8L6 12.5",
+	open: "M3.5 6L8 10.5L12.5 6",
 	theme: `${RING}M8 1.5v13M10 2.5v11M12 3.5v9`,
 };
 
@@ -37,6 +39,11 @@ const VERDICTS = {
 
 /** @type {import("./api.js").Quantity[]} */
 export const HEADLINE_QUANTITIES = ["wait_mean", "wait_p99", "loss", "throughput_bps"];
+
+/** @param {Class} cls */
+export const misses = (cls) => cls.targets.some((target) => target.violated);
+/** @param {Class} cls */
+export const differs = (cls) => cls.verdict === "differs";
 
 /** @param {keyof ICONS} name */
 export function icon(name) {
@@ -62,6 +69,8 @@ export function targetState(targets) {
 		return ["idle", "No target"];
 	if (targets.some((target) => target.violated))
 		return ["bad", "Missed"];
+	if (targets.some((target) => target.violations))
+		return ["good", "Met now"];
 	return targets.some((target) => target.intervals) ? ["good", "Met"] : ["idle", "Not judged yet"];
 }
 
@@ -70,7 +79,7 @@ export function targetState(targets) {
  * @param {number} share of its full length @param {string} kind
  */
 export function bar(share, kind) {
-	const percent = share > 0 ? Math.min(Math.max(share * 100, 1.5), 100) : 0;
+	const percent = share > 0.002 ? Math.min(Math.max(share * 100, 1.5), 100) : 0;
 
 	return svg("svg", { class: `bar ${kind}`, "aria-hidden": "true" },
 		svg("rect", { width: `${percent.toFixed(1)}%`, height: "100%", rx: 2 }));
@@ -92,6 +101,11 @@ export function tile(topic, [tone, headline], ...details) {
  */
 export function empty(title, ...body) {
 	return h("section", { class: "card empty" }, h("h2", {}, title), body);
+}
+
+/** @param {string} lead @param {string} text */
+export function notice(lead, text) {
+	return h("p", { class: "notice" }, h("strong", {}, lead), ` ${text}`);
 }
 
 /** @param {string} what */
@@ -122,7 +136,7 @@ export function pair(quantity, ...sides) {
 	// A loss that is all but zero would otherwise fill its bar.
 	const most = Math.max(quantity === "loss" ? 1e-3 : 0, ...values.map((value) => value ?? 0));
 
-	return h("div", { class: "pair" }, sides.flatMap(([kind, name], i) => [
+	return h("div", { class: `pair ${quantity}` }, sides.flatMap(([kind, name], i) => [
 		h("span", { class: `value ${kind}` }, h("span", { class: "unseen" }, `${name} `),
 			format.QUANTITIES[quantity].format(values[i])),
 		bar((values[i] ?? 0) / most, kind),

@@ -59,10 +59,10 @@ function overTime(quantity) {
 				{ name: "Predicted", kind: "predicted", points: points("predicted") },
 				{ name: "Poisson", kind: "poisson", points: points("poisson") },
 			],
-			rules: targets.filter((target) => target.metric === quantity)
-				.map((target) => ({ y: target.bound, name: `target ${format.bound(target)}` })),
+			targets: targets.filter(({ metric }) => metric === quantity).map(({ bound }) => bound),
 			at: (i) => `At ${format.clock(times[i])}${differs(i) ? ", the model differs" : ""}`,
-			caption: margins ? "Shaded: 95% interval. ▲ marks where the model differs." : "",
+			caption: (margins ? "Shaded: the measurement's 95% interval." : "") +
+				(measured.some(({ flagged }) => flagged) ? " ▲ The model differs." : ""),
 			empty: "Nothing measured yet.",
 		};
 	};
@@ -107,8 +107,8 @@ function tail({ wait_tail }) {
 function burstiness({ traffic }) {
 	const points = (traffic?.scales ?? []).map(({ window, dispersion }) =>
 		({ x: window, y: dispersion || null }));
-	const hurst = traffic?.hurst == null ? "" : ` Hurst ${traffic.hurst.toFixed(2)}` +
-		`${traffic.hurst_ci95 == null ? "" : ` ± ${traffic.hurst_ci95.toFixed(2)}`}.`;
+	const hurst = traffic?.hurst == null ? "" : ` Hurst\u00a0${traffic.hurst.toFixed(2)}` +
+		`${traffic.hurst_ci95 == null ? "" : `\u00a0±\u00a0${traffic.hurst_ci95.toFixed(2)}`}.`;
 
 	return {
 		x: { scale: logarithmic, format: format.time, title: "Time scale" },
@@ -117,7 +117,7 @@ function burstiness({ traffic }) {
 			{ name: "Measured", kind: "measured", points },
 			{ name: "Poisson", kind: "poisson", points: points.map(({ x }) => ({ x, y: 1 })) },
 		],
-		caption: `Variance over mean of packet counts.${hurst}`,
+		caption: `Variance / mean of packet counts.${hurst}`,
 		empty: "Too few arrivals were seen to tell their pattern.",
 	};
 }

@@ -27,17 +27,19 @@ export function linear(_least, most, maxTicks) {
 }
 
 /**
- * Whole decades.
+ * Wide enough to hold two powers of ten. Where there is room, it also has ticks half-way between.
  * @type {MakeScale}
  */
 export function logarithmic(least, most, maxTicks) {
-	const high = Math.ceil(Math.log10(most) - 1e-9);
-	const low = Math.min(Math.floor(Math.log10(least) + 1e-9), high - 1);
+	const high = Math.log10(most), last = Math.floor(high + 1e-9);
+	const low = Math.min(Math.log10(least), last - 1), first = Math.ceil(low - 1e-9);
 	const stride = Math.ceil((high - low) / maxTicks);
+	const decades = integers(first, last).filter((i) => (last - i) % stride === 0).map((i) => 10 ** i);
+	const halves = 2 * (high - low) > maxTicks ? [] : integers(first - 1, last).map((i) => 3 * 10 ** i);
 
 	return {
 		place: (value) => (Math.log10(value) - low) / (high - low),
-		ticks: integers(low, high).filter((i) => i % stride === 0).map((i) => 10 ** i),
+		ticks: [...decades, ...halves.filter((tick) => tick > 10 ** low && tick < most)],
 	};
 }
 

@@ -1,7 +1,7 @@
 // SPDX-License-Identifier: GPL-2.0-or-later
 // The form for what-if and planning. Only the fields that were edited are sent.
 import { showAnswer } from "./answer.js";
-import { ask, getInstance, getStatus, Refusal } from "./api.js";
+import { ask, getInstance, getStatus } from "./api.js";
 import { h, patch } from "./dom.js";
 import * as format from "./format.js";
 import * as parts from "./parts.js";
@@ -37,7 +37,7 @@ function row(cls) {
 
 /** @param {Instance} instance */
 function fields(instance) {
-	const rate = instance.link.rate_bps;
+	const { rate_bps: rate, limit } = instance.link;
 
 	return [
 		h("header", {},
@@ -45,7 +45,9 @@ function fields(instance) {
 				value: rate ? format.typable(format.rate(rate, 12)) : "",
 				placeholder: parts.linkRate(instance),
 			})),
-			h("p", { class: "muted" }, "Change any field. The traffic is what the link carries now.")),
+			h("label", {}, "Shared limit", field("link.limit", "Shared limit, in packets",
+				{ type: "number", step: 1, min: 1, value: limit, required: limit !== null, placeholder: "none" })),
+			h("p", { class: "muted" }, "Change any field. Traffic is that of the latest window.")),
 		parts.table("Settings", ["Class", "Priority", "Weight", "Limit, packets", "Traffic, % of today", "Targets"],
 			instance.classes.map(row)),
 		h("footer", {},
@@ -97,6 +99,8 @@ export function whatIf(id) {
 	const form = h("form", { class: "card instance", hidden: true });
 	const output = h("div", { id: "answer", class: "stack", "aria-live": "polite" });
 	let device = id, builtFor = "", pending = new AbortController();
+	/** @type {Class[]} */
+	let classes = [];
 
 	function cancel() {
 		pending.abort();
@@ -112,16 +116,14 @@ export function whatIf(id) {
 
 		stop.addEventListener("click", cancel);
 		output.append(h("p", { class: "card busy" }, find ? "Searching…" : "Solving…", stop));
-		try {
-			const answer = await ask(find ? "plan" : "whatif", question(form, id, find), signal);
+		const shown = await ask(find ? "plan" : "whatif", question(form, id, find), signal).then(
+			(answer) => showAnswer(answer, find, classes),
+			(error) => [parts.tile(find ? "Plan" : "Prediction", ["bad", "No answer"],
+				h("p", {}, error.message))]);
 
-			output.replaceChildren(...showAnswer(answer, find));
-		} catch (error) {
-			if (signal.aborted)
-				return;
-			output.replaceChildren(parts.tile("No answer", ["bad", error instanceof Refusal ?
-				error.message : "pwfqd cannot be reached."]));
-		}
+		if (signal.aborted)
+			return;
+		output.replaceChildren(...shown);
 		output.firstElementChild?.scrollIntoView({ block: "nearest" });
 	}
 
@@ -142,7 +144,11 @@ export function whatIf(id) {
 		event.preventDefault();
 		submit(event.submitter?.getAttribute("value") ?? "");
 	});
-	form.addEventListener("input", () => markEdits(form));
+	form.addEventListener("input", () => {
+		markEdits(form);
+		// An answer to other settings must not leave its command there to be copied.
+		cancel();
+	});
 	form.addEventListener("reset", () => {
 		cancel();
 		// The fields take their old values only after this event.
@@ -160,12 +166,12 @@ export function whatIf(id) {
 				patch(title, parts.gone(`qdisc ${id}`));
 				return status;
 			}
-			const doubted = instance.classes.filter((cls) => cls.verdict === "differs");
+			const doubted = instance.classes.filter(parts.differs);
 
-			device = instance.device;
+			({ device, classes } = instance);
 			patch(title, h("div", { class: "title" }, h("h1", {}, "What if and plan"),
 				h("p", { class: "muted" }, `${device} · ${parts.linkRate(instance)} · `,
-					`load ${format.percent(instance.window?.load)}`),
+					`load ${format.share(instance.window?.load)}`),
 				doubted.length > 0 && parts.badge(["warn",
 					`The model differs from measurement for ${doubted.map((cls) => cls.name).join(", ")}`])));
 			follow(instance);
