@@ -8,3 +8,15 @@ $(ASSETS): userspace/web/embed.sh $(PAGE)
 	$(call quiet,GEN)$^ >$@
 
 generated $(foreach variant,obj asan fuzz,$(call objects,$(variant),userspace/web/site.c)): $(ASSETS)
+
+$(BUILD)/tests/userspace/web/study_test: LIBS += -Wl,--wrap=pwfq_predict
+
+.PHONY: bench-web
+bench: bench-web
+bench-web: $(BUILD)/benches/userspace/web/clients_bench $(BUILD)/bin/pwfqd ## measure collection of 200 qdiscs under 50 web clients
+	@$^
+
+.PHONY: screenshot
+screenshot: $(BUILD)/bin/pwfqd ## retake the dashboard's pictures in docs/
+	@scripts/packages.sh screenshot
+	@BUILD=$(BUILD) userspace/web/offline.sh node userspace/web/screenshot.js
