@@ -28,7 +28,7 @@ export BUILD=${BUILD:-build} PWFQ_TRACES=${PWFQ_TRACES:-../shared/traces}
 PWFQ_TRACES=$(realpath -m "$PWFQ_TRACES")
 
 kernels=() suites=()
-declare -A names logs # of the jobs that are running, by process id
+declare -A names=() logs=() # of the jobs that are running, by process id
 number=0 failed=0
 
 die()
@@ -51,7 +51,7 @@ parse_options()
 	done
 	[ ${#kernels[@]} = 0 ] || [ -z "${PWFQ_HOST:-}" ] || die "--here takes no --kernel"
 	[ ${#kernels[@]} != 0 ] || kernels=(6.1 6.12)
-	[ ${#suites[@]} != 0 ] || suites=(qdisc)
+	[ ${#suites[@]} != 0 ] || suites=(qdisc timing stress)
 }
 
 # Waits for a job, and prints its results under new numbers. Its exit status counts too, as a
@@ -139,4 +139,4 @@ while [ ${#names[@]} != 0 ]; do
 	finish_job
 done
 echo "1..$number"
-[ "$failed" = 0 ]
+((number > 0 && failed == 0))

@@ -69,8 +69,9 @@ daemon=(pwfqd --config "$config" --interval 5s ${DURATION:+--duration "$DURATION
 
 echo "demo: starting the router's VM; Ctrl-C ends the demo" >&2
 mkfifo "$work/snapshots"
-"$top/selftests/vm/run" --paced --timeout 0 "$top/selftests/demo/router.sh" "$scenario" \
-	"${qdisc[@]}" >"$work/snapshots" &
+# In a session of its own the VM hears no Ctrl-C, and so outlasts its reader.
+setpriv --pdeathsig TERM setsid "$top/selftests/vm/run" --paced --timeout 0 \
+	"$top/selftests/demo/router.sh" "$scenario" "${qdisc[@]}" >"$work/snapshots" &
 vm=$!
 "${daemon[@]}" --input - "$@" <"$work/snapshots"
 stop_vm
