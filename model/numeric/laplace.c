@@ -104,13 +104,19 @@ static double p_longer(const void *law, double wait_s)
 	return fmin(fmax(sum_series(octave, x), 0), inv->transform->p_waits);
 }
 
-/* F(s) = E[wait] - s E[wait^2] / 2 + ..., read off the polynomial through F(h), F(2 h), ... */
-static void moments(const struct inversion *inv, double h, double *mean, double *square)
+/*
+ * -log(E[exp(-s wait)]) / s = mean - s variance / 2 + ..., read off the polynomial through its
+ * values at h, 2 h, ... The logarithm keeps a variance that is small beside the mean's square.
+ */
+static void moments(const struct inversion *inv, double h, double *mean, double *variance)
 {
 	double f[MOMENT_POINTS], value = 0, slope = 0;
 
-	for (int i = 0; i < MOMENT_POINTS; i++)
-		f[i] = creal(tail_transform(inv, (i + 1) * h));
+	for (int i = 0; i < MOMENT_POINTS; i++) {
+		double s = (i + 1) * h;
+
+		f[i] = -log1p(-s * creal(tail_transform(inv, s))) / s;
+	}
 	for (int order = 1; order < MOMENT_POINTS; order++)
 		for (int i = MOMENT_POINTS - 1; i >= order; i--)
 			f[i] = (f[i] - f[i - 1]) / order;
@@ -119,7 +125,7 @@ static void moments(const struct inversion *inv, double h, double *mean, double 
 		value = f[i] - (i + 1) * value;
 	}
 	*mean = value;
-	*square = -2 * slope / h;
+	*variance = -2 * slope / h;
 }
 
 enum pwfq_status pwfq_transform_describe(struct pwfq_context *ctx,
@@ -130,14 +136,15 @@ enum pwfq_status pwfq_transform_describe(struct pwfq_context *ctx,
 	struct inversion inv = { transform, calloc(OCTAVES, sizeof(*inv.octaves)), &failed };
 	struct pwfq_tail tail = { p_longer, &inv, transform->mean_s / transform->p_waits };
 	struct pwfq_class_result found = *cls;
-	double mean, square;
+	double mean, variance;
 
 	if (!inv.octaves)
 		return pwfq_no_memory(ctx);
 	pwfq_tail_describe(&tail, &found);
 	/* The step is small beside the rate at which the far tail decays. */
-	moments(&inv, 0.05 / pwfq_tail_quantile(&tail, 1e-4 * transform->p_waits), &mean, &square);
-	found.value.wait_stddev = sqrt(square - mean * mean);
+	moments(&inv, 0.05 / pwfq_tail_quantile(&tail, 1e-4 * transform->p_waits), &mean,
+		&variance);
+	found.value.wait_stddev = sqrt(variance);
 	if (!failed && fabs(mean / transform->mean_s - 1) < MEAN_TOLERANCE)
 		*cls = found;
 	free(inv.octaves);

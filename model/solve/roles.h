@@ -5,6 +5,9 @@
 
 #include "base/context.h"
 
+/* The most that an unlimited class may be offered: a load of 1 is often rounded to just below. */
+#define PWFQ_MOST_LOAD (1 - 1e-12)
+
 /* It has traffic, or is backlogged. */
 bool pwfq_class_is_active(const struct pwfq_class *cls);
 /* It is active, and no backlogged class has a better priority. */

@@ -4,6 +4,7 @@
 
 #include "solve/chain/chain.h"
 #include "solve/chain/steady.h"
+#include "solve/roles.h"
 
 /* A queue with no limit is cut where it loses less than this. */
 #define CUT_LOSS 1e-11
@@ -12,12 +13,6 @@
 #define TELLING_CUT 256
 /* What divides by a share of packets below this would have no correct digit. */
 #define LEAST_SHARE (1e10 * PWFQ_MARKOV_LEAST)
-
-static bool is_unlimited(const struct pwfq_scenario *scenario, const struct pwfq_class *cls)
-{
-	return !cls->limit && !scenario->link.limit && !cls->backlogged &&
-	       pwfq_class_rate_pps(cls) > 0;
-}
 
 static enum pwfq_status check_class(struct pwfq_context *ctx, const struct pwfq_link *link,
 				    const struct pwfq_class *cls)
@@ -36,7 +31,7 @@ static enum pwfq_status check_class(struct pwfq_context *ctx, const struct pwfq_
 					 "class %s has %s arrivals, not poisson, ge, mmpp or map",
 					 cls->name, pwfq_source_name(&cls->sources[i]));
 	}
-	if (cls->size.kind != PWFQ_SIZE_EXP && (cls->backlogged || pwfq_class_rate_pps(cls) > 0))
+	if (cls->size.kind != PWFQ_SIZE_EXP && pwfq_class_is_active(cls))
 		return pwfq_fail(ctx, PWFQ_UNSUPPORTED, "the sizes of class %s are not exponential",
 				 cls->name);
 	return PWFQ_OK;
@@ -68,7 +63,7 @@ static double load_up_to(const struct pwfq_scenario *scenario, unsigned int prio
 	for (size_t i = 0; i < scenario->n_classes; i++) {
 		const struct pwfq_class *cls = &scenario->classes[i];
 
-		if (cls->prio <= prio && (all || is_unlimited(scenario, cls)))
+		if (cls->prio <= prio && (all || pwfq_class_is_unlimited(&scenario->link, cls)))
 			bps += cls->backlogged ? scenario->link.rate_bps :
 						 pwfq_class_rate_bps(cls, NULL);
 	}
@@ -83,11 +78,13 @@ static void first_limits(const struct pwfq_scenario *scenario, double margin, ui
 		double load;
 
 		limits[i] = cls->limit;
-		if (!is_unlimited(scenario, cls))
+		if (!pwfq_class_is_unlimited(&scenario->link, cls))
 			continue;
 		load = load_up_to(scenario, cls->prio, false);
-		limits[i] = fmin(margin * (LEAST_CUT + (load < 1 ? log(CUT_LOSS) / log(load) : 0)),
-				 INT32_MAX);
+		limits[i] =
+			fmin(margin * (LEAST_CUT +
+				       (load <= PWFQ_MOST_LOAD ? log(CUT_LOSS) / log(load) : 0)),
+			     INT32_MAX);
 	}
 }
 
@@ -115,29 +112,16 @@ static enum pwfq_status fits(struct pwfq_context *ctx, const struct pwfq_scenari
 	return pwfq_chain_check_size(ctx, &model);
 }
 
-static enum pwfq_status overloaded(struct pwfq_context *ctx, const struct pwfq_class *cls)
-{
-	return pwfq_fail(ctx, PWFQ_UNSTABLE,
-			 "class %s has no limit and is offered more than the link can give it",
-			 cls->name);
-}
-
 static enum pwfq_status check_loads(struct pwfq_context *ctx, const struct pwfq_scenario *scenario)
 {
 	for (size_t i = 0; i < scenario->n_classes; i++) {
 		const struct pwfq_class *cls = &scenario->classes[i];
 
-		if (is_unlimited(scenario, cls) && (pwfq_chain_is_starved(scenario, i) ||
-						    load_up_to(scenario, cls->prio, false) >= 1))
-			return overloaded(ctx, cls);
+		if (pwfq_class_is_unlimited(&scenario->link, cls) &&
+		    load_up_to(scenario, cls->prio, false) > PWFQ_MOST_LOAD)
+			return pwfq_class_unstable(ctx, cls);
 	}
-	return PWFQ_OK;
-}
-
-static double loss_of(const struct chain_flows *flows)
-{
-	return (flows->refused_pps + flows->pushed_pps) /
-	       (flows->refused_pps + flows->admitted_pps);
+	return pwfq_check_starved(ctx, scenario);
 }
 
 /*
@@ -151,14 +135,14 @@ static enum pwfq_status move_cuts(struct pwfq_context *ctx, const struct pwfq_sc
 	*again = false;
 	for (int k = 0; k < m->n_queues; k++) {
 		const struct chain_queue *queue = &m->queues[k];
-		double loss = loss_of(&steady->flows[k]);
+		double loss = chain_loss(&steady->flows[k]);
 
-		if (!is_unlimited(scenario, queue->cls) || loss < CUT_LOSS)
+		if (!pwfq_class_is_unlimited(&scenario->link, queue->cls) || loss < CUT_LOSS)
 			continue;
 		if (load_up_to(scenario, queue->cls->prio, true) >= 1 &&
 		    queue->limit >= TELLING_CUT && losses[k] > 0 && loss > 0.45 * losses[k] &&
 		    steady->flows[k].length_mean > 0.45 * queue->limit)
-			return overloaded(ctx, queue->cls);
+			return pwfq_class_unstable(ctx, queue->cls);
 		losses[k] = loss;
 		limits[queue->index] *= 2;
 		*again = true;
@@ -177,7 +161,7 @@ static void report_means(const struct chain_model *m, int k, const struct chain_
 	if (cls->backlogged)
 		return;
 	/* What a queue with no limit loses at its cut is not lost in the scenario. */
-	figures->loss = loss_of(flows);
+	figures->loss = chain_loss(flows);
 	if (figures->loss < LEAST_SHARE || (!cls->limit && m->shared_limit == CHAIN_NO_LIMIT))
 		figures->loss = 0;
 	figures->queue_mean =
@@ -232,24 +216,6 @@ static enum pwfq_status report(struct pwfq_context *ctx, const struct chain_mode
 	return PWFQ_OK;
 }
 
-/* A class outside the chain sends nothing; if it has traffic, it is starved. */
-static void report_absent(const struct pwfq_scenario *scenario, struct pwfq_result *result)
-{
-	for (size_t i = 0; i < scenario->n_classes; i++) {
-		const struct pwfq_class *cls = &scenario->classes[i];
-		struct pwfq_figures *figures = &result->classes[i].value;
-
-		figures->throughput_pps = figures->throughput_bps = 0;
-		if (cls->backlogged)
-			continue;
-		figures->queue_mean = 0;
-		if (pwfq_chain_is_starved(scenario, i) && pwfq_class_rate_pps(cls) > 0) {
-			figures->loss = 1;
-			figures->queue_mean = cls->limit;
-		}
-	}
-}
-
 static enum pwfq_status solve_with(struct pwfq_context *ctx, const struct pwfq_scenario *scenario,
 				   bool distributions, struct pwfq_result *result)
 {
@@ -258,7 +224,7 @@ static enum pwfq_status solve_with(struct pwfq_context *ctx, const struct pwfq_s
 	uint32_t limits[PWFQ_MAX_CLASSES];
 
 	first_limits(scenario, 1, limits);
-	report_absent(scenario, result);
+	pwfq_report_unserved(scenario, result);
 	for (bool again = true; again && !status;) {
 		struct chain_steady steady = { 0 };
 		struct chain_model model;

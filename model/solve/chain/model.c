@@ -4,19 +4,11 @@
 
 #include "numeric/markov.h"
 #include "solve/chain/model.h"
+#include "solve/roles.h"
 
 #define MIB (1024.0 * 1024)
 /* Slots and moves are numbered in 32 bits. */
 #define MAX_COUNT 4e9
-
-bool pwfq_chain_is_starved(const struct pwfq_scenario *scenario, size_t index)
-{
-	for (size_t i = 0; i < scenario->n_classes; i++)
-		if (scenario->classes[i].backlogged &&
-		    scenario->classes[i].prio < scenario->classes[index].prio)
-			return true;
-	return false;
-}
 
 static void add_queue(const struct pwfq_scenario *scenario, size_t index, uint32_t limit,
 		      struct chain_model *m)
@@ -128,13 +120,9 @@ void pwfq_chain_outline(const struct pwfq_scenario *scenario, const uint32_t *li
 		.bytes_per_s = link->rate_bps / 8,
 		.shared_limit = link->limit ? link->limit : CHAIN_NO_LIMIT,
 	};
-	for (size_t i = 0; i < scenario->n_classes; i++) {
-		const struct pwfq_class *cls = &scenario->classes[i];
-
-		if ((cls->backlogged || pwfq_class_rate_pps(cls) > 0) &&
-		    !pwfq_chain_is_starved(scenario, i))
+	for (size_t i = 0; i < scenario->n_classes; i++)
+		if (pwfq_class_is_served(scenario, i))
 			add_queue(scenario, i, limits[i], m);
-	}
 	outline_lattice(m);
 	outline_size(m);
 }

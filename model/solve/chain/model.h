@@ -66,7 +66,8 @@ struct chain_move {
 	double rate;
 	/* The rate of packets that these describe: above @rate for one in the midst of a batch. */
 	double pps;
-	uint32_t ahead; /* of the admitted packet, in its queue */
+	uint32_t ahead;	 /* of the batch's last admitted packet, in its queue */
+	uint32_t joined; /* how many of the batch are then in that queue */
 };
 
 static inline bool chain_has(uint64_t set, int queue)
@@ -82,8 +83,6 @@ static inline uint32_t chain_slot(const struct chain_model *m, const struct chai
 
 /* model.c */
 
-/* True if a backlogged class of better priority leaves it nothing. */
-bool pwfq_chain_is_starved(const struct pwfq_scenario *scenario, size_t index);
 /* Finds the queues and the chain's size, with @limits for the classes' own. Allocates nothing. */
 void pwfq_chain_outline(const struct pwfq_scenario *scenario, const uint32_t *limits,
 			struct chain_model *m);

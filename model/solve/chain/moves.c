@@ -209,11 +209,11 @@ static struct chain_move *admit_batch(const struct chain_model *m, struct chain_
 				      const struct chain_stream *stream, uint32_t branch,
 				      double rate, struct chain_move *move)
 {
+	struct chain_move kind = plain;
 	int k = stream->queue;
 
 	do {
-		struct chain_move kind = plain;
-
+		kind.admitted = kind.served = CHAIN_NOBODY;
 		kind.victim = choose_victim(m, to, k);
 		if (kind.victim == k) {
 			emit(m, to, &kind, rate, move);
@@ -229,6 +229,7 @@ static struct chain_move *admit_batch(const struct chain_model *m, struct chain_
 			kind.served = m->fluid ? CHAIN_NOBODY : k;
 		}
 		to->length[k] += kind.served == CHAIN_NOBODY;
+		kind.joined += kind.served == CHAIN_NOBODY;
 		emit(m, to, &kind, rate * (1 - stream->more), move);
 		move++->pps = rate;
 		rate *= stream->more;

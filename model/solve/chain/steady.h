@@ -16,6 +16,12 @@ struct chain_flows {
 	uint32_t most_ahead; /* of an arrival, but for a negligible share */
 };
 
+static inline double chain_loss(const struct chain_flows *flows)
+{
+	return (flows->refused_pps + flows->pushed_pps) /
+	       (flows->refused_pps + flows->admitted_pps);
+}
+
 struct chain_steady {
 	uint32_t states;
 	uint32_t *slot;

@@ -7,7 +7,7 @@
  * vector over places, and a move that serves the class shifts it by one. A push-out leads to a
  * node with a shorter vector, so that the last place falls off the end.
  *
- * Without a shared limit, neither the packets behind nor the worse priorities affect the wait,
+ * Unless a shared limit binds, neither the packets behind nor the worse priorities affect the wait,
  * and nodes leave them out. Nodes are only expanded once the packet can be in them.
  *
  * Time advances by uniformisation. Under fluid sharing, wait is sojourn less the packet's time at
@@ -32,6 +32,8 @@
 #define PROGRESS_WORK 1e8
 /* Stepping ends when only this share of the packets still waits. */
 #define LAST_SHARE 1e-9
+/* A shared limit does not bind if no class loses more than this. */
+#define RARE_LOSS 1e-10
 
 struct edge {
 	uint32_t node;
@@ -51,6 +53,7 @@ struct node {
 struct tagged {
 	struct chain_model view;
 	int queue;
+	bool reduced; /* nodes leave out what is behind the packet */
 	uint32_t places;
 	double steps_per_s;
 	struct chain_move *moves;
@@ -64,15 +67,20 @@ struct tagged {
 	bool too_large;
 };
 
-static bool is_reduced(const struct chain_model *m)
+static bool shared_limit_binds(const struct chain_model *m, const struct chain_steady *steady)
 {
-	return m->shared_limit == CHAIN_NO_LIMIT;
+	for (int k = 0; k < m->n_queues && m->shared_limit != CHAIN_NO_LIMIT; k++)
+		if (chain_loss(&steady->flows[k]) > RARE_LOSS)
+			return true;
+	return false;
 }
 
-static void set_view(struct tagged *t, const struct chain_model *m)
+static void set_view(struct tagged *t, const struct chain_model *m,
+		     const struct chain_steady *steady)
 {
 	t->view = *m;
-	if (!is_reduced(m))
+	t->reduced = !shared_limit_binds(m, steady);
+	if (!t->reduced)
 		return;
 	t->view.backlogged |= 1ULL << t->queue;
 	for (int k = 0; k < m->n_queues; k++)
@@ -131,7 +139,7 @@ static struct node *find_node(struct tagged *t, uint32_t slot)
 	if (t->node_of[slot])
 		return &t->nodes[t->node_of[slot] - 1];
 	pwfq_chain_state(&t->view, slot, &s);
-	if (!is_reduced(&t->view) && s.length[t->queue] < width)
+	if (!t->reduced && s.length[t->queue] < width)
 		width = s.length[t->queue];
 	if (t->n_nodes == MAX_NODES || width > MAX_CELLS - t->n_cells) {
 		t->too_large = true;
@@ -185,31 +193,40 @@ static void add_mass(struct tagged *t, int side, struct node *node, uint32_t pla
 		node->live[side] = place + 1;
 }
 
-/* Puts each arrival where it finds itself. */
+/*
+ * Puts the packets of an arrival where they find themselves, with @weight for each packet a second.
+ * The rest of a batch takes up shared room, so each then starts in the state that the batch leaves.
+ */
+static void seed_move(struct tagged *t, const struct chain_move *move, double weight)
+{
+	int queue = move->admitted == CHAIN_NOBODY && !t->reduced ? move->victim : move->admitted;
+	double mass = weight * (t->reduced ? move->pps : move->rate);
+	struct node *node;
+
+	if (queue != t->queue)
+		return;
+	if (move->served == queue) {
+		t->sent[0] += weight * move->pps;
+		return;
+	}
+	if (!move->joined || mass < CHAIN_NEGLIGIBLE)
+		return;
+	node = find_node(t, project(t, move->slot));
+	for (uint32_t i = 0; node && i < (t->reduced ? 1 : move->joined); i++)
+		add_mass(t, 0, node, move->ahead - i, mass);
+}
+
 static void seed(struct tagged *t, const struct chain_model *m, const struct chain_steady *steady)
 {
-	double admitted_pps = steady->flows[t->queue].admitted_pps;
-
 	for (uint32_t i = 0; i < steady->states && !t->too_large; i++) {
 		struct chain_state s;
 		size_t count;
 
 		pwfq_chain_state(m, steady->slot[i], &s);
 		count = pwfq_chain_moves(m, &s, t->moves);
-		for (const struct chain_move *move = t->moves; move < t->moves + count; move++) {
-			double mass = steady->pi[i] * move->pps / admitted_pps;
-			struct node *node;
-
-			if (move->admitted != t->queue || mass < CHAIN_NEGLIGIBLE)
-				continue;
-			if (move->served == t->queue) {
-				t->sent[0] += mass;
-				continue;
-			}
-			node = find_node(t, project(t, move->slot));
-			if (node)
-				add_mass(t, 0, node, move->ahead, mass);
-		}
+		for (size_t j = 0; j < count; j++)
+			seed_move(t, &t->moves[j],
+				  steady->pi[i] / steady->flows[t->queue].admitted_pps);
 	}
 }
 
@@ -366,7 +383,7 @@ enum pwfq_status pwfq_chain_wait(struct pwfq_context *ctx, const struct chain_mo
 	enum pwfq_status status = allocate(&t, m) ? PWFQ_OK : pwfq_no_memory(ctx);
 
 	if (!status) {
-		set_view(&t, m);
+		set_view(&t, m, steady);
 		t.steps_per_s = fastest_rate(&t);
 		t.sent[0] = 0;
 		seed(&t, m, steady);

@@ -159,8 +159,7 @@ static void free_system(struct mg1_system *sys)
 	free(sys);
 }
 
-/* How long the counts run shows only in counting them, so this is the first pass, which is bounded.
- */
+/* Only counting shows how long the counts run, so this is the first pass, which is bounded. */
 static enum pwfq_status fits(struct pwfq_context *ctx, const struct pwfq_scenario *scenario,
 			     enum pwfq_accuracy *accuracy)
 {

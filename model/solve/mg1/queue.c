@@ -6,6 +6,7 @@
 
 #include "numeric/simd.h"
 #include "solve/mg1/priority.h"
+#include "solve/roles.h"
 
 /* A class that loses less than this in each busy period is lossless to the worse ones. */
 #define LOSSLESS 1e-13
@@ -135,8 +136,7 @@ static enum pwfq_status balance(struct mg1_system *sys, size_t k, const double *
 	return PWFQ_OK;
 }
 
-/* The packets of limited class @k that are sent after a vacation of each type, until it is clear.
- */
+/* The packets that limited class @k sends after a vacation of each type, until it is clear. */
 static enum pwfq_status clear_limited(struct mg1_system *sys, size_t k, double *sent)
 {
 	struct mg1_class *cls = &sys->classes[k];
@@ -155,14 +155,6 @@ static enum pwfq_status clear_limited(struct mg1_system *sys, size_t k, double *
 	cls->lossless &= cls->pps * cls->round_s[k] < 1;
 	close_queue(&q);
 	return status;
-}
-
-static enum pwfq_status unstable(struct pwfq_context *ctx, const struct pwfq_scenario *scenario,
-				 const struct mg1_class *cls)
-{
-	return pwfq_fail(ctx, PWFQ_UNSTABLE,
-			 "class %s has no limit and is offered more than the link can give it",
-			 scenario->classes[cls->index].name);
 }
 
 static bool all_lossless(const struct mg1_system *sys, size_t end)
@@ -198,8 +190,8 @@ enum pwfq_status pwfq_mg1_find_rounds(struct mg1_system *sys, const struct pwfq_
 		double load = cls->pps * round_s[k];
 		enum pwfq_status status;
 
-		if (cls->limit == MG1_NO_LIMIT && load > 1 - 1e-12)
-			return unstable(sys->ctx, scenario, cls);
+		if (cls->limit == MG1_NO_LIMIT && load > PWFQ_MOST_LOAD)
+			return pwfq_class_unstable(sys->ctx, &scenario->classes[cls->index]);
 		memcpy(cls->round_s, round_s, sizeof(round_s));
 		cls->lossless = true;
 		for (size_t j = 0; j < sys->n_types; j++)
@@ -218,7 +210,8 @@ enum pwfq_status pwfq_mg1_find_rounds(struct mg1_system *sys, const struct pwfq_
 			continue;
 		for (size_t j = k + 1; j < sys->n_classes; j++)
 			if (sys->classes[j].limit == MG1_NO_LIMIT)
-				return unstable(sys->ctx, scenario, &sys->classes[j]);
+				return pwfq_class_unstable(
+					sys->ctx, &scenario->classes[sys->classes[j].index]);
 		sys->n_classes = sys->n_types = k + 1;
 	}
 	return PWFQ_OK;
