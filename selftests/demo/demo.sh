@@ -63,7 +63,7 @@ if [ -n "${TRACE:-}" ]; then
 else
 	use_office
 fi
-daemon=(pwfqd --config "$config" --interval 5s ${DURATION:+--duration "$DURATION"}
+daemon=(pwfqd --config "$config" ${DURATION:+--duration "$DURATION"}
 	${LISTEN:+--listen "$LISTEN"})
 "${daemon[@]}" --check >/dev/null
 

@@ -80,18 +80,19 @@ test_idle_time_earns_no_credit()
 	near "wait of the third after a pause" "${t[2.delay_max_ns]}" 20e6 0.5
 }
 
-# The parent stalls the backlogged link for a second. Only 4 ms of that are made up, and the packet
+# The parent stalls the backlogged link for four seconds. Only 4 ms are made up, and the packet
 # that the parent has peeked at is already paid for.
 test_lateness_is_made_up_within_a_bound()
 {
-	under_tbf 8kbit 2k
+	under_tbf 2kbit 2k
 	add rate 8mbit limits 100
 	queue count=100
-	offer -i 2000 count=0 'then' \
+	sleep 0.1 # until the parent's burst is spent
+	offer -i 5000 count=0 'then' \
 		tc qdisc change dev out0 root handle 9: tbf rate 1gbit burst 1m limit 1m
 	near "time made up, ns" $(((t[received] - 2) * 1000000 - t[span_ns])) 4e6 2
 	count
-	between "time given up, ns" "${n[late_ns]}" 1e7 1e9
+	between "time given up, ns" "${n[late_ns]}" 3e9 4e9
 }
 
 test_service_is_not_preempted()
