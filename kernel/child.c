@@ -14,7 +14,8 @@
  */
 #include "stats.h"
 
-/* Added to our qlen while a child enqueues: the arrival, which it may report as dropped, and one. */
+/* Added to our qlen while a child enqueues: the arrival, which it may report as dropped, and one.
+ */
 #define PWFQ_QLEN_HOLD 2
 
 /* Counts what the child has dropped or added on its own since it was last looked at. */
@@ -55,7 +56,8 @@ static int pwfq_child_arrive(struct sk_buff *skb, struct Qdisc *sch, struct sk_b
 	u64 now = ktime_get_ns();
 	int ret;
 
-	cl->child_wire_len = pwfq_count_arrival(q, cl, id, len, now);
+	cl->child_wire_len = pwfq_wire_len(q, skb, pwfq_segments(skb));
+	pwfq_count_arrival(q, cl, id, len, cl->child_wire_len, now);
 	pwfq_child_update(cl, now);
 	ret = qdisc_enqueue(skb, cl->child, to_free);
 	if (ret == NET_XMIT_SUCCESS) {
@@ -132,7 +134,7 @@ struct sk_buff *pwfq_child_dequeue(struct pwfq_qdisc *q, u32 id, u64 now)
 
 	cl->child_qlen--;
 	pwfq_child_sync(cl);
-	wire_len = pwfq_link_wire_len(&q->link, qdisc_pkt_len(skb));
+	wire_len = pwfq_wire_len(q, skb, pwfq_segments(skb));
 	cl->child_wire_len = wire_len;
 	/* Nested netems enqueue at the root from their dequeue, and it may then peek at us. */
 	pwfq_child_activate(q, id, now);

@@ -46,11 +46,11 @@ int pwfq_classify_by_filter(struct sk_buff *skb, struct Qdisc *sch, struct tcf_p
 /* Of the classes that are served first, the one with the fewest packets. */
 static noinline int pwfq_control_class(const struct pwfq_qdisc *q)
 {
-	u32 id, best = q->sched.levels[0].first_class;
+	int id, best = -1;
 
-	for (id = best + 1; id < q->config.class_count; id++)
-		if (q->sched.classes[id].level == q->sched.levels &&
-		    pwfq_class_qlen(q, id) < pwfq_class_qlen(q, best))
+	for (id = 0; id < q->config.class_count; id++)
+		if (!q->sched.classes[id].rank &&
+		    (best < 0 || pwfq_class_qlen(q, id) < pwfq_class_qlen(q, best)))
 			best = id;
 	return best;
 }
@@ -130,6 +130,8 @@ static noinline int pwfq_classify_frame(const struct sk_buff *skb, const struct 
 		return pwfq_classify_pppoe(skb, q, offset);
 	case ETH_P_ARP:
 	case ETH_P_PPP_DISC:
+	case ETH_P_SLOW: /* LACP, without which a bond loses the port */
+	case ETH_P_PAE:	 /* 802.1X */
 		return pwfq_control_class(q);
 	default:
 		return pwfq_default_class(q);

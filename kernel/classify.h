@@ -28,8 +28,7 @@ pwfq_hot int pwfq_classify_by_priority(const struct sk_buff *skb, struct Qdisc *
 	const struct pwfq_qdisc *q = qdisc_priv(sch);
 	u32 id = skb->priority - sch->handle - 1;
 
-	/* Without a handle, as a default qdisc has, a priority is a band and names no class. */
-	return id < q->config.class_count && sch->handle ? (int)id : PWFQ_UNCLASSIFIED;
+	return id < q->named_classes ? (int)id : PWFQ_UNCLASSIFIED;
 }
 
 /* The class of a packet, from 0, or a PWFQ_FILTER_* verdict. */

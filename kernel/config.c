@@ -173,6 +173,9 @@ int pwfq_config_commit(struct Qdisc *sch, const struct pwfq_config *config)
 	for (id = config->class_count; id < old_count; id++) {
 		q->stats.removed_drops += pwfq_class_purge(sch, id);
 		q->with_child &= ~BIT_ULL(id);
+		/* Its departures leave the totals, and the busy counters must not go back. */
+		q->idle.wire_bytes -= q->classes[id]->stats.departure_wire_bytes;
+		q->idle.packets -= q->classes[id]->stats.departures;
 	}
 
 	now = ktime_get_ns();
@@ -182,6 +185,8 @@ int pwfq_config_commit(struct Qdisc *sch, const struct pwfq_config *config)
 	pwfq_apply_limits(&q->buffer, config);
 	for (id = 0; id < TC_PWFQ_DSCP_COUNT; id++)
 		q->dscp_class[id] = (config->dscp_map[id] ?: config->default_class) - 1;
+	/* Without a handle, as a default qdisc has, a priority is a band and names no class. */
+	q->named_classes = sch->handle ? config->class_count : 0;
 	q->config = *config;
 	q->stats.generation++;
 	pwfq_trim(sch, now);

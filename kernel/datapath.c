@@ -12,8 +12,10 @@ static_assert((int)PWFQ_OVER_LIMIT == TC_PWFQ_DROP_LIMIT &&
 /* Takes a packet that has been unlinked from its class's list out of the class's counts. */
 pwfq_hot void pwfq_release(struct pwfq_qdisc *q, struct pwfq_class *cl, u32 id, struct sk_buff *skb)
 {
-	pwfq_buffer_remove(&q->buffer, id, qdisc_pkt_len(skb), pwfq_skb_cb(skb)->truesize);
-	cl->enqueue_sum_ns -= pwfq_skb_cb(skb)->enqueue_ns;
+	const struct pwfq_skb_cb cb = *pwfq_skb_cb(skb);
+
+	pwfq_buffer_remove(&q->buffer, id, qdisc_pkt_len(skb), cb.truesize);
+	cl->enqueue_sum_ns -= cb.enqueue_ns;
 	skb->next = NULL;
 	skb->prev = NULL;
 }
@@ -101,16 +103,18 @@ static noinline int pwfq_overflow(struct sk_buff *skb, struct Qdisc *sch, struct
 pwfq_hot int pwfq_arrive(struct sk_buff *skb, struct Qdisc *sch, struct sk_buff **to_free, u32 id)
 {
 	struct pwfq_qdisc *q = qdisc_priv(sch);
-	u64 now = ktime_get_ns();
-	struct pwfq_class *cl = q->classes[id];
-	u32 len = qdisc_pkt_len(skb);
-	u32 wire_len = pwfq_count_arrival(q, cl, id, len, now);
+	struct pwfq_skb_cb *cb = pwfq_skb_cb(skb);
+	struct pwfq_class *cl;
+	u32 len;
 
-	*pwfq_skb_cb(skb) = (struct pwfq_skb_cb){
-		.enqueue_ns = now,
-		.wire_len = wire_len,
-		.truesize = skb->truesize,
-	};
+	cb->segments = pwfq_segments(skb);
+	cb->wire_len = pwfq_wire_len(q, skb, cb->segments);
+	cb->enqueue_ns = ktime_get_ns();
+	cl = q->classes[id];
+	len = qdisc_pkt_len(skb);
+	pwfq_count_arrival(q, cl, id, len, cb->wire_len, cb->enqueue_ns);
+
+	cb->truesize = skb->truesize;
 	if (unlikely(pwfq_buffer_check(&q->buffer, id, len, skb->truesize) != PWFQ_ADMIT))
 		return pwfq_overflow(skb, sch, to_free, id);
 	return pwfq_append(skb, sch, cl, id);
@@ -167,14 +171,15 @@ pwfq_hot bool pwfq_throttled(struct Qdisc *sch, u64 now)
 
 /* Puts a packet that has left its class on the wire. */
 pwfq_hot void pwfq_depart(struct sk_buff *skb, struct Qdisc *sch, struct pwfq_class *cl,
-			  u32 wire_len, u64 now)
+			  u32 wire_len, u32 segments, u64 now)
 {
 	struct pwfq_qdisc *q = qdisc_priv(sch);
+	u32 len = qdisc_pkt_len(skb);
 
-	qdisc_bstats_update(sch, skb);
-	qdisc_qstats_backlog_dec(sch, skb);
+	_bstats_update(&sch->bstats, len, segments);
+	sch->qstats.backlog -= len;
 	sch->q.qlen--;
-	pwfq_count_departure(q, cl, qdisc_pkt_len(skb), wire_len, now);
+	pwfq_count_departure(q, cl, len, wire_len, now);
 	if (q->config.rate) {
 		pwfq_link_forgive(&q->link, now);
 		pwfq_link_send(&q->link, wire_len);
@@ -187,12 +192,13 @@ pwfq_hot struct sk_buff *pwfq_serve(struct Qdisc *sch, u32 id, u64 now)
 	struct pwfq_qdisc *q = qdisc_priv(sch);
 	struct pwfq_class *cl = q->classes[id];
 	struct sk_buff *skb = cl->head, *next = skb->next;
+	u64 wait_ns = now - pwfq_skb_cb(skb)->enqueue_ns;
 	u32 wire_len = pwfq_skb_cb(skb)->wire_len;
 
-	cl->head = next;
 	pwfq_release(q, cl, id, skb);
-	pwfq_count_wait(cl, now - pwfq_skb_cb(skb)->enqueue_ns);
-	pwfq_depart(skb, sch, cl, wire_len, now);
+	cl->head = next;
+	pwfq_count_wait(cl, wait_ns);
+	pwfq_depart(skb, sch, cl, wire_len, pwfq_skb_cb(skb)->segments, now);
 	pwfq_sched_sent(&q->sched, id, wire_len, next ? pwfq_skb_cb(next)->wire_len : 0);
 	return skb;
 }
@@ -218,7 +224,7 @@ static noinline struct sk_buff *pwfq_dequeue_with_children(struct Qdisc *sch)
 
 		skb = pwfq_child_dequeue(q, id, now);
 		if (skb) {
-			pwfq_depart(skb, sch, cl, cl->child_wire_len, now);
+			pwfq_depart(skb, sch, cl, cl->child_wire_len, pwfq_segments(skb), now);
 			return skb;
 		}
 	}

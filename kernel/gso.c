@@ -35,7 +35,8 @@ static int pwfq_drop_unsplit(struct sk_buff *skb, struct Qdisc *sch, struct sk_b
 	struct pwfq_qdisc *q = qdisc_priv(sch);
 	struct pwfq_class *cl = q->classes[id];
 
-	pwfq_count_arrival(q, cl, id, qdisc_pkt_len(skb), ktime_get_ns());
+	pwfq_count_arrival(q, cl, id, qdisc_pkt_len(skb), pwfq_wire_len(q, skb, pwfq_segments(skb)),
+			   ktime_get_ns());
 	cl->stats.drops[TC_PWFQ_DROP_GSO]++;
 	return qdisc_drop(skb, sch, to_free);
 }

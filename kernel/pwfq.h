@@ -46,6 +46,16 @@ struct pwfq_class {
 };
 
 /*
+ * What the busy counters leave out of the totals, modulo 2^64: the departures that left nothing
+ * waiting, and the time after them. A backlogged link, which has no time to spare, adds nothing.
+ */
+struct pwfq_idle {
+	u64 ns;
+	u64 wire_bytes;
+	u64 packets;
+};
+
+/*
  * The root qdisc's lock guards all that packets touch. Whoever changes config or the set of
  * classes holds RTNL as well, so either lock is enough to read those.
  */
@@ -56,7 +66,9 @@ struct pwfq_qdisc {
 	u64 stalled;	/* those whose child holds packets but would not release one */
 	u64 last_departure_ns;
 	u32 last_wire_len;
-	bool busy; /* work has been waiting ever since the last departure */
+	u8 named_classes; /* how many of them skb->priority can name */
+	bool busy;	  /* work has been waiting ever since the last departure */
+	struct pwfq_idle idle;
 	struct pwfq_link link;
 	struct tc_pwfq_qdisc_stats stats;
 	u8 dscp_class[TC_PWFQ_DSCP_COUNT]; /* from 0, with the default filled in */
@@ -78,7 +90,8 @@ struct pwfq_skb_cb {
 	u64 enqueue_ns;
 	u32 wire_len;
 	u32 truesize; /* as charged to memlimit */
-};
+	u32 segments; /* for bstats, which would look at the far end of the packet for it */
+} __packed __aligned(4);
 
 static inline struct pwfq_skb_cb *pwfq_skb_cb(const struct sk_buff *skb)
 {
@@ -103,6 +116,20 @@ static inline u32 pwfq_class_qlen(const struct pwfq_qdisc *q, u32 id)
 pwfq_hot bool pwfq_must_split(const struct pwfq_qdisc *q, const struct sk_buff *skb)
 {
 	return skb_is_gso(skb) && q->config.split_gso;
+}
+
+/* The packets that this one will be on the wire. An untrusted source may leave the count 0. */
+pwfq_hot u32 pwfq_segments(const struct sk_buff *skb)
+{
+	return unlikely(skb_is_gso(skb)) ? skb_shinfo(skb)->gso_segs ?: 1 : 1;
+}
+
+/* Each segment of a GSO packet that is kept whole bears the link's overhead. */
+pwfq_hot u32 pwfq_wire_len(const struct pwfq_qdisc *q, const struct sk_buff *skb, u32 segments)
+{
+	if (unlikely(segments > 1))
+		return pwfq_link_train_len(&q->link, qdisc_pkt_len(skb), segments);
+	return pwfq_link_wire_len(&q->link, qdisc_pkt_len(skb));
 }
 
 /* datapath.c */

@@ -48,6 +48,19 @@ void pwfq_class_read(struct pwfq_qdisc *q, u32 id, struct tc_pwfq_class_stats *s
 	stats->wait_p99_ns = pwfq_wait_quantile(cl, stats->wait_count, 100);
 }
 
+static void pwfq_read_busy(const struct pwfq_qdisc *q, struct tc_pwfq_qdisc_stats *stats)
+{
+	u32 id;
+
+	stats->busy_ns = q->last_departure_ns - q->idle.ns;
+	stats->busy_wire_bytes = -q->idle.wire_bytes - q->last_wire_len;
+	stats->busy_packets = -q->idle.packets;
+	for (id = 0; id < q->config.class_count; id++) {
+		stats->busy_wire_bytes += q->classes[id]->stats.departure_wire_bytes;
+		stats->busy_packets += q->classes[id]->stats.departures;
+	}
+}
+
 int pwfq_dump_stats(struct Qdisc *sch, struct gnet_dump *d)
 {
 	struct pwfq_qdisc *q = qdisc_priv(sch);
@@ -56,6 +69,7 @@ int pwfq_dump_stats(struct Qdisc *sch, struct gnet_dump *d)
 	sch_tree_lock(sch);
 	stats = q->stats;
 	stats.time_ns = ktime_get_ns();
+	pwfq_read_busy(q, &stats);
 	stats.late_ns = q->link.lost_ns;
 	stats.memory_bytes = q->buffer.mem;
 	sch_tree_unlock(sch);

@@ -30,8 +30,9 @@ struct pwfq_link {
 	uint32_t byte_frac; /* and 2^-32 ns */
 	uint32_t free_frac; /* the part of free_ns below a nanosecond, carried to the next packet */
 	uint64_t lost_ns;   /* all the lateness that was given up */
-	int32_t overhead;
-	uint32_t mpu; /* at least 1, once set */
+	int64_t overhead;
+	int64_t mpu;	     /* at least 1, once set */
+	uint64_t plain_span; /* this many lengths from mpu up need neither framing nor clamping */
 	enum pwfq_link_framing framing;
 };
 
@@ -63,25 +64,26 @@ static inline void pwfq_link_set_framing(struct pwfq_link *link, int32_t overhea
 {
 	link->overhead = overhead;
 	link->mpu = mpu ? mpu : 1;
+	link->plain_span = framing == PWFQ_LINK_PLAIN ? PWFQ_CORE_MAX_LEN - link->mpu : 0;
 	link->framing = framing;
 }
 
 /* The bytes that a packet of @len takes on the wire, from 1 to PWFQ_CORE_MAX_LEN. */
 pwfq_hot uint32_t pwfq_link_wire_len(const struct pwfq_link *link, uint32_t len)
 {
-	int64_t padded = (int64_t)len + link->overhead;
+	int64_t padded = len + link->overhead;
 	uint32_t wire = (uint32_t)padded;
 
-	if (pwfq_rare(padded > PWFQ_CORE_MAX_LEN))
-		return PWFQ_CORE_MAX_LEN;
-	if (padded < link->mpu)
-		wire = link->mpu;
-	if (link->framing == PWFQ_LINK_PLAIN)
+	if (!pwfq_rare((uint64_t)(padded - link->mpu) >= link->plain_span))
 		return wire;
 
+	if (padded > PWFQ_CORE_MAX_LEN)
+		return PWFQ_CORE_MAX_LEN;
+	if (padded < link->mpu)
+		wire = (uint32_t)link->mpu;
 	if (link->framing == PWFQ_LINK_ATM)
 		wire = (wire + 47) / 48 * 53;
-	else
+	else if (link->framing == PWFQ_LINK_PTM)
 		wire += (wire + 63) / 64;
 	return wire < PWFQ_CORE_MAX_LEN ? wire : PWFQ_CORE_MAX_LEN;
 }

@@ -9,8 +9,11 @@
  * behind, the least F among the classes with S <= V wins, and V grows by length / (the sum of
  * all weights of the level, backlogged or not). Of equal tags the lower class wins.
  *
- * A backlogged class is in one of its level's two lists: "eligible" (S <= V) ordered by F, or
- * "pending" ordered by S. A packet enters each at most once, and the order is exact.
+ * A backlogged class is in one of its level's two lists: "ready", ordered by F, or "early"
+ * (S > V), ordered by S. A class that has just sent goes straight to "ready", whatever its S:
+ * while the whole level is backlogged, V passes S in time, and the first class with S <= V is
+ * near the front. Only when there is none do they all move to "early", to find the least S.
+ * Either way the order of service is exact.
  *
  * Use:
  *	on an arrival to an empty class:	pwfq_sched_activate(s, id, len);
@@ -44,13 +47,12 @@ struct pwfq_sched_params {
 	uint32_t weight; /* 1 to PWFQ_CORE_MAX_WEIGHT */
 };
 
+/* A level of one class needs no tags: that class stays in "ready", backlogged or not. */
 struct pwfq_sched_level {
 	uint64_t vtime; /* V */
-	uint64_t step;	/* what a byte adds to V; 0 for a level of one class, which needs no tags */
-	uint64_t bit;	/* this level in pwfq_sched.busy_levels */
-	uint32_t first_class;
-	struct pwfq_order eligible;
-	struct pwfq_order pending;
+	uint64_t step;	/* what a byte adds to V; 0 for a level of one class */
+	struct pwfq_order ready;
+	struct pwfq_order early;
 };
 
 struct pwfq_sched_class {
@@ -59,6 +61,7 @@ struct pwfq_sched_class {
 	uint64_t finish;	 /* F */
 	uint64_t step;		 /* what a byte adds to F */
 	struct pwfq_sched_level *level;
+	uint8_t rank; /* of its level, which is that bit of busy_levels */
 	bool active;
 };
 
@@ -116,14 +119,16 @@ static inline void pwfq_sched_init_level(struct pwfq_sched *s, uint32_t index,
 			.finish = id,
 			.step = step << PWFQ_CORE_CLASS_BITS,
 			.level = level,
+			.rank = (uint8_t)index,
 		};
 	}
 	level->vtime = PWFQ_TAG_CLASS_MASK;
 	level->step = count > 1 ? (uint64_t)(scale / sum) << PWFQ_CORE_CLASS_BITS : 0;
-	level->bit = 1ULL << index;
-	level->first_class = pwfq_lowest_bit(members);
-	pwfq_order_init(&level->eligible);
-	pwfq_order_init(&level->pending);
+	pwfq_order_init(&level->ready);
+	pwfq_order_init(&level->early);
+	if (count == 1)
+		pwfq_order_insert(&level->ready, &s->classes[pwfq_lowest_bit(members)].place,
+				  pwfq_lowest_bit(members));
 }
 
 /* The classes of the mask @among, which is not empty, that have its lowest prio. */
@@ -167,18 +172,12 @@ pwfq_hot bool pwfq_sched_idle(const struct pwfq_sched *s)
 	return !s->busy_levels;
 }
 
-/* Tags the head packet of a class and files the class in the list where it belongs. */
-pwfq_hot void pwfq_sched_file(struct pwfq_sched_level *level, struct pwfq_sched_class *cl,
-			      uint64_t start, uint32_t len)
+/* Tags the head packet of a class, and returns its F. */
+pwfq_hot uint64_t pwfq_sched_tag(struct pwfq_sched_class *cl, uint64_t start, uint32_t len)
 {
-	uint64_t finish = start + len * cl->step;
-
 	cl->start = start;
-	cl->finish = finish;
-	if (start <= level->vtime)
-		pwfq_order_insert(&level->eligible, &cl->place, finish);
-	else
-		pwfq_order_insert(&level->pending, &cl->place, start);
+	cl->finish = start + len * cl->step;
+	return cl->finish;
 }
 
 /* An idle class becomes backlogged, with a head packet of @len. */
@@ -189,31 +188,59 @@ pwfq_hot void pwfq_sched_activate(struct pwfq_sched *s, uint32_t id, uint32_t le
 	uint64_t now = level->vtime - PWFQ_TAG_CLASS_MASK + id;
 
 	cl->active = true;
-	s->busy_levels |= level->bit;
-	if (level->step)
-		pwfq_sched_file(level, cl, cl->finish > now ? cl->finish : now, len);
+	s->busy_levels |= 1ULL << cl->rank;
+	if (!level->step)
+		return;
+
+	if (cl->finish > now) {
+		pwfq_sched_tag(cl, cl->finish, len);
+		pwfq_order_insert(&level->early, &cl->place, cl->start);
+	} else {
+		pwfq_order_insert(&level->ready, &cl->place, pwfq_sched_tag(cl, now, len));
+	}
+}
+
+pwfq_hot struct pwfq_sched_class *pwfq_sched_class_at(struct pwfq_order *place)
+{
+	return (struct pwfq_sched_class *)place;
+}
+
+/* Makes ready every early class that V has reached. If none is ready, V goes to the first. */
+pwfq_hot void pwfq_sched_admit(struct pwfq_sched_level *level)
+{
+	while (!pwfq_order_empty(&level->early)) {
+		struct pwfq_order *first = level->early.next;
+
+		if (first->key > level->vtime) {
+			if (!pwfq_order_empty(&level->ready))
+				return;
+			level->vtime = first->key | PWFQ_TAG_CLASS_MASK;
+		}
+		pwfq_order_remove(first);
+		pwfq_order_insert(&level->ready, first, pwfq_sched_class_at(first)->finish);
+	}
 }
 
 /* The class to send from, if !pwfq_sched_idle(). Follow with _sent() or _deactivate(). */
 pwfq_hot uint32_t pwfq_sched_pick(struct pwfq_sched *s)
 {
 	struct pwfq_sched_level *level = &s->levels[pwfq_lowest_bit(s->busy_levels)];
-	struct pwfq_order *first;
+	struct pwfq_order *place;
 
-	if (!level->step)
-		return level->first_class;
+	for (;;) {
+		pwfq_sched_admit(level);
+		place = level->ready.next;
+		do {
+			if (!pwfq_rare(pwfq_sched_class_at(place)->start > level->vtime))
+				return place->key & PWFQ_TAG_CLASS_MASK;
+			place = place->next;
+		} while (place != &level->ready);
 
-	while ((first = level->pending.next) != &level->pending) {
-		if (first->key > level->vtime) {
-			if (!pwfq_order_empty(&level->eligible))
-				break;
-			level->vtime = first->key | PWFQ_TAG_CLASS_MASK;
+		while ((place = level->ready.next) != &level->ready) {
+			pwfq_order_remove(place);
+			pwfq_order_insert(&level->early, place, pwfq_sched_class_at(place)->start);
 		}
-		pwfq_order_remove(first);
-		pwfq_order_insert(&level->eligible, first,
-				  ((struct pwfq_sched_class *)first)->finish);
 	}
-	return level->eligible.next->key & PWFQ_TAG_CLASS_MASK;
 }
 
 static inline uint64_t pwfq_tag_rebase(uint64_t tag)
@@ -236,14 +263,14 @@ static inline void pwfq_sched_rebase(struct pwfq_sched *s, struct pwfq_sched_lev
 	}
 }
 
-/* Marks a class that is in neither list as idle, and its level too if it was the last. */
+/* Marks a class that has left its list as idle, and its level too if it was the last. */
 pwfq_hot void pwfq_sched_retire(struct pwfq_sched *s, struct pwfq_sched_class *cl)
 {
 	const struct pwfq_sched_level *level = cl->level;
 
 	cl->active = false;
-	if (pwfq_order_empty(&level->eligible) && pwfq_order_empty(&level->pending))
-		s->busy_levels ^= level->bit;
+	if (!level->step || (pwfq_order_empty(&level->ready) && pwfq_order_empty(&level->early)))
+		s->busy_levels ^= 1ULL << cl->rank;
 }
 
 /*
@@ -258,14 +285,16 @@ pwfq_hot void pwfq_sched_sent(struct pwfq_sched *s, uint32_t id, uint32_t len, u
 
 	if (level->step) {
 		uint64_t finish = cl->start + len * cl->step;
+		uint64_t vtime = level->vtime + len * level->step;
 
 		pwfq_order_remove(&cl->place);
-		level->vtime += len * level->step;
+		level->vtime = vtime;
 		if (next_len)
-			pwfq_sched_file(level, cl, finish, next_len);
+			pwfq_order_insert(&level->ready, &cl->place,
+					  pwfq_sched_tag(cl, finish, next_len));
 		else
 			cl->finish = finish;
-		if (pwfq_rare(level->vtime >= PWFQ_TAG_REBASE_AT))
+		if (pwfq_rare(vtime >= PWFQ_TAG_REBASE_AT))
 			pwfq_sched_rebase(s, level);
 	}
 	if (!next_len)
