@@ -7,6 +7,7 @@
  */
 #include <err.h>
 #include <fcntl.h>
+#include <math.h>
 #include <pthread.h>
 #include <signal.h>
 #include <stdlib.h>
@@ -18,7 +19,6 @@
 #include <sys/wait.h>
 #include <unistd.h>
 
-#include <gsl/gsl_sort.h>
 #include <gsl/gsl_statistics.h>
 
 #include "snapshot/stream.h"
@@ -35,6 +35,7 @@ static const char *const routes[] = { "/api/v1/instances", "/metrics",
 				      "/api/v1/instances/eth7/classes/1:2", "/api/v1/whatif" };
 #define ROUTES (sizeof(routes) / sizeof(routes[0]))
 
+static pid_t daemon_pid;
 static struct fixture server;
 static atomic_bool finished;
 static struct tally {
@@ -82,6 +83,9 @@ static void record(struct recording *recording)
 		recording->ends[second] = lseek(recording->fd, 0, SEEK_CUR);
 		snapshot_clear(&snapshot);
 	}
+	/* Something to follow the last snapshot. */
+	if (stream_start(recording->fd))
+		err(EXIT_FAILURE, "recording");
 	for (size_t i = 0; i < INSTANCES; i++)
 		free(qdiscs[i]);
 }
@@ -98,10 +102,12 @@ static pid_t start_daemon(const char *program, int *input)
 	if (!pid) {
 		dup2(pipes[0], STDIN_FILENO);
 		dup2(log, STDERR_FILENO);
-		execl(program, program, "--input", "-", "--quiet", "--listen", "0", NULL);
+		execl(program, program, "--input", "-", "--quiet", "--listen", "0", "--config",
+		      "/dev/null", NULL);
 		err(EXIT_FAILURE, "%s", program);
 	}
 	close(pipes[0]);
+	fcntl(pipes[1], F_SETPIPE_SZ, 1 << 20);
 	*input = pipes[1];
 	while (pread(log, text, sizeof(text) - 1, 0) >= 0 && !strstr(text, "/\n")) {
 		if (waitpid(pid, NULL, WNOHANG))
@@ -113,10 +119,13 @@ static pid_t start_daemon(const char *program, int *input)
 	return pid;
 }
 
-/* Sends the next snapshot when it is due. Returns how long after that pwfqd had read all of it. */
+/*
+ * Sends the next snapshot when it is due, and returns how long after that pwfqd had taken it in.
+ * One more byte goes with it, which pwfqd reads only when it is ready for the following one.
+ */
 static double feed(struct recording *recording, int input)
 {
-	off_t end = recording->ends[recording->next++];
+	off_t end = recording->ends[recording->next++] + 1;
 	int unread;
 
 	recording->due_ns += NS_PER_S;
@@ -162,40 +171,47 @@ static void *client(void *user)
 	return NULL;
 }
 
-/* Feeds one phase and prints its row. Returns the longest time from a snapshot's due to its view.
- */
+static double peak_mib(pid_t pid)
+{
+	char text[128];
+	double kib = NAN;
+	FILE *status;
+
+	snprintf(text, sizeof(text), "/proc/%d/status", pid);
+	status = fopen(text, "r");
+	if (!status)
+		err(EXIT_FAILURE, "%s", text);
+	while (fgets(text, sizeof(text), status))
+		if (!strncmp(text, "VmHWM:", strlen("VmHWM:")))
+			kib = strtod(text + strlen("VmHWM:"), NULL);
+	fclose(status);
+	return kib / 1024;
+}
+
+/* Feeds one phase and prints its row. Returns the median lag. */
 static double phase(const char *name, struct recording *recording, int input)
 {
-	double lags_s[PHASE_S];
+	double lags_s[PHASE_S], median_s;
 
-	for (size_t i = 0; i < PHASE_S; i++) {
+	for (size_t i = 0; i < PHASE_S; i++)
 		lags_s[i] = feed(recording, input);
-		do {
-			usleep(100000);
-			if (http_get(&server, "/api/v1/status") != 200)
-				errx(EXIT_FAILURE, "no status: %s", server.text);
-		} while (answer_number(&server, "health.snapshots") < recording->next);
-		lags_s[i] += answer_number(&server, "health.collect_duration");
-	}
-	gsl_sort(lags_s, 1, PHASE_S);
-	printf("%-12s %6.0f of %zu %11.1f %11.1f\n", name,
-	       answer_number(&server, "health.snapshots"), recording->next,
-	       1e3 * gsl_stats_median_from_sorted_data(lags_s, 1, PHASE_S),
-	       1e3 * lags_s[PHASE_S - 1]);
-	return lags_s[PHASE_S - 1];
+	median_s = gsl_stats_median(lags_s, 1, PHASE_S);
+	printf("%-12s %15.1f %14.1f %17.0f\n", name, 1e3 * median_s,
+	       1e3 * gsl_stats_max(lags_s, 1, PHASE_S), peak_mib(daemon_pid));
+	return median_s;
 }
 
 static double phase_with_clients(struct recording *recording, int input)
 {
 	pthread_t threads[CLIENTS];
-	double worst_s;
+	double median_s;
 
 	/* Five ask what-if, and the others share the remaining routes. */
 	for (size_t i = 0; i < CLIENTS; i++)
 		if (pthread_create(&threads[i], NULL, client,
 				   &tallies[i < 5 ? ROUTES - 1 : i % (ROUTES - 1)]))
 			errx(EXIT_FAILURE, "cannot start a client");
-	worst_s = phase("50 clients", recording, input);
+	median_s = phase("50 clients", recording, input);
 	finished = true;
 	for (size_t i = 0; i < CLIENTS; i++)
 		pthread_join(threads[i], NULL);
@@ -203,32 +219,32 @@ static double phase_with_clients(struct recording *recording, int input)
 	for (size_t i = 0; i < ROUTES; i++)
 		printf("%-36s %9lu %8lu %9.1f\n", routes[i], tallies[i].answered,
 		       tallies[i].refused, 1e-3 * tallies[i].total_us / tallies[i].answered);
-	return worst_s;
+	return median_s;
 }
 
 int main(int argc, char **argv)
 {
 	struct recording recording = { 0 };
-	struct rusage usage;
-	double worst_s;
+	double alone_s, crowded_s;
 	int input;
-	pid_t pid;
 
 	if (argc != 2)
 		errx(EXIT_FAILURE, "usage: clients_bench PWFQD");
-	pid = start_daemon(argv[1], &input);
+	daemon_pid = start_daemon(argv[1], &input);
 	record(&recording);
 	recording.due_ns = clock_ns(CLOCK_MONOTONIC);
 	while (recording.next < WARM_UP_S)
 		feed(&recording, input);
 	printf("%d qdiscs of 4 classes; lag runs from when a snapshot is due until it is taken in\n",
 	       INSTANCES);
-	printf("%-12s %12s %11s %11s\n", "", "snapshots", "median, ms", "worst, ms");
-	phase("no clients", &recording, input);
-	worst_s = phase_with_clients(&recording, input);
-	kill(pid, SIGTERM);
-	wait4(pid, NULL, 0, &usage);
-	printf("\nworst lag with clients: %.0f%% of the time between snapshots\n", 100 * worst_s);
-	printf("pwfqd's peak memory: %.0f MiB\n", usage.ru_maxrss / 1024.0);
+	printf("%-12s %15s %14s %17s\n", "", "median lag, ms", "worst lag, ms", "peak memory, MiB");
+	alone_s = phase("no clients", &recording, input);
+	crowded_s = phase_with_clients(&recording, input);
+	if (http_get(&server, "/api/v1/status") != 200)
+		errx(EXIT_FAILURE, "no status: %s", server.text);
+	printf("\n%.0f of %zu snapshots taken in; with clients the median lag is %.2f times as long\n",
+	       answer_number(&server, "health.snapshots"), recording.next, crowded_s / alone_s);
+	kill(daemon_pid, SIGTERM);
+	waitpid(daemon_pid, NULL, 0);
 	return EXIT_SUCCESS;
 }

@@ -3,8 +3,12 @@
 #include <stdlib.h>
 #include <string.h>
 
+#include <zlib.h>
+
 #include "daemon/json.h"
 #include "web/reply.h"
+
+#define GZIP_WINDOW_BITS (16 + MAX_WBITS)
 
 struct reply reply_json(unsigned int status, json_t *json)
 {
@@ -47,4 +51,34 @@ void reply_close(struct reply *reply, FILE *stream)
 		free(reply->body);
 		*reply = reply_no_memory();
 	}
+}
+
+bool accepts_gzip(const char *header)
+{
+	const char *gzip = header ? strcasestr(header, "gzip") : NULL;
+	const char *quality = gzip ? gzip + strcspn(gzip, ",=") : NULL;
+
+	return gzip && (*quality != '=' || strtod(quality + 1, NULL) > 0);
+}
+
+void reply_gzip(struct reply *reply)
+{
+	z_stream z = { .next_in = (Bytef *)reply->body, .avail_in = reply->length };
+	char *packed;
+
+	if (!reply->body || deflateInit2(&z, Z_BEST_SPEED, Z_DEFLATED, GZIP_WINDOW_BITS,
+					 MAX_MEM_LEVEL, Z_DEFAULT_STRATEGY) != Z_OK)
+		return;
+	z.avail_out = deflateBound(&z, reply->length);
+	packed = malloc(z.avail_out);
+	z.next_out = (Bytef *)packed;
+	if (packed && deflate(&z, Z_FINISH) == Z_STREAM_END) {
+		free(reply->body);
+		reply->body = realloc(packed, z.total_out) ?: packed;
+		reply->length = z.total_out;
+		reply->gzipped = true;
+	} else {
+		free(packed);
+	}
+	deflateEnd(&z);
 }

@@ -3,6 +3,7 @@
 #ifndef PWFQ_WEB_REPLY_H
 #define PWFQ_WEB_REPLY_H
 
+#include <stdbool.h>
 #include <stdio.h>
 
 #include <jansson.h>
@@ -16,6 +17,7 @@ struct reply {
 	const char *allow; /* with status 405: the methods that the route takes */
 	char *body;	   /* to free(); NULL when memory ran out */
 	size_t length;
+	bool gzipped;
 };
 
 /* Takes over the reference to @json. */
@@ -28,5 +30,10 @@ struct reply reply_no_memory(void);
 /* A stream that writes the body of @reply, or NULL. reply_close() accepts either. */
 FILE *reply_open(struct reply *reply, const char *type);
 void reply_close(struct reply *reply, FILE *stream);
+
+/* Whether an Accept-Encoding header, which may be NULL, allows gzip. */
+bool accepts_gzip(const char *header);
+/* Compresses the body of @reply, or leaves it as it is if memory is short. */
+void reply_gzip(struct reply *reply);
 
 #endif

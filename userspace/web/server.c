@@ -11,6 +11,7 @@
 #include <stdlib.h>
 #include <string.h>
 #include <sys/eventfd.h>
+#include <sys/ioctl.h>
 #include <sys/queue.h>
 #include <time.h>
 #include <unistd.h>
@@ -25,6 +26,7 @@
 #define REQUEST_LIMIT_S 5
 #define STUDY_LIMIT_S 60
 #define RESPONSE_LIMIT_S 30
+#define GRACE_S 30
 #define SWEEP_MS 200
 #define IDLE_SWEEP_MS 5000
 #define SERVER_NICENESS 5
@@ -284,6 +286,14 @@ static void dismiss(const struct client *client)
 	shutdown(client->fd, SHUT_RDWR);
 }
 
+/* A request that has come, and waits for a starved server, is not the client's fault. */
+static bool has_unread_request(const struct client *client)
+{
+	int bytes;
+
+	return client->phase <= AWAITING_BODY && !ioctl(client->fd, FIONREAD, &bytes) && bytes;
+}
+
 /* Enforces deadlines, cancels studies that nobody waits for, and resumes those that are done. */
 static void sweep(struct web *web)
 {
@@ -293,7 +303,7 @@ static void sweep(struct web *web)
 		bool late = now > c->deadline_s;
 
 		if (c->phase != SUSPENDED) {
-			if (late)
+			if (late && (!has_unread_request(c) || now > c->deadline_s + GRACE_S))
 				dismiss(c);
 		} else if (c->study->job.done) {
 			enter(c, RESUMED, RESPONSE_LIMIT_S);

@@ -7,6 +7,7 @@
 #include <unistd.h>
 
 #include "web/listen.h"
+#include "web/reply.h"
 #include "web/testing.h"
 
 static unsigned int get_with(struct fixture *f, const char *headers)
@@ -173,6 +174,22 @@ static void answers_twice_on_one_connection(void **state)
 	assert_contains(f->body, "pwfq_qdiscs 1\n");
 }
 
+/* That the bytes are sound gzip is shown by Chromium and Prometheus, which both ask for it. */
+static void compresses_for_those_who_ask(void **state)
+{
+	struct fixture *f = *state;
+
+	assert_true(accepts_gzip("deflate, GZIP;q=0.5"));
+	assert_true(accepts_gzip("gzip, br;q=0"));
+	assert_false(accepts_gzip("gzip;q=0, br"));
+	assert_false(accepts_gzip("identity"));
+	http_read(f, http_send(f, "GET", "/metrics", LOCAL_HOST "Accept-Encoding: gzip\r\n", ""));
+	assert_contains(f->text, "Content-Encoding: gzip");
+	assert_memory_equal(f->body, "\x1f\x8b", 2);
+	assert_int_equal(http_get(f, "/metrics"), 200);
+	assert_contains(f->body, "pwfq_qdiscs 1\n");
+}
+
 /* Each client asks for the 10 MB of a new view's metrics, and reads none of them. */
 static void bounds_what_slow_readers_hold(void **state)
 {
@@ -206,6 +223,7 @@ int main(void)
 		web_test(outlives_malformed_requests),
 		web_test(refuses_clients_that_drip),
 		web_test(answers_twice_on_one_connection),
+		web_test(compresses_for_those_who_ask),
 		web_test(bounds_what_slow_readers_hold),
 	};
 

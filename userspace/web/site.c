@@ -42,8 +42,8 @@ static const char *const headers[][2] = {
 
 struct site {
 	struct view_board *board;
-	uint64_t sequence; /* of the view that @cache was rendered from */
-	struct MHD_Response *cache[N_DOCUMENTS];
+	uint64_t sequence;			     /* of the view that @cache was rendered from */
+	struct MHD_Response *cache[2 * N_DOCUMENTS]; /* each plain, then gzipped */
 	size_t cached_bytes;
 	size_t live_bytes; /* of every body, cached or on its way */
 };
@@ -92,6 +92,8 @@ static struct MHD_Response *response_of(struct site *site, struct reply reply)
 		release(body);
 		return NULL;
 	}
+	if (reply.gzipped)
+		MHD_add_response_header(response, MHD_HTTP_HEADER_CONTENT_ENCODING, "gzip");
 	if (reply.allow)
 		MHD_add_response_header(response, MHD_HTTP_HEADER_ALLOW, reply.allow);
 	if (reply.status == MHD_HTTP_SERVICE_UNAVAILABLE)
@@ -118,7 +120,7 @@ enum MHD_Result site_send(struct site *site, struct MHD_Connection *connection, 
 
 static void empty_cache(struct site *site)
 {
-	for (size_t i = 0; i < N_DOCUMENTS; i++) {
+	for (size_t i = 0; i < 2 * N_DOCUMENTS; i++) {
 		if (site->cache[i])
 			MHD_destroy_response(site->cache[i]);
 		site->cache[i] = NULL;
@@ -145,7 +147,11 @@ void site_expire(struct site *site)
 static enum MHD_Result send_document(struct site *site, struct MHD_Connection *connection,
 				     const struct view *view, size_t index)
 {
-	if (!site->cache[index]) {
+	bool gzip = accepts_gzip(MHD_lookup_connection_value(connection, MHD_HEADER_KIND,
+							     MHD_HTTP_HEADER_ACCEPT_ENCODING));
+	struct MHD_Response **cached = &site->cache[2 * index + gzip];
+
+	if (!*cached) {
 		struct reply reply =
 			site->live_bytes - site->cached_bytes <= MAX_UNREAD_BYTES ?
 				documents[index].render(view) :
@@ -154,12 +160,14 @@ static enum MHD_Result send_document(struct site *site, struct MHD_Connection *c
 
 		if (reply.status != MHD_HTTP_OK)
 			return site_send(site, connection, reply);
-		site->cache[index] = response_of(site, reply);
-		if (!site->cache[index])
+		if (gzip)
+			reply_gzip(&reply);
+		*cached = response_of(site, reply);
+		if (!*cached)
 			return MHD_NO;
 		site->cached_bytes += reply.length;
 	}
-	return MHD_queue_response(connection, MHD_HTTP_OK, site->cache[index]);
+	return MHD_queue_response(connection, MHD_HTTP_OK, *cached);
 }
 
 static enum MHD_Result send_from_view(struct site *site, struct MHD_Connection *connection,

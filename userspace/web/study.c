@@ -57,14 +57,40 @@ static bool read_request(struct study *study, const char *body, size_t length)
 	return true;
 }
 
+/* Holding the whole view instead would keep every other qdisc's window for as long as we wait. */
+static struct view_instance *copy_of(const struct view_instance *instance)
+{
+	size_t class_bytes = instance->n_classes * sizeof(*instance->classes);
+	struct view_instance *copy = malloc(sizeof(*copy) + class_bytes);
+
+	if (!copy)
+		return NULL;
+	*copy = *instance;
+	copy->classes = memcpy(copy + 1, instance->classes, class_bytes);
+	if (copy->window)
+		view_window_ref(copy->window);
+	return copy;
+}
+
+static bool copy_instance(struct study *study, struct view_board *board)
+{
+	const struct view *view = view_get(board);
+	const struct view_instance *found = api_find_instance(view, text_of(study, "instance"),
+							      &study->reply);
+
+	if (found) {
+		study->instance = copy_of(found);
+		if (!study->instance)
+			study->reply = reply_no_memory();
+	}
+	view_put(view);
+	return study->instance;
+}
+
 static bool copy_scenario(struct study *study)
 {
-	const struct view_window *window;
+	const struct view_window *window = study->instance->window;
 
-	study->instance = api_find_instance(study->view, text_of(study, "instance"), &study->reply);
-	if (!study->instance)
-		return false;
-	window = study->instance->window;
 	if (!window || !window->scenario) {
 		study->reply = reply_error(
 			MHD_HTTP_CONFLICT, "%s has no model yet: %s", study->instance->device,
@@ -189,9 +215,8 @@ struct study *study_new(enum study_kind kind, struct view_board *board, const ch
 	}
 	study->job.run = study_answer;
 	study->kind = kind;
-	study->view = view_get(board);
-	if (!read_request(study, body, length) || !copy_scenario(study) ||
-	    !apply_each(study, "set", set_parameter) ||
+	if (!read_request(study, body, length) || !copy_instance(study, board) ||
+	    !copy_scenario(study) || !apply_each(study, "set", set_parameter) ||
 	    !apply_each(study, "targets", set_targets) ||
 	    (kind == STUDY_PLAN && !read_plan_options(study))) {
 		*refusal = study->reply;
@@ -212,6 +237,8 @@ void study_free(struct study *study)
 	free(study->reply.body);
 	pwfq_scenario_free(study->scenario);
 	json_decref(study->request);
-	view_put(study->view);
+	if (study->instance)
+		view_window_put(study->instance->window);
+	free(study->instance);
 	free(study);
 }

@@ -16,9 +16,8 @@ struct study {
 	struct job job; /* leaves @reply, unless it is cancelled */
 	struct reply reply;
 	enum study_kind kind;
-	const struct view *view; /* held, so that "today" is the window that was asked about */
-	const struct view_instance *instance;
-	json_t *request; /* holds the strings of @options */
+	struct view_instance *instance; /* a copy, so that "today" is the window asked about */
+	json_t *request;		/* holds the strings of @options */
 	struct pwfq_plan_options options;
 	struct pwfq_scenario *scenario;
 };
