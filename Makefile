@@ -46,7 +46,7 @@ $(BUILD)/%.a:
 
 include model/build.mk userspace/build.mk
 include $(filter-out model/build.mk userspace/build.mk, \
-	$(call sources,kernel tc-plugin model userspace selftests examples monitoring,build.mk))
+	$(call sources,kernel tc-plugin model userspace selftests examples monitoring packaging,build.mk))
 include $(wildcard scripts/*.mk)
 -include $(call sources,$(BUILD)/obj $(BUILD)/asan $(BUILD)/fuzz,*.d)
 

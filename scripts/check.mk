@@ -3,7 +3,7 @@
 
 PARTS := kernel tc-plugin model userspace
 UNIT_TESTS := $(patsubst %.c,$(BUILD)/tests/%,$(call sources,$(PARTS),*_test.c))
-SCRIPT_TESTS := $(call sources,$(PARTS) examples monitoring scripts,*_test.sh)
+SCRIPT_TESTS := $(call sources,$(PARTS) examples monitoring packaging,*_test.sh)
 FUZZERS := $(patsubst %.c,$(BUILD)/fuzzers/%,$(call sources,$(PARTS),*_fuzz.c))
 FUZZ_CC ?= clang
 FUZZ_SECONDS ?= 60
@@ -61,7 +61,7 @@ lint: ## install what is missing, then run the formatters and linters
 	@BUILD=$(BUILD) scripts/lint.sh
 
 format: ## reformat the C sources
-	clang-format -i $(call sources,$(PARTS) selftests examples,*.[ch])
+	clang-format -i $(call sources,$(PARTS) selftests examples packaging,*.[ch])
 
 # What lint.sh asks of the build. A part adds the headers that it generates to `generated`.
 .PHONY: generated

@@ -9,8 +9,8 @@ status=0
 
 tree()
 {
-	find .ci debian docs examples kernel model monitoring scripts selftests tc-plugin userspace \
-		-type f -not -path '*.seeds/*' -not -path '*/node_modules/*' | sort
+	find .ci debian docs examples kernel model monitoring packaging scripts selftests \
+		tc-plugin userspace -type f -not -path '*.seeds/*' -not -path '*/node_modules/*' | sort
 }
 
 # matching REGEX: those of the files whose path matches
