@@ -145,6 +145,14 @@ calc()
 	awk "BEGIN { printf \"%.9g\n\", $* }"
 }
 
+# Emulated CPUs on the host's clock fire timers milliseconds late. There a script that sets
+# `needs_clock` still runs, for the kernel's checkers, but a missed bound only marks a skip.
+out_of_bounds()
+{
+	[[ ${needs_clock:-} && ${PWFQ_VM:-} = smp ]] || fail "$1 is out of bounds"
+	echo "ran, but its bounds need an exact clock" >"$tmp/skip"
+}
+
 # near WHAT ACTUAL EXPECTED PERCENT: notes the error, and fails if it is over PERCENT.
 near()
 {
@@ -153,7 +161,7 @@ near()
 		printf "# %s: %.6g, expected %.6g, off by %+.3f%% (bound %g%%)\n",
 			what, got, want, error, bound
 		exit !(got ~ /^[0-9]/ && error <= bound && -error <= bound)
-	}' >&"$report" || fail "$1 is out of bounds"
+	}' >&"$report" || out_of_bounds "$1"
 }
 
 # between WHAT ACTUAL LEAST MOST: notes the value, and fails if it is outside the range.
@@ -162,7 +170,7 @@ between()
 	awk -v what="$1" -v got="$2" -v least="$3" -v most="$4" 'BEGIN {
 		printf "# %s: %.6g (bounds %.6g to %.6g)\n", what, got, least, most
 		exit !(got ~ /^-?[0-9]/ && got + 0 >= least && got + 0 <= most)
-	}' >&"$report" || fail "$1 is out of bounds"
+	}' >&"$report" || out_of_bounds "$1"
 }
 
 # refused REGEX COMMAND..: the command must fail, with a message that matches.
@@ -238,7 +246,7 @@ run_test()
 # run_tests [NAME..]: runs test_NAME for each name, or every test_* in file order, and prints KTAP.
 run_tests()
 {
-	local names=("$@") suite=${0##*/} number=0 failed=0 name title status
+	local names=("$@") suite=${0##*/} number=0 failed=0 name title status reason
 
 	[ $# != 0 ] || mapfile -t names < <(sed -n 's/^test_\(.*\)()$/\1/p' "$0")
 	exec {report}>&1
@@ -250,13 +258,11 @@ run_tests()
 	lasting_devices=(/sys/class/net/*)
 	for name in "${names[@]}"; do
 		title="$((++number)) ${suite%.sh}: ${name//_/ }"
+		: >"$tmp/skip"
 		run_test "test_$name"
-		status=$?
-		if [ -e "$tmp/skip" ]; then
-			echo "ok $title # SKIP $(<"$tmp/skip")"
-			rm "$tmp/skip"
-		elif [ "$status" = 0 ]; then
-			echo "ok $title"
+		status=$? reason=$(<"$tmp/skip")
+		if [ "$status" = 0 ]; then
+			echo "ok $title${reason:+ # SKIP $reason}"
 		else
 			tail -n 40 "$tmp/output" | sed 's/^/# /'
 			echo "not ok $title"

@@ -51,7 +51,7 @@ parse_options()
 	done
 	[ ${#kernels[@]} = 0 ] || [ -z "${PWFQ_HOST:-}" ] || die "--here takes no --kernel"
 	[ ${#kernels[@]} != 0 ] || kernels=(6.1 6.12)
-	[ ${#suites[@]} != 0 ] || suites=(qdisc timing stress)
+	[ ${#suites[@]} != 0 ] || suites=(live qdisc timing stress demo) # the longest first
 }
 
 # Waits for a job, and prints its results under new numbers. Its exit status counts too, as a

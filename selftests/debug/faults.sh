@@ -18,8 +18,8 @@ test_a_failed_allocation_changes_nothing()
 	allow_faults
 	ip link add bare type dummy
 	add rate 1mbit
-	note "$(requests starved out0 bare | xargs)"
-	requests starved out0 bare
+	requests starved out0 bare >"$tmp/refusals"
+	note "$(xargs <"$tmp/refusals")"
 }
 
 run_tests "$@"

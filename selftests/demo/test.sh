@@ -33,11 +33,13 @@ ends_by_itself()
 	return "$status"
 }
 
-LISTEN=127.0.0.1:0 DURATION=15s $demo >"$tmp/table" 2>"$tmp/log" &
+LISTEN=127.0.0.1:0 DURATION=10s $demo >"$tmp/table" 2>"$tmp/log" &
 running=$!
 check "the demo serves the dashboard" serves_the_dashboard
 check "it ends after DURATION" ends_by_itself
 check "it shows its tc line" grep 'tc qdisc add .* pwfq rate' "$tmp/log"
+check "its table has the Poisson figure" grep 'mean wait  *Poisson' "$tmp/table"
+check "beside that of a fitted model" grep -E 'model: fitted +error +[-+][0-9]' "$tmp/table"
 check "a missing trace is named" refuses 'absent\.txt' env TRACE="$tmp/absent.txt" $demo
 check "so is a wrong duration" refuses 'soon' env DURATION=soon $demo
 finish

@@ -12,12 +12,12 @@ test_malformed_attributes_are_refused()
 	requests malformed out0 bare
 }
 
+# The kernel calls destroy after each of the failed inits.
 test_failed_adds_leave_the_module_free()
 {
-	refused 'default' add prio 0 0 default 3
+	ip link add bare type dummy
 	add
-	change prio 0 0
-	refused 'default' change default 3
+	requests malformed out0 bare
 	tc qdisc del dev out0 root
 	eventually rmmod sch_pwfq
 	load_module

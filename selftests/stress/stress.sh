@@ -12,7 +12,10 @@
 
 PARENTS=(root htb hfsc tbf drr htb_prio mq)
 LAB=(nsenter --net=/run/netns/lab)
-COUNTED_BATCH=150 WILD_BATCH=25 WILD_BATCHES=3 MUTATIONS=20
+WANTED=${PWFQ_STRESS_OPERATIONS:-1000}
+# A long stress has longer rounds, about two for each parent.
+SCALE=$((1 + WANTED / 4000))
+COUNTED_BATCH=$((150 * SCALE)) WILD_BATCH=$((30 * SCALE)) WILD_BATCHES=3 MUTATIONS=20
 ENDLESS=count=1000000000
 
 seed=${PWFQ_STRESS_SEED:-1} operations=0 refusals=0 offered=0
@@ -53,7 +56,7 @@ open_lab()
 	add rate 500kbit
 }
 
-# start_sources DEVICE. GSO packets name their class: a filter would count one of them, not its segments.
+# start_sources DEVICE. GSO packets name their class, as a filter would not count their segments.
 start_sources()
 {
 	"${LAB[@]}" traffic -d "$1" -i 0 port={1,2,3,4},$ENDLESS,size=300,burst=3,gap_us=40000 \
@@ -187,7 +190,7 @@ test_random_operations_under_traffic()
 	local round parent
 
 	aim_at_lab
-	for ((round = 0; operations < ${PWFQ_STRESS_OPERATIONS:-1000}; round++)); do
+	for ((round = 0; operations < WANTED; round++)); do
 		parent=${PARENTS[(round + seed) % ${#PARENTS[@]}]}
 		echo "round $round, under $parent, from operation $operations"
 		open_lab "$parent"

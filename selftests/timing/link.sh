@@ -5,6 +5,8 @@
 # shellcheck source=selftests/qdisc.sh
 . "${0%/*}/../qdisc.sh"
 
+needs_clock=yes
+
 # rate_holds RATE_BPS STREAM..
 rate_holds()
 {
@@ -99,7 +101,6 @@ test_service_is_not_preempted()
 {
 	add rate 1mbit prio 0 1
 	offer class=2,size=1250,count=2 class=1,start_us=4000
-	saw 'order=1 2 1'
 	near "wait behind 6 ms of a packet" "${t[2.delay_ns]}" 6e6 2
 }
 

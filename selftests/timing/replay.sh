@@ -8,6 +8,7 @@
 # shellcheck source=selftests/qdisc.sh
 . "${0%/*}/../qdisc.sh"
 
+needs_clock=yes
 seconds=${PWFQ_REPLAY_SECONDS:-12}
 RATE=2500kbit PRIOS=(0 1 1) WEIGHTS=(1 3 1) LIMITS=(8 30 50)
 
