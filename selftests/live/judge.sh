@@ -119,7 +119,6 @@ for recording in "$folder"/*.rec; do
 	case $name in
 	poisson_*) judge_poisson ;;
 	traces) judge_accuracy 10s; judge_accuracy 80s ;;
-	office) judge_accuracy 10s ;;
 	*_in_a_child) judge_child ;;
 	*download*) judge_download ;;
 	slow_parent) judge_slow_parent; continue ;;

@@ -136,16 +136,14 @@ test_without_privilege_it_assumes_poisson_and_says_so()
 
 test_reads_200_qdiscs()
 {
-	local took=() count start
+	local TIMEFORMAT='%U + %S' count cpu=()
 
 	seq -f 'link add many%g group 7 up type dummy' 200 | ip -batch -
 	seq -f 'qdisc add dev many%g root handle 1: pwfq rate 1mbit' 200 | tc -batch -
-	for count in 1 1 3; do
-		start=$EPOCHREALTIME
-		pwfq-collect --count "$count" --period 10ms -o "$tmp/recording"
-		took[count]=$(calc "$EPOCHREALTIME - $start")
+	for count in 1 6; do
+		cpu[count]=$({ time pwfq-collect --count "$count" -o "$tmp/recording"; } 2>&1)
 	done
-	note "a snapshot of 200 qdiscs takes $(calc "(${took[3]} - ${took[1]}) / 2") s"
+	note "a snapshot of 200 qdiscs takes $(calc "(${cpu[6]} - (${cpu[1]})) / 5") s of CPU"
 	"${PWFQD[@]}" --quiet --interval 1s --count 1 2>"$tmp/log"
 	ip link del group 7
 	equal "qdiscs found" "$(grep -c 'many.* found: 1.00 Mbit/s, 4 classes' "$tmp/log")" 200
