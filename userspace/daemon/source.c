@@ -11,7 +11,7 @@
 
 /* A window has at least this many snapshots, whose spread gives the uncertainty. */
 #define STEPS_IN_WINDOW 10
-#define RECENT_DECAY 0.8
+#define LIVE_STEPS 5
 #define FOREVER UINT64_MAX
 
 static bool fail(struct source *source, const char *cause)
@@ -119,16 +119,18 @@ static void drop_arrivals(struct snapshot *snapshot)
 	}
 }
 
-/* A pipe is live if we lately spent most of its time waiting for it. `cat` never makes us wait. */
+/*
+ * A pipe is live once it has kept us waiting for much of several steps, which `cat` never does.
+ * It then stays so: solving every window of a backlog would only leave us further behind.
+ */
 static void hold(struct source *source)
 {
 	double step_s = advance(source, &source->held);
 
-	source->recent_s = RECENT_DECAY * source->recent_s + step_s;
-	source->recent_idle_s = RECENT_DECAY * source->recent_idle_s + source->idle_ns * 1e-9;
+	source->awaited_steps += step_s > 0 && source->idle_ns * 1e-9 > step_s / 4;
 	source->idle_ns = 0;
 	source->live = !source->regular_file && source->speed == 0 &&
-		       source->recent_idle_s > source->recent_s / 2;
+		       source->awaited_steps >= LIVE_STEPS;
 	if (source->speed > 0)
 		source->due_ns += fmin(step_s / source->speed, 1e9) * NS_PER_S;
 	if (!source->arrivals)

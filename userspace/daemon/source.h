@@ -26,7 +26,7 @@ struct source {
 	struct snapshot held; /* read, and waiting to be due */
 	bool holding;
 	uint64_t last_ns, idle_ns; /* the latest snapshot's time; how long we have since waited */
-	double recent_s, recent_idle_s;
+	uint64_t awaited_steps;
 
 	/* Of the latest snapshot */
 	double elapsed_s; /* since the first, by the source's clock */
