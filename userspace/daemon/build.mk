@@ -2,5 +2,5 @@
 
 .PHONY: bench-daemon
 bench: bench-daemon
-bench-daemon: $(BUILD)/benches/userspace/daemon/daemon_bench ## pwfqd's CPU, memory and false alarms
-	@$<
+bench-daemon: $(BUILD)/benches/userspace/daemon/daemon_bench $(BUILD)/bin/pwfqd ## pwfqd's CPU, memory and false alarms
+	@$^

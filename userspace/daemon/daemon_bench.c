@@ -1,8 +1,12 @@
 // SPDX-License-Identifier: GPL-2.0-or-later
-/* pwfqd's cost and its false alarms, on simulated qdiscs. Each case runs in a process of its own.
+/*
+ * pwfqd's cost and its false alarms, on simulated qdiscs. Each case runs in a process of its own.
+ *
+ * Usage: daemon_bench PWFQD [CASE]
  */
+#include <err.h>
+#include <fcntl.h>
 #include <malloc.h>
-#include <math.h>
 #include <stdlib.h>
 #include <string.h>
 #include <sys/resource.h>
@@ -10,7 +14,9 @@
 #include <unistd.h>
 
 #include "daemon/testing_watch.h"
+#include "snapshot/stream.h"
 
+#define LIVE_S 120
 #define DAY_S 86400
 #define MIB (1024.0 * 1024)
 
@@ -26,69 +32,103 @@ static const struct fake_settings office = {
 		     { 1, 83, 1400, FAKE_BURSTY, 250 } },
 };
 
-static double peak_mib(void)
+static const char *pwfqd;
+
+static double seconds_of(struct timeval time)
 {
+	return time.tv_sec + time.tv_usec * 1e-6;
+}
+
+/* Starts pwfqd with its defaults and its output in @lines, and returns its input. */
+static int start_pwfqd(FILE *lines)
+{
+	int ends[2];
+
+	if (!lines || pipe2(ends, O_CLOEXEC))
+		err(EXIT_FAILURE, "cannot start %s", pwfqd);
+	if (!fork()) {
+		dup2(ends[0], STDIN_FILENO);
+		dup2(fileno(lines), STDOUT_FILENO);
+		dup2(open("/dev/null", O_WRONLY), STDERR_FILENO);
+		execl(pwfqd, pwfqd, "--input=-", "--json", "--config=/dev/null",
+		      "--listen=127.0.0.1:0", NULL);
+		_exit(EXIT_FAILURE);
+	}
+	close(ends[0]);
+	return ends[1];
+}
+
+static void print_cost(const char *title, FILE *lines)
+{
+	size_t windows = 0, solved = 0, size = 0;
 	struct rusage usage;
+	char *line = NULL;
+	int status;
 
-	getrusage(RUSAGE_SELF, &usage);
-	return usage.ru_maxrss / 1024.0;
+	if (wait4(-1, &status, 0, &usage) < 0 || status)
+		errx(EXIT_FAILURE, "%s failed", pwfqd);
+	for (rewind(lines); getline(&line, &size, lines) > 0; windows++)
+		solved += !strstr(line, "CPU budget");
+	free(line);
+	printf("%-32s %4.1f%% of a core, peak %3.0f MiB; %zu of %zu windows solved afresh\n", title,
+	       100 * (seconds_of(usage.ru_utime) + seconds_of(usage.ru_stime)) / LIVE_S,
+	       usage.ru_maxrss / 1024.0, solved, windows);
 }
 
-static double cpu_s(clockid_t clock)
+/* Feeds the real program in real time. */
+static void run_live(const char *title, struct fake_settings settings, size_t qdiscs)
 {
-	return clock_ns(clock) * 1e-9;
-}
-
-/* Feeds a live monitor in real time. Making up the traffic is not counted as its work. */
-static void run_live(size_t qdiscs, unsigned int seconds)
-{
+	FILE *lines = tmpfile();
+	int input = start_pwfqd(lines);
 	struct watch *watch = watch_new("");
-	double making_s = 0, taking_s = 0, worst_s = 0, start_s = cpu_s(CLOCK_PROCESS_CPUTIME_ID);
-	const struct view_health *health;
+	struct timespec due;
 
+	clock_gettime(CLOCK_MONOTONIC, &due);
 	for (size_t i = 0; i < qdiscs; i++) {
-		struct fake_settings settings = office;
 		char device[SNAPSHOT_NAME_SIZE];
 
 		snprintf(device, sizeof(device), "ppp%u", (unsigned int)i);
 		settings.device = device;
-		settings.seed += i;
+		settings.seed++;
 		watch_set(watch, i, &settings);
 	}
-	for (unsigned int second = 0; second < seconds; second++) {
-		double from_s = cpu_s(CLOCK_THREAD_CPUTIME_ID), made_s, took_s;
+	for (int second = 0; second <= LIVE_S; second++) {
 		struct snapshot snapshot = watch_snapshot(watch);
 
-		made_s = cpu_s(CLOCK_THREAD_CPUTIME_ID);
-		monitor_take(watch->monitor, &snapshot, 0, true);
-		took_s = cpu_s(CLOCK_THREAD_CPUTIME_ID) - made_s;
-		making_s += made_s - from_s;
-		taking_s += took_s;
-		worst_s = fmax(worst_s, took_s);
-		sleep(1);
+		if ((!second && stream_start(input)) || stream_write(input, &snapshot))
+			err(EXIT_FAILURE, "cannot write to %s", pwfqd);
+		snapshot_clear(&snapshot);
+		due.tv_sec++;
+		clock_nanosleep(CLOCK_MONOTONIC, TIMER_ABSTIME, &due, NULL);
 	}
-	watch_run(watch, 0);
-	health = &watch->view->health;
-	printf("%3zu qdiscs, %u s: %.1f%% of a core, peak %.0f MiB; a snapshot takes %.2f ms, at worst %.2f ms;\n"
-	       "    %llu windows, %llu of them with an earlier prediction or none\n",
-	       qdiscs, seconds,
-	       100 * (cpu_s(CLOCK_PROCESS_CPUTIME_ID) - start_s - making_s) / seconds, peak_mib(),
-	       1e3 * taking_s / seconds, 1e3 * worst_s, (unsigned long long)health->windows,
-	       (unsigned long long)health->windows_unfitted);
+	close(input);
+	print_cost(title, lines);
+	fclose(lines);
 	watch_free(watch);
 }
 
 static void one_qdisc(void)
 {
-	run_live(1, 62);
+	run_live("1 qdisc, 1,150 packets/s:", office, 1);
+}
+
+static void fast_qdisc(void)
+{
+	struct fake_settings fast = office;
+
+	fast.rate_bps *= 100;
+	fast.ring_size = PWFQ_RING_DEFAULT_SIZE;
+	for (size_t i = 0; i < fast.n_classes; i++)
+		fast.classes[i].rate_pps *= 100;
+	run_live("1 qdisc, 115,000 packets/s:", fast, 1);
 }
 
 static void many_qdiscs(void)
 {
-	run_live(WATCH_MAX_QDISCS, 62);
+	run_live("200 qdiscs, 1,150 packets/s each:", office, WATCH_MAX_QDISCS);
 }
 
-/* Each hour a replaced qdisc, busy for one window and light for the rest. */
+/* Four times a day a replaced qdisc, busy for one window and light for the rest. */
 static void week(void)
 {
 	struct watch *watch = watch_new("[class a]\nclassid = :1\n"
@@ -99,26 +139,26 @@ static void week(void)
 	light.classes[0] = (struct fake_class){ 0, 2, 200, FAKE_POISSON, 5 };
 	light.classes[1] = (struct fake_class){ 1, 2, 200, FAKE_POISSON, 5 };
 	printf("heap in use after each simulated day, MiB:");
-	for (int hour = 1; hour <= 7 * 24; hour++) {
+	for (int hour = 6; hour <= 7 * 24; hour += 6) {
 		busy.seed = 2 * hour;
 		light.seed = 2 * hour + 1;
 		watch_set(watch, 0, &busy);
 		watch_run(watch, 11);
 		watch_set(watch, 0, &light);
-		watch_run(watch, DAY_S / 24 - 11);
+		watch_run(watch, DAY_S / 4 - 11);
 		if (hour % 24 == 0)
 			printf(" %.3f", (mallinfo2().uordblks + mallinfo2().hblkhd) / MIB);
 	}
-	printf("\n    %llu snapshots, %llu windows, peak %.0f MiB\n",
+	printf("\n    %llu snapshots, %llu windows\n",
 	       (unsigned long long)watch->view->health.snapshots,
-	       (unsigned long long)watch->view->health.windows, peak_mib());
+	       (unsigned long long)watch->view->health.windows);
 	watch_free(watch);
 }
 
 static void print_verdicts(const char *title, const struct fake_settings *settings)
 {
 	struct watch *watch = watch_new("");
-	const int windows = 50;
+	const int windows = 20;
 
 	watch_set(watch, 0, settings);
 	watch_run(watch, 1 + 10 * windows);
@@ -132,16 +172,11 @@ static void print_verdicts(const char *title, const struct fake_settings *settin
 
 static void verdicts(void)
 {
-	struct fake_settings poisson = office, heavy = office, slow = office;
+	struct fake_settings heavy = office;
 
-	for (size_t i = 0; i < office.n_classes; i++)
-		poisson.classes[i].traffic = FAKE_POISSON;
 	heavy.rate_bps = 7500000;
-	slow.true_rate_bps = office.rate_bps * 0.8;
-	print_verdicts("Poisson, load 0.76:", &poisson);
 	print_verdicts("bursty, load 0.76:", &office);
 	print_verdicts("bursty, load 1.01:", &heavy);
-	print_verdicts("bottleneck 20% slower:", &slow);
 }
 
 int main(int argc, char **argv)
@@ -150,15 +185,16 @@ int main(int argc, char **argv)
 		const char *name;
 		void (*run)(void);
 	} cases[] = {
-		{ "one", one_qdisc },
-		{ "many", many_qdiscs },
-		{ "week", week },
-		{ "verdicts", verdicts },
+		{ "one", one_qdisc }, { "fast", fast_qdisc },	{ "many", many_qdiscs },
+		{ "week", week },     { "verdicts", verdicts },
 	};
 	int failed = 0, status;
 
+	if (argc < 2)
+		errx(EXIT_FAILURE, "usage: daemon_bench PWFQD [CASE]");
+	pwfqd = argv[1];
 	for (size_t i = 0; i < sizeof(cases) / sizeof(cases[0]); i++) {
-		if (argc > 1 && strcmp(argv[1], cases[i].name) != 0)
+		if (argc > 2 && strcmp(argv[2], cases[i].name) != 0)
 			continue;
 		if (!fork()) {
 			solver_prepare_process();
