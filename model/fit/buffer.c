@@ -5,14 +5,18 @@
  */
 #include <math.h>
 #include <stdlib.h>
+#include <string.h>
 
 #include "fit/dense.h"
 #include "fit/buffer.h"
+#include "numeric/simd.h"
 
 /* A wider brim holds the work too loosely: where it rests then depends on a guess of the load. */
 #define MAX_SPREAD_PACKETS 4.0
 #define MIN_SPREAD_PACKETS 0.25
 #define ROOM_SAMPLES 6
+#define TILT 2.3
+#define MEMORY 0.4
 
 enum past {
 	PAST_PACKETS,
@@ -22,26 +26,91 @@ enum past {
 	PAST_SUMS
 };
 
+/* The chance of each move, given the state that it enters, times exp(@tilt * the work it adds). */
+static void weigh_moves(const struct pwfq_buffer *buffer, const struct pwfq_traffic *traffic,
+			double tilt, double *spares, double *chance)
+{
+	double *entries = spares, *drained = spares + traffic->n_states;
+	double per_s = tilt * buffer->drain_bytes_per_s;
+
+	for (size_t i = 0; i < traffic->n_states; i++) {
+		const struct pwfq_state *state = &traffic->states[i];
+
+		entries[i] = 0;
+		drained[i] = exp(-fmin(per_s * state->floor_s, 10)) /
+			     (1 + per_s * (state->gap_s - state->floor_s));
+	}
+	for (size_t m = 0; m < traffic->n_moves; m++)
+		entries[traffic->moves[m].to] += traffic->moves[m].per_s;
+	for (size_t m = 0; m < traffic->n_moves; m++) {
+		const struct pwfq_move *move = &traffic->moves[m];
+		const struct pwfq_mark *mark = &traffic->marks[move->mark];
+		double rise = tilt * pwfq_mark_bytes(mark) - per_s * pwfq_mark_span_s(mark);
+
+		chance[m] = move->per_s / entries[move->to] * drained[move->to] *
+			    exp(rise < -10  ? -10 :
+				rise > TILT ? TILT :
+					      rise);
+	}
+}
+
+/*
+ * A queue is full after a burst, whose packets are not the usual ones. This is the time-reversed
+ * chain with its paths of @moves weighted by the work that they add (Doob's transform).
+ */
+static bool reverse_bursts(const struct pwfq_buffer *buffer, const struct pwfq_traffic *traffic,
+			   double moves, double *chance)
+{
+	size_t n = traffic->n_states;
+	double size = buffer->rates.bytes_per_s / buffer->rates.packets_per_s;
+	double *store = pwfq_doubles(2 * n * n + 2 * n), *power = store + 2 * n,
+	       *next = power + n * n;
+	double *promise = store, *total = store + n;
+
+	if (!store)
+		return false;
+	weigh_moves(buffer, traffic, TILT / (fmax(buffer->limits.packets, 4) * size), store,
+		    chance);
+	for (size_t m = 0; m < traffic->n_moves; m++)
+		power[traffic->moves[m].to * n + traffic->moves[m].from] += chance[m];
+	for (size_t length = 2; length <= moves; length *= 2) {
+		pwfq_multiply(n, n, n, pwfq_view(power, n), pwfq_view(power, n), 0,
+			      pwfq_view(next, n));
+		memset(power, 0, n * n * sizeof(*power));
+		pwfq_axpy(n * n, 1 / pwfq_sum(n * n, next), next, power);
+	}
+	for (size_t i = 0; i < n; i++) {
+		promise[i] = pwfq_sum(n, power + i * n) + 1e-30;
+		total[i] = 0;
+	}
+	for (size_t m = 0; m < traffic->n_moves; m++) {
+		chance[m] *= promise[traffic->moves[m].from];
+		total[traffic->moves[m].to] += chance[m];
+	}
+	for (size_t m = 0; m < traffic->n_moves; m++)
+		chance[m] /= total[traffic->moves[m].to];
+	free(store);
+	return true;
+}
+
 /*
  * Sums over the packets that lead up to each state, weighted by @fade to the power of their age.
  * They solve a linear system in the time-reversed chain.
  */
-static bool recall(const struct pwfq_traffic *traffic, double fade, double *past)
+static bool recall(const struct pwfq_traffic *traffic, const double *chances, double fade,
+		   double *past)
 {
 	size_t n = traffic->n_states;
-	double *system = pwfq_doubles(n * (n + PAST_SUMS + 1)), *fresh, *entries;
+	double *system = pwfq_doubles(n * (n + PAST_SUMS)), *fresh;
 	bool ok;
 
 	if (!system)
 		return false;
 	fresh = system + n * n;
-	entries = fresh + n * PAST_SUMS;
-	for (size_t i = 0; i < traffic->n_moves; i++)
-		entries[traffic->moves[i].to] += traffic->moves[i].per_s;
 	for (size_t i = 0; i < traffic->n_moves; i++) {
 		const struct pwfq_move *move = &traffic->moves[i];
 		const struct pwfq_mark *mark = &traffic->marks[move->mark];
-		double chance = move->per_s / entries[move->to];
+		double chance = chances[i];
 		double faded = mark->packets == 1 ? fade : pow(fade, mark->packets);
 		double packets = chance * (1 - faded) / (1 - fade);
 		double *sums = fresh + move->to * PAST_SUMS;
@@ -66,9 +135,12 @@ static bool recall(const struct pwfq_traffic *traffic, double fade, double *past
 static bool find_brims(struct pwfq_buffer *buffer, const struct pwfq_traffic *traffic)
 {
 	double limit = buffer->limits.packets;
-	double memory = fmin(fmax(limit * 0.5, 1.1), 1e6);
-	double *past = pwfq_doubles(traffic->n_states * PAST_SUMS);
-	bool ok = past && recall(traffic, 1 - 1 / memory, past);
+	double memory = fmin(fmax(limit * MEMORY, 1.1), 1e6);
+	double moves = memory * buffer->rates.moves_per_s / buffer->rates.packets_per_s;
+	double *past = pwfq_doubles(traffic->n_states * PAST_SUMS + traffic->n_moves);
+	double *chances = past + traffic->n_states * PAST_SUMS;
+	bool ok = past && reverse_bursts(buffer, traffic, moves, chances) &&
+		  recall(traffic, chances, 1 - 1 / memory, past);
 
 	for (size_t i = 0; ok && i < traffic->n_states; i++) {
 		const double *sums = past + i * PAST_SUMS;
@@ -201,35 +273,6 @@ static void lay_grid(struct pwfq_buffer *buffer, const struct pwfq_traffic *traf
 	grid->edge[grid->n_cells++] = x + fmax(largest, 1e-3 * x);
 }
 
-bool pwfq_buffer_init(struct pwfq_buffer *buffer, const struct pwfq_traffic *traffic,
-		      const struct pwfq_limits *limits, double drain_bytes_per_s, double fineness)
-{
-	size_t n = traffic->n_states;
-
-	*buffer = (struct pwfq_buffer){
-		.limits = *limits,
-		.rates = pwfq_traffic_rates(traffic),
-		.drain_bytes_per_s = drain_bytes_per_s,
-		.n_states = n,
-		.brims = calloc(n, sizeof(*buffer->brims)),
-		.room = pwfq_doubles(PWFQ_MAX_CELLS * n),
-	};
-	if (!buffer->brims || !buffer->room || !find_brims(buffer, traffic))
-		return false;
-	lay_grid(buffer, traffic, fineness);
-	for (size_t cell = 0; cell < buffer->grid.n_cells; cell++)
-		for (size_t i = 0; i < n; i++)
-			buffer->room[cell * n + i] = room_in(&buffer->grid, cell,
-							     &buffer->brims[i]);
-	return true;
-}
-
-void pwfq_buffer_release(struct pwfq_buffer *buffer)
-{
-	free(buffer->brims);
-	free(buffer->room);
-}
-
 /* A train gets in until it has filled the queue, and from then on as fast as the queue drains. */
 static struct pwfq_admission admit_train(const struct pwfq_buffer *buffer,
 					 const struct pwfq_mark *mark, size_t cell)
@@ -254,8 +297,8 @@ static struct pwfq_admission admit_train(const struct pwfq_buffer *buffer,
 	return admission;
 }
 
-struct pwfq_admission pwfq_buffer_admit(const struct pwfq_buffer *buffer,
-					const struct pwfq_mark *mark, size_t cell)
+static struct pwfq_admission admit(const struct pwfq_buffer *buffer, const struct pwfq_mark *mark,
+				   size_t cell)
 {
 	struct pwfq_admission admission = { .chance = mark->packets, .packets = 1, .rising = 1 };
 
@@ -266,4 +309,56 @@ struct pwfq_admission pwfq_buffer_admit(const struct pwfq_buffer *buffer,
 		admission.chance *= share_below(&buffer->grid, cell,
 						byte_brim(buffer, mark->bytes));
 	return admission;
+}
+
+bool pwfq_buffer_init(struct pwfq_buffer *buffer, const struct pwfq_traffic *traffic,
+		      const struct pwfq_limits *limits, double drain_bytes_per_s, double fineness)
+{
+	size_t n = traffic->n_states;
+
+	*buffer = (struct pwfq_buffer){
+		.limits = *limits,
+		.rates = pwfq_traffic_rates(traffic),
+		.drain_bytes_per_s = drain_bytes_per_s,
+		.n_states = n,
+		.brims = calloc(n, sizeof(*buffer->brims)),
+		.room = pwfq_doubles(PWFQ_MAX_CELLS * n),
+		.admissions = calloc(PWFQ_MAX_CELLS * traffic->n_marks,
+				     sizeof(*buffer->admissions)),
+	};
+	if (!buffer->brims || !buffer->room || !buffer->admissions)
+		return false;
+	for (size_t i = 0; i < n; i++)
+		buffer->brims[i] = (struct pwfq_brim){ .bytes = INFINITY, .packet_bytes = 1 };
+	if (isfinite(limits->packets) && !find_brims(buffer, traffic))
+		return false;
+	lay_grid(buffer, traffic, fineness);
+	for (size_t cell = 0; cell < buffer->grid.n_cells; cell++) {
+		for (size_t i = 0; i < n; i++)
+			buffer->room[cell * n + i] = room_in(&buffer->grid, cell,
+							     &buffer->brims[i]);
+		for (size_t k = 0; k < traffic->n_marks; k++) {
+			struct pwfq_admission *admission =
+				&buffer->admissions[cell * traffic->n_marks + k];
+
+			*admission = admit(buffer, &traffic->marks[k], cell);
+			admission->chance *= 1 - limits->crowded;
+		}
+	}
+	return true;
+}
+
+void pwfq_buffer_release(struct pwfq_buffer *buffer)
+{
+	free(buffer->brims);
+	free(buffer->room);
+	free(buffer->admissions);
+}
+
+double pwfq_buffer_full(const struct pwfq_buffer *buffer, size_t cell, size_t state)
+{
+	struct pwfq_mark usual = { 1, buffer->rates.bytes_per_s / buffer->rates.packets_per_s, 0 };
+	struct pwfq_admission admission = admit(buffer, &usual, cell);
+
+	return 1 - pwfq_admission_chance(&admission, state);
 }

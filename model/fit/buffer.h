@@ -10,12 +10,14 @@ struct pwfq_limits {
 	double packets;	      /* waiting; INFINITY for none */
 	double bytes;	      /* waiting, the arrival included; INFINITY for none */
 	double ceiling_bytes; /* work that is never reached, where the grid can end; finite */
+	double crowded;	      /* the chance that others have filled a shared buffer */
 };
 
 /* The work at which the packet limit is reached, as the traffic leaves one state. */
 struct pwfq_brim {
 	double bytes, spread_bytes; /* mean and standard deviation */
-	double packet_bytes, load;  /* of the recent past */
+
+	double packet_bytes, load; /* of the recent past */
 };
 
 struct pwfq_buffer {
@@ -26,6 +28,7 @@ struct pwfq_buffer {
 	size_t n_states;
 	struct pwfq_brim *brims; /* by state */
 	double *room; /* by cell and state: the chance that the packet limit is not reached */
+	struct pwfq_admission *admissions; /* by cell and mark */
 };
 
 /* What becomes of a mark that finds the work in one cell, if there is room for a packet. */
@@ -47,7 +50,7 @@ bool pwfq_buffer_init(struct pwfq_buffer *buffer, const struct pwfq_traffic *tra
 		      const struct pwfq_limits *limits, double drain_bytes_per_s, double fineness);
 void pwfq_buffer_release(struct pwfq_buffer *buffer);
 
-struct pwfq_admission pwfq_buffer_admit(const struct pwfq_buffer *buffer,
-					const struct pwfq_mark *mark, size_t cell);
+/* The chance that a usual packet finds the queue itself at a limit. */
+double pwfq_buffer_full(const struct pwfq_buffer *buffer, size_t cell, size_t state);
 
 #endif

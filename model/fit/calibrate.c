@@ -12,14 +12,20 @@
 #include "fit/tally.h"
 
 /* Errors are relative, but not to a loss below this, nor to work below this part of a packet. */
-#define SMALL_LOSS 1e-3
-#define SMALL_WORK 0.05
+#define SMALL_LOSS 0.001
+#define SMALL_WORK 0.25
 #define GOOD_ENOUGH 0.015
 #define MAX_LOG_STEP 1.5
 #define BALANCE_STEPS 12
 #define FINENESS 1.5
 
-#define tally_weight ((double[]){ 0.4, 1, 0.7 })
+#define tally_weight ((double[]){ LOSS_WEIGHT, 1, RMS_WEIGHT })
+#define LOSS_WEIGHT 0.4
+#define RMS_WEIGHT 0.7
+#define STIFFNESS 0.75
+#define DAMPING 1.0
+#define EASING 3.0
+#define MARQUARDT 0.01
 
 struct calibration {
 	struct pwfq_traffic *traffic;
@@ -227,7 +233,7 @@ static bool find_step(struct calibration *cal, const struct trial *best, double 
 {
 	size_t n = cal->traffic->n_moves, k = cal->n_errors;
 	double *directions = pwfq_doubles(n * k), *gram = pwfq_doubles(k * k + k);
-	bool ok = directions && gram && set_metric(cal, 0.75);
+	bool ok = directions && gram && set_metric(cal, STIFFNESS);
 
 	for (size_t i = 0; ok && i < k; i++) {
 		for (size_t m = 0; m < n; m++)
@@ -241,7 +247,7 @@ static bool find_step(struct calibration *cal, const struct trial *best, double 
 		pwfq_multiply(k, n, k, pwfq_view(best->jacobian, n), pwfq_view(directions, k), 0,
 			      pwfq_view(gram, k));
 		for (size_t i = 0; i < k; i++)
-			gram[i * k + i] -= damping * (1 - 0.01 * gram[i * k + i]);
+			gram[i * k + i] -= damping * (1 - MARQUARDT * gram[i * k + i]);
 		ok = pwfq_invert(k, gram);
 	}
 	if (ok) {
@@ -262,7 +268,7 @@ static bool find_step(struct calibration *cal, const struct trial *best, double 
 static bool descend(struct calibration *cal, struct trial *best, struct trial *next, double *step,
 		    unsigned int rounds)
 {
-	double damping = 1;
+	double damping = DAMPING;
 
 	sum_margins(cal, NULL, cal->margins);
 	if (!try_out(cal, best))
@@ -280,7 +286,7 @@ static bool descend(struct calibration *cal, struct trial *best, struct trial *n
 
 			*best = *next;
 			*next = old;
-			damping /= 3;
+			damping /= EASING;
 		} else {
 			restore(cal, best);
 			damping *= 8;

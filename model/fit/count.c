@@ -18,6 +18,16 @@
 static const size_t scales[] = { 2, 8, 32, 128, 512, 2048 };
 #define SIZE_SCALE 16
 /* Tied timestamps get a gap of this part of the mean, since a state must last some time. */
+#define GAP_EMPHASIS 1.0
+#define GAP_KNEE 0.7
+#define PACKET_EMPHASIS 0.5
+#define SIZE_EMPHASIS 1.0
+#define RATE_EMPHASIS 1.0
+#define SLOW_EMPHASIS 0.25
+
+#define RATE_KNEE 2.0
+#define AHEAD 1.0
+#define STATES 32.0
 #define SHORTEST_GAP 1e-4
 
 enum state_feature {
@@ -48,7 +58,7 @@ static struct pwfq_event around(const struct pwfq_events *events, size_t i, size
 	struct pwfq_event sum = { 0 };
 
 	for (size_t part = 1; part <= 2; part++) {
-		size_t back = reach * part * 2 / 3, ahead = back * 1;
+		size_t back = reach * part * 2 / 3, ahead = back * AHEAD;
 		const struct pwfq_event *first = &events->event[i > back ? i - back : 0];
 		const struct pwfq_event *end =
 			&events->event[i + ahead < events->n ? i + ahead + 1 : events->n];
@@ -73,13 +83,17 @@ static void state_features(const struct census *census, size_t i, struct pwfq_po
 	double size = census->mean_bytes / census->mean_packets;
 	struct pwfq_event near = around(census->events, i, SIZE_SCALE);
 
-	point->feature[FEATURE_GAP] = 1 * squash(pwfq_event_gap_s(event), 0.7 * census->mean_gap_s);
-	point->feature[FEATURE_PACKET] = 0.5 * squash(pwfq_event_bytes(event), census->mean_bytes);
-	point->feature[FEATURE_SIZE] = 1 * squash(near.bytes_before, near.packets_before * size);
+	point->feature[FEATURE_GAP] = GAP_EMPHASIS * squash(pwfq_event_gap_s(event),
+							    GAP_KNEE * census->mean_gap_s);
+	point->feature[FEATURE_PACKET] = PACKET_EMPHASIS *
+					 squash(pwfq_event_bytes(event), census->mean_bytes);
+	point->feature[FEATURE_SIZE] = SIZE_EMPHASIS *
+				       squash(near.bytes_before, near.packets_before * size);
 	for (size_t s = 0; s < ARRAY_SIZE(scales); s++) {
 		near = around(census->events, i, scales[s]);
-		point->feature[FEATURE_RATES + s] =
-			census->emphasis[s] * squash(near.bytes_before, 2 * near.time_s * rate);
+		point->feature[FEATURE_RATES + s] = census->emphasis[s] *
+						    squash(near.bytes_before,
+							   RATE_KNEE * near.time_s * rate);
 	}
 }
 
@@ -124,15 +138,17 @@ static bool find_clusters(struct census *census)
 {
 	const struct pwfq_events *events = census->events;
 	size_t n = events->n < SAMPLE ? events->n : SAMPLE;
-	size_t states = fmin(PWFQ_FITTED_STATES, ceil(sqrt(events->n) / 2));
+	size_t states = fmin(STATES, ceil(sqrt(events->n) / 2));
 	struct pwfq_point *points = calloc(n, sizeof(*points));
 	bool ok;
 
 	if (!points)
 		return false;
 	for (size_t k = 0; k < n; k++) {
+		size_t i = sampled(events, k, n);
+
 		points[k].weight = 1;
-		state_features(census, sampled(events, k, n), &points[k]);
+		state_features(census, i, &points[k]);
 	}
 	ok = pwfq_cluster(points, n, STATE_FEATURES, states, &census->states) &&
 	     cluster_marks(census, points, n, false) && cluster_marks(census, points, n, true);
@@ -229,7 +245,7 @@ struct pwfq_traffic *pwfq_count_moves(const struct pwfq_events *events)
 
 	/* A slow change of rate builds a longer queue than a fast one of the same size. */
 	for (size_t s = 0; s < ARRAY_SIZE(scales); s++)
-		census.emphasis[s] = 1 * pow(scales[s], 0.25);
+		census.emphasis[s] = RATE_EMPHASIS * pow(scales[s], SLOW_EMPHASIS);
 	if (!find_clusters(&census))
 		return NULL;
 	n_marks = census.packets.n + (end->packets_before > events->n ? census.trains.n : 0);

@@ -90,73 +90,84 @@ size_t pwfq_grid_jump(const struct pwfq_grid *grid, size_t cell, double bytes,
 	return n;
 }
 
-struct pwfq_levels *pwfq_levels_new(const struct pwfq_grid *grid, size_t phases, size_t services)
+static size_t farthest(const struct pwfq_grid *grid, size_t cell, double bytes)
 {
-	struct pwfq_levels *levels = calloc(1, sizeof(*levels));
-	bool ok;
+	size_t target = cell;
 
+	while (target + 1 < grid->n_cells &&
+	       grid->edge[target] < (grid->edge[cell] + bytes) * (1 + 1e-9))
+		target++;
+	return target;
+}
+
+/* All the arrays are one allocation, which the next solve gets back without a page fault. */
+struct pwfq_levels *pwfq_levels_new(const struct pwfq_grid *grid, size_t phases, size_t services,
+				    size_t layers, double jump_bytes)
+{
+	size_t width = phases * services, size = pwfq_first_node(grid->n_cells) * width;
+	size_t block = 4 * phases * phases * layers, zeros = size + grid->n_cells * width;
+	struct pwfq_levels *levels;
+	double *next;
+
+	for (size_t k = 0; k < grid->n_cells; k++)
+		zeros += (farthest(grid, k, jump_bytes) - k + 1) * block;
+	levels = malloc(sizeof(*levels) +
+			(zeros + 6 * grid->n_cells * width * width) * sizeof(double));
 	if (!levels)
 		return NULL;
+	memset(levels, 0, sizeof(*levels) + zeros * sizeof(double));
 	levels->grid = *grid;
 	levels->phases = phases;
 	levels->services = services;
-	levels->width = phases * services;
-	levels->size = pwfq_first_node(grid->n_cells) * levels->width;
-	levels->drain = pwfq_doubles(grid->n_cells * levels->width);
-	levels->pi = pwfq_doubles(levels->size);
-	ok = levels->drain && levels->pi;
-	for (size_t k = 0; ok && k < grid->n_cells; k++) {
+	levels->layers = layers;
+	levels->width = width;
+	levels->size = size;
+	levels->pi = (double *)(levels + 1);
+	levels->drain = levels->pi + size;
+	next = levels->drain + grid->n_cells * width;
+	for (size_t k = 0; k < grid->n_cells; k++) {
 		levels->reach[k] = k;
-		levels->jumps[k][k] = pwfq_doubles(4 * phases * phases);
-		levels->stay[k] = pwfq_doubles(4 * levels->width * levels->width);
-		levels->descent[k] = pwfq_doubles(2 * levels->width * levels->width);
-		ok = levels->jumps[k][k] && levels->stay[k] && levels->descent[k];
+		levels->jumps[k] = next;
+		next += (farthest(grid, k, jump_bytes) - k + 1) * block;
+		levels->stay[k] = levels->pi + zeros + 6 * k * width * width;
+		levels->descent[k] = levels->stay[k] + 4 * width * width;
 	}
-	if (ok)
-		return levels;
-	pwfq_levels_free(levels);
-	return NULL;
+	return levels;
 }
 
 void pwfq_levels_free(struct pwfq_levels *levels)
 {
-	if (!levels)
-		return;
-	for (size_t k = 0; k < levels->grid.n_cells; k++) {
-		for (size_t m = k; m <= levels->reach[k]; m++)
-			free(levels->jumps[k][m]);
-		free(levels->stay[k]);
-		free(levels->descent[k]);
-	}
-	free(levels->drain);
-	free(levels->pi);
 	free(levels);
 }
 
-bool pwfq_levels_add(struct pwfq_levels *levels, size_t cell,
+static double *jump_block(const struct pwfq_levels *levels, size_t cell, size_t target,
+			  size_t service)
+{
+	size_t index = (target - cell) * levels->layers + (levels->layers > 1 ? service : 0);
+
+	return levels->jumps[cell] + index * 4 * levels->phases * levels->phases;
+}
+
+void pwfq_levels_add(struct pwfq_levels *levels, size_t cell, size_t layer,
 		     const struct pwfq_departure *departures, size_t n, size_t to, double bytes)
 {
 	struct pwfq_landing landings[PWFQ_MAX_CELLS];
 	size_t n_landings = pwfq_grid_jump(&levels->grid, cell, bytes, landings);
 	size_t phases = levels->phases, stride = 2 * phases;
 	const struct pwfq_departure *from, *end = departures + n;
+	double *own = jump_block(levels, cell, cell, layer);
 
 	for (size_t i = 0; i < pwfq_cell_nodes(cell); i++)
 		for (from = departures; from < end; from++)
-			levels->jumps[cell][cell][(i * phases + from->phase) * (stride + 1)] -=
-				from->per_s;
+			own[(i * phases + from->phase) * (stride + 1)] -= from->per_s;
 	for (size_t l = 0; l < n_landings; l++) {
 		struct pwfq_landing landing = landings[l];
-		double **block = &levels->jumps[cell][landing.cell];
+		double *block = jump_block(levels, cell, landing.cell, layer);
 
-		if (!*block)
-			*block = pwfq_doubles(stride * stride);
-		if (!*block)
-			return false;
 		if (landing.cell > levels->reach[cell])
 			levels->reach[cell] = landing.cell;
 		for (from = departures; from < end; from++) {
-			double *low = *block + from->phase * stride + to,
+			double *low = block + from->phase * stride + to,
 			       *high = low + phases * stride;
 			double per_s = from->per_s;
 
@@ -166,7 +177,6 @@ bool pwfq_levels_add(struct pwfq_levels *levels, size_t cell,
 			high[phases] += per_s * landing.weight[1][1];
 		}
 	}
-	return true;
 }
 
 static size_t cell_size(const struct pwfq_levels *levels, size_t cell)
@@ -189,13 +199,14 @@ static size_t high_node(const struct pwfq_levels *levels, size_t cell)
 static void add_jumps(const struct pwfq_levels *levels, size_t cell, size_t target,
 		      const double *values, size_t n, double *sum)
 {
-	/* A jump leaves the service state alone, which can therefore count among the columns. */
-	size_t columns = levels->services * n, inner = 2 * levels->phases;
+	/* A jump leaves the service state alone, which can count among the columns of a layer. */
+	size_t stride = levels->services * n, inner = 2 * levels->phases;
 
-	if (levels->jumps[cell][target])
-		pwfq_multiply(pwfq_cell_nodes(cell) * levels->phases, inner, columns,
-			      pwfq_view(levels->jumps[cell][target], inner),
-			      pwfq_view(values, columns), 1, pwfq_view(sum, columns));
+	for (size_t e = 0; e < levels->layers; e++)
+		pwfq_multiply(pwfq_cell_nodes(cell) * levels->phases, inner,
+			      stride / levels->layers,
+			      pwfq_view(jump_block(levels, cell, target, e), inner),
+			      pwfq_view(values + e * n, stride), 1, pwfq_view(sum + e * n, stride));
 }
 
 /* The rates at which @cell is left upwards and later entered again. Returns one of the @spares. */
@@ -228,9 +239,9 @@ static void subtract_local(const struct pwfq_levels *levels, size_t cell, double
 	const double *service = cell ? levels->busy : levels->idle;
 
 	for (size_t g = 0; g < groups; g++) {
-		const double *jumps = levels->jumps[cell][cell] + g * 2 * levels->phases;
-
 		for (size_t e = 0; e < services; e++) {
+			const double *jumps = jump_block(levels, cell, cell, e) +
+					      g * 2 * levels->phases;
 			double *row = block + (g * services + e) * size;
 
 			for (size_t h = 0; h < groups; h++)
@@ -283,14 +294,17 @@ static void send_up(const struct pwfq_levels *levels, size_t cell, double *inflo
 	const double *pi = levels->pi + low_node(levels, cell);
 
 	for (size_t m = cell + 1; m <= levels->reach[cell]; m++) {
-		const double *jumps = levels->jumps[cell][m];
 		double *into = inflow + low_node(levels, m);
 
-		for (size_t g = 0; jumps && g < pwfq_cell_nodes(cell) * levels->phases; g++)
-			for (size_t e = 0; e < services; e++)
-				for (size_t h = 0; h < targets; h++)
-					into[h * services + e] += pi[g * services + e] *
-								  jumps[g * targets + h];
+		for (size_t i = 0; i < cell_size(levels, cell); i++) {
+			size_t e = i % services;
+			const double *jumps = jump_block(levels, cell, m, e) +
+					      i / services * targets;
+
+#pragma omp simd
+			for (size_t h = 0; h < targets; h++)
+				into[h * services + e] += pi[i] * jumps[h];
+		}
 	}
 }
 

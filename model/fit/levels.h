@@ -53,20 +53,26 @@ size_t pwfq_grid_jump(const struct pwfq_grid *grid, size_t cell, double bytes,
 struct pwfq_levels {
 	struct pwfq_grid grid;
 	size_t phases, services;
-	size_t width; /* entries of a node: phases times services */
-	size_t size;  /* entries of a vector */
+	size_t layers; /* of jumps: one for each service state, or one for them all */
+	size_t width;  /* entries of a node: phases times services */
+	size_t size;   /* entries of a vector */
 	/* The generators of the service state while the queue is empty, and while it is not. */
 	const double *idle, *busy;
 	double *drain; /* bytes a second, by cell, phase and service state */
-	/* For cells k <= m, rates from (node of k, phase) to (node of m, phase); NULL for none. */
-	double *jumps[PWFQ_MAX_CELLS][PWFQ_MAX_CELLS];
+	/* By m from k to reach[k], and layer: rates from (node of k, phase) to (node of m, phase).
+	 */
+	double *jumps[PWFQ_MAX_CELLS];
 	size_t reach[PWFQ_MAX_CELLS]; /* the highest cell that each jumps to */
 	double *stay[PWFQ_MAX_CELLS], *descent[PWFQ_MAX_CELLS]; /* the factors */
 	double *pi; /* the stationary vector, once solved */
 };
 
-/* A process with no drain and no jumps yet; NULL when out of memory, as false is below. */
-struct pwfq_levels *pwfq_levels_new(const struct pwfq_grid *grid, size_t phases, size_t services);
+/*
+ * A process with no drain and no jumps yet, which will be of at most @jump_bytes. NULL when out of
+ * memory, as false is below.
+ */
+struct pwfq_levels *pwfq_levels_new(const struct pwfq_grid *grid, size_t phases, size_t services,
+				    size_t layers, double jump_bytes);
 void pwfq_levels_free(struct pwfq_levels *levels);
 
 struct pwfq_departure {
@@ -75,7 +81,7 @@ struct pwfq_departure {
 };
 
 /* Adds, to the work of @cell, a jump of @bytes into phase @to from each of @n @departures. */
-bool pwfq_levels_add(struct pwfq_levels *levels, size_t cell,
+void pwfq_levels_add(struct pwfq_levels *levels, size_t cell, size_t layer,
 		     const struct pwfq_departure *departures, size_t n, size_t to, double bytes);
 
 /* Factors the generator less @discount_per_s. It can be called again, after any change. */

@@ -34,7 +34,7 @@ static void admitted_rewards(const struct pwfq_grid *grid, const struct pwfq_adm
 static void add_rewards(const struct pwfq_workload *workload, const struct pwfq_bundle *bundle,
 			size_t cell, double *rates)
 {
-	struct pwfq_admission in = pwfq_buffer_admit(&workload->buffer, bundle->mark, cell);
+	struct pwfq_admission in = *pwfq_workload_admission(workload, bundle->mark, cell);
 	const struct pwfq_levels *levels = workload->levels;
 	double reward[2][PWFQ_TALLIES];
 
@@ -92,7 +92,7 @@ static struct outcome outcome_of(const struct pwfq_workload *workload,
 	size_t row = levels->phases * PWFQ_TALLIES;
 	struct outcome outcome;
 
-	admitted_rewards(&levels->grid, &effect->admission, cell, outcome.gain);
+	admitted_rewards(&levels->grid, effect->admission, cell, outcome.gain);
 	for (size_t i = 0; i < 2; i++) {
 		for (int t = 0; t < PWFQ_TALLIES; t++) {
 			outcome.refused[i][t] = entering[(pwfq_first_node(cell) + i) * row + t];
@@ -117,14 +117,14 @@ static void add_derivatives(const struct pwfq_workload *workload, const struct p
 	const struct pwfq_traffic *traffic = workload->queue.traffic;
 	const struct pwfq_levels *levels = workload->levels;
 	const struct pwfq_stage *to = &workload->stages[bundle->to];
-	struct pwfq_effect effect = pwfq_workload_effect(workload, bundle, cell);
+	struct pwfq_effect effect = pwfq_workload_effect(workload, bundle, cell, 0);
 	struct outcome outcome = outcome_of(workload, bundle, &effect, cell, values);
 	double repaid = effect.credit_bytes / to->share;
 
 	for (size_t m = 0; m < bundle->n; m++) {
 		const struct pwfq_move *move = bundle->moves[m];
 		const struct pwfq_stage *from = &workload->stages[move->from];
-		double chance = pwfq_admission_chance(&effect.admission, move->from);
+		double chance = pwfq_admission_chance(effect.admission, move->from);
 		double refund = effect.credit_bytes - chance * effect.netted_bytes;
 		size_t low = pwfq_first_node(cell) * levels->phases + from->last;
 		size_t high = low + levels->phases;

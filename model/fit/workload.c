@@ -5,6 +5,7 @@
 
 #include "fit/dense.h"
 #include "fit/workload.h"
+#include "numeric/simd.h"
 
 /* A gap whose squared coefficient of variation is above this passes for exponential. */
 #define REGULAR_SCV 0.6
@@ -68,7 +69,10 @@ static bool bundle_moves(struct pwfq_workload *workload)
 		size_t n = bundles[i].n;
 
 		bundles[i] = (struct pwfq_bundle){ &traffic->marks[i % traffic->n_marks],
-						   i / traffic->n_marks, 0, next };
+						   i / traffic->n_marks, 0, next, 0 };
+		if (workload->queue.pacing == PWFQ_PACE_BY_CREDIT)
+			bundles[i].sure_s = pwfq_mark_span_s(bundles[i].mark) +
+					    traffic->states[bundles[i].to].floor_s;
 		next += n;
 	}
 	for (move = traffic->moves; move < end; move++) {
@@ -82,6 +86,79 @@ static bool bundle_moves(struct pwfq_workload *workload)
 	return true;
 }
 
+static double largest_mark_bytes(const struct pwfq_traffic *traffic)
+{
+	double bytes = 0;
+
+	for (size_t k = 0; k < traffic->n_marks; k++)
+		bytes = fmax(bytes, pwfq_mark_bytes(&traffic->marks[k]));
+	return bytes;
+}
+
+/* A state's mean sure time. */
+static double mean_sure_s(const struct pwfq_workload *workload, size_t state)
+{
+	double per_s = 0, share = 0;
+
+	for (const struct pwfq_bundle *bundle = workload->bundles;
+	     bundle < workload->bundles + workload->n_bundles; bundle++) {
+		for (size_t m = 0; bundle->to == state && m < bundle->n; m++) {
+			per_s += bundle->moves[m]->per_s;
+			share += bundle->moves[m]->per_s * bundle->sure_s;
+		}
+	}
+	return share / per_s;
+}
+
+/*
+ * The service over a time t is random, and the outlook has only the state at its start to go by.
+ * It has the right variance if a mode that decays at rate q is damped by (1 + qt / 2)^-1/2. Three
+ * discounted means approximate that.
+ */
+static bool look_out(const struct pwfq_service *service, double sure_s, double *outlook)
+{
+	static const struct {
+		double weight, lag;
+	} means[] = { { 0.5, 0.42 }, { 0.35, 0.1 }, { 0.15, 0.006 } };
+	size_t n = service->n;
+	double *system = pwfq_doubles(n * n);
+	bool ok = system;
+
+	for (size_t k = 0; ok && k < sizeof(means) / sizeof(*means); k++) {
+		for (size_t i = 0; i < n * n; i++)
+			system[i] = (i % (n + 1) == 0) - means[k].lag * sure_s * service->busy[i];
+		ok = pwfq_invert(n, system);
+		for (size_t e = 0; e < n; e++)
+			outlook[e] += means[k].weight *
+				      pwfq_dot(n, system + e * n, service->bytes_per_s);
+	}
+	free(system);
+	return ok;
+}
+
+static bool find_outlooks(struct pwfq_workload *workload, size_t layers)
+{
+	const struct pwfq_queue *queue = &workload->queue;
+	bool ok = (workload->outlook = pwfq_doubles(queue->traffic->n_states * layers));
+
+	for (size_t i = 0; ok && i < queue->traffic->n_states; i++) {
+		if (layers > 1)
+			ok = look_out(&queue->service, mean_sure_s(workload, i),
+				      workload->outlook + i * layers);
+		else
+			workload->outlook[i] = queue->service.mean_bytes_per_s;
+	}
+	return ok;
+}
+
+static size_t count_layers(const struct pwfq_workload *workload)
+{
+	for (size_t b = 0; b < workload->n_bundles; b++)
+		if (workload->bundles[b].sure_s > 0)
+			return workload->queue.service.n;
+	return 1;
+}
+
 struct pwfq_workload *pwfq_workload_new(const struct pwfq_queue *queue)
 {
 	struct pwfq_workload *workload = calloc(1, sizeof(*workload));
@@ -93,11 +170,13 @@ struct pwfq_workload *pwfq_workload_new(const struct pwfq_queue *queue)
 	workload->queue = *queue;
 	workload->stages = calloc(queue->traffic->n_states, sizeof(*workload->stages));
 	if (workload->stages && lay_stages(workload) && bundle_moves(workload) &&
+	    find_outlooks(workload, count_layers(workload)) &&
 	    pwfq_buffer_init(&workload->buffer, queue->traffic, &queue->limits,
 			     service->mean_bytes_per_s, queue->fineness))
 		levels = pwfq_levels_new(&workload->buffer.grid,
 					 pwfq_workload_phases(queue->traffic, queue->pacing),
-					 service->n);
+					 service->n, count_layers(workload),
+					 largest_mark_bytes(queue->traffic));
 	if (!levels) {
 		pwfq_workload_free(workload);
 		return NULL;
@@ -119,54 +198,30 @@ void pwfq_workload_free(struct pwfq_workload *workload)
 	free(workload->stages);
 	free(workload->bundles);
 	free(workload->order);
+	free(workload->outlook);
 	free(workload);
 }
 
-/*
- * The part of a move's work that is sure to drain before the next one. It is taken off the jump,
- * and the next state drains more slowly to make up for it. That is Lindley's recursion with the
- * fixed part of the gap netted against the packet, so that even traffic builds no queue.
- */
-static double credit_bytes(const struct pwfq_workload *workload, const struct pwfq_bundle *bundle)
-{
-	const struct pwfq_queue *queue = &workload->queue;
-	double sure_s = pwfq_mark_span_s(bundle->mark) + queue->traffic->states[bundle->to].floor_s;
-	double drained = queue->service.mean_bytes_per_s * sure_s;
-
-	if (queue->pacing != PWFQ_PACE_BY_CREDIT)
-		return 0;
-	return drained < pwfq_mark_bytes(bundle->mark) ? drained : pwfq_mark_bytes(bundle->mark);
-}
-
-struct pwfq_effect pwfq_workload_effect(const struct pwfq_workload *workload,
-					const struct pwfq_bundle *bundle, size_t cell)
-{
-	struct pwfq_effect effect = {
-		.admission = pwfq_buffer_admit(&workload->buffer, bundle->mark, cell),
-		.credit_bytes = credit_bytes(workload, bundle),
-	};
-	double bytes = effect.admission.packets * bundle->mark->bytes;
-
-	effect.netted_bytes = effect.credit_bytes < bytes ? effect.credit_bytes : bytes;
-	effect.jump_bytes = bytes - effect.netted_bytes;
-	return effect;
-}
-
 /* @spares has room for twice the bundle's moves. */
-static bool add_bundle(struct pwfq_workload *workload, const struct pwfq_bundle *bundle,
-		       size_t cell, struct pwfq_departure *spares)
+static void add_bundle(struct pwfq_workload *workload, const struct pwfq_bundle *bundle,
+		       size_t cell, size_t layer, struct pwfq_departure *spares)
 {
-	struct pwfq_effect effect = pwfq_workload_effect(workload, bundle, cell);
+	struct pwfq_effect effect = pwfq_workload_effect(workload, bundle, cell, layer);
 	struct pwfq_departure *admitted = spares, *refused = spares + bundle->n;
 	const struct pwfq_stage *to = &workload->stages[bundle->to];
 	struct pwfq_levels *levels = workload->levels;
-	double *drain = levels->drain + cell * levels->width, per_s = 0;
+	double *drain = levels->drain + cell * levels->width + layer, per_s = 0;
+	/* Credit is repaid in proportion to the rate of the moment, which never turns negative. */
+	double repaid = effect.credit_bytes > 0 ?
+				workload->queue.service.bytes_per_s[layer] /
+					workload->outlook[bundle->to * levels->layers + layer] :
+				0;
 	size_t n_refused = 0;
 
 	for (size_t i = 0; i < bundle->n; i++) {
 		const struct pwfq_move *move = bundle->moves[i];
 		const struct pwfq_stage *from = &workload->stages[move->from];
-		double chance = pwfq_admission_chance(&effect.admission, move->from);
+		double chance = pwfq_admission_chance(effect.admission, move->from);
 		double rate = move->per_s * from->over_last_share;
 
 		admitted[i] = (struct pwfq_departure){ from->last, rate * chance };
@@ -174,12 +229,14 @@ static bool add_bundle(struct pwfq_workload *workload, const struct pwfq_bundle 
 			refused[n_refused++] = (struct pwfq_departure){ from->last,
 									rate * (1 - chance) };
 		/* Credit that a drop leaves unused drains instead. */
-		drain[from->last] += rate * (effect.credit_bytes - chance * effect.netted_bytes);
+		drain[from->last * levels->services] +=
+			repaid * rate * (effect.credit_bytes - chance * effect.netted_bytes);
 		per_s += move->per_s;
 	}
-	drain[to->first] -= per_s / to->share * effect.credit_bytes;
-	return pwfq_levels_add(levels, cell, admitted, bundle->n, to->first, effect.jump_bytes) &&
-	       (!n_refused || pwfq_levels_add(levels, cell, refused, n_refused, to->first, 0));
+	drain[to->first * levels->services] -= repaid * per_s / to->share * effect.credit_bytes;
+	pwfq_levels_add(levels, cell, layer, admitted, bundle->n, to->first, effect.jump_bytes);
+	if (n_refused)
+		pwfq_levels_add(levels, cell, layer, refused, n_refused, to->first, 0);
 }
 
 /*
@@ -187,7 +244,7 @@ static bool add_bundle(struct pwfq_workload *workload, const struct pwfq_bundle 
  * coefficient of variation c. Below c = 1/2 the rate back to the first is negative: the law is
  * matrix-exponential and not of phase type, which linear algebra does not mind.
  */
-static bool add_stages(struct pwfq_workload *workload, size_t state)
+static void add_stages(struct pwfq_workload *workload, size_t state)
 {
 	const struct pwfq_traffic *traffic = workload->queue.traffic;
 	const struct pwfq_stage *stage = &workload->stages[state];
@@ -201,11 +258,10 @@ static bool add_stages(struct pwfq_workload *workload, size_t state)
 	random = (traffic->states[state].gap_s - traffic->states[state].floor_s) / gap_s;
 	onward = (struct pwfq_departure){ stage->first, 1 / (1 - random * random) / gap_s };
 	back = (struct pwfq_departure){ stage->last, onward.per_s - 2 / gap_s };
-	for (size_t cell = 0; cell < workload->levels->grid.n_cells; cell++)
-		if (!pwfq_levels_add(workload->levels, cell, &onward, 1, stage->last, 0) ||
-		    !pwfq_levels_add(workload->levels, cell, &back, 1, stage->first, 0))
-			return false;
-	return true;
+	for (size_t cell = 0; cell < workload->levels->grid.n_cells; cell++) {
+		pwfq_levels_add(workload->levels, cell, 0, &onward, 1, stage->last, 0);
+		pwfq_levels_add(workload->levels, cell, 0, &back, 1, stage->first, 0);
+	}
 }
 
 bool pwfq_workload_solve(struct pwfq_workload *workload)
@@ -214,15 +270,17 @@ bool pwfq_workload_solve(struct pwfq_workload *workload)
 	const struct pwfq_rates *rates = &workload->buffer.rates;
 	double load = rates->bytes_per_s / workload->queue.service.mean_bytes_per_s;
 	struct pwfq_departure *spares = calloc(2 * traffic->n_states, sizeof(*spares));
-	bool ok = spares;
 
+	if (!spares)
+		return false;
 	for (size_t cell = 0; cell < workload->levels->grid.n_cells; cell++)
-		for (size_t b = 0; ok && b < workload->n_bundles; b++)
-			ok = add_bundle(workload, &workload->bundles[b], cell, spares);
+		for (size_t b = 0; b < workload->n_bundles; b++)
+			for (size_t layer = 0; layer < workload->levels->layers; layer++)
+				add_bundle(workload, &workload->bundles[b], cell, layer, spares);
 	free(spares);
-	for (size_t i = 0; ok && i < traffic->n_states; i++)
+	for (size_t i = 0; i < traffic->n_states; i++)
 		if (workload->stages[i].last != workload->stages[i].first)
-			ok = add_stages(workload, i);
-	return ok && pwfq_levels_solve(workload->levels,
-				       RESTARTS * rates->moves_per_s / fmin(1, fmax(load, 1e-4)));
+			add_stages(workload, i);
+	return pwfq_levels_solve(workload->levels,
+				 RESTARTS * rates->moves_per_s / fmin(1, fmax(load, 1e-4)));
 }

@@ -15,7 +15,7 @@ struct pwfq_service {
 
 /* How the floor of a gap is kept, in a process whose clocks are all exponential. */
 enum pwfq_pacing {
-	/* What drains during the floor comes off the packet before it. Needs constant service. */
+	/* What drains during the floor comes off the packet before it. */
 	PWFQ_PACE_BY_CREDIT,
 	/* A regular gap takes two phases, which match its variance. */
 	PWFQ_PACE_BY_STAGES,
@@ -45,8 +45,11 @@ struct pwfq_workload {
 		const struct pwfq_mark *mark;
 		size_t to, n;
 		const struct pwfq_move **moves;
+		double sure_s; /* the time that is sure to pass before the next move, if it earns
+				  credit */
 	} * bundles;
 	const struct pwfq_move **order;
+	double *outlook; /* by state and layer: the rate of service over the sure time */
 };
 
 size_t pwfq_workload_phases(const struct pwfq_traffic *traffic, enum pwfq_pacing pacing);
@@ -57,15 +60,42 @@ struct pwfq_workload *pwfq_workload_new(const struct pwfq_queue *queue);
 bool pwfq_workload_solve(struct pwfq_workload *workload);
 void pwfq_workload_free(struct pwfq_workload *workload);
 
+static inline const struct pwfq_admission *
+pwfq_workload_admission(const struct pwfq_workload *workload, const struct pwfq_mark *mark,
+			size_t cell)
+{
+	const struct pwfq_traffic *traffic = workload->queue.traffic;
+
+	return &workload->buffer.admissions[cell * traffic->n_marks + (mark - traffic->marks)];
+}
+
 /* What each move of a bundle does to the work of one cell. */
 struct pwfq_effect {
-	struct pwfq_admission admission;
+	const struct pwfq_admission *admission;
 	double credit_bytes; /* by which the next state drains less */
 	double netted_bytes; /* the part of that which comes off an admitted mark */
 	double jump_bytes;   /* what is left of the mark */
 };
 
-struct pwfq_effect pwfq_workload_effect(const struct pwfq_workload *workload,
-					const struct pwfq_bundle *bundle, size_t cell);
+/*
+ * The credit is the part of a move's work that is sure to drain before the next one. It is taken
+ * off the jump, and the next state drains more slowly to make up for it. That is Lindley's
+ * recursion with the fixed part of the gap netted against the packet, so that even traffic builds
+ * no queue.
+ */
+static inline struct pwfq_effect pwfq_workload_effect(const struct pwfq_workload *workload,
+						      const struct pwfq_bundle *bundle, size_t cell,
+						      size_t layer)
+{
+	const struct pwfq_admission *admission = pwfq_workload_admission(workload, bundle->mark,
+									 cell);
+	double sure = bundle->sure_s *
+		      workload->outlook[bundle->to * workload->levels->layers + layer];
+	double offered = pwfq_mark_bytes(bundle->mark), credit = sure < offered ? sure : offered;
+	double admitted = admission->packets * bundle->mark->bytes;
+	double netted = credit < admitted ? credit : admitted;
+
+	return (struct pwfq_effect){ admission, credit, netted, admitted - netted };
+}
 
 #endif

@@ -4,10 +4,7 @@
 
 #include "solve/fitted/flows.h"
 #include "solve/fitted/inflow.h"
-#include "source/size.h"
 
-/* The packets of a backlogged class that does not say. */
-#define USUAL_BYTES 1500
 /* Where the grid ends until a first solution shows how far the work goes. */
 #define DEEPEST_PACKETS 1e6
 
@@ -30,29 +27,26 @@ static int compare_flows(const void *left, const void *right)
 static void measure_traffic(struct pwfq_flow *flow, const struct pwfq_link *link)
 {
 	const struct pwfq_traffic *traffic = flow->traffic;
+	const struct pwfq_class *cls = flow->cls;
+	double in_trains = 0, spans = 0;
 
 	flow->offered = pwfq_traffic_rates(traffic);
 	flow->size_bytes = flow->offered.bytes_per_s / flow->offered.packets_per_s;
 	for (size_t m = 0; m < traffic->n_moves; m++) {
 		const struct pwfq_mark *mark = &traffic->marks[traffic->moves[m].mark];
+		double bytes_per_s = traffic->moves[m].per_s * pwfq_mark_bytes(mark);
 
-		flow->size_cubes += traffic->moves[m].per_s * pwfq_mark_bytes(mark) * mark->bytes *
-				    mark->bytes / flow->offered.bytes_per_s;
+		flow->largest_bytes = fmax(flow->largest_bytes, bytes_per_s > 0 ? mark->bytes : 0);
+		flow->train_packets += bytes_per_s * mark->packets / flow->offered.bytes_per_s;
+		in_trains += mark->packets > 1 ? bytes_per_s : 0;
+		spans += traffic->moves[m].per_s * mark->packets * mark->spacing_s;
 	}
-	flow->plain_ratio = pwfq_class_rate_bps(flow->cls, NULL) /
-			    pwfq_class_rate_bps(flow->cls, link);
-}
-
-/* A backlogged class without sources. Only its sizes matter. */
-static void measure_sizes(struct pwfq_flow *flow, const struct pwfq_link *link)
-{
-	static const struct pwfq_size usual = { PWFQ_SIZE_MIX, 1, { USUAL_BYTES }, { 1 } };
-	const struct pwfq_size *size = flow->cls->size.kind ? &flow->cls->size : &usual;
-
-	flow->size_bytes = pwfq_size_mean(size, link);
-	flow->offered.residual_bytes = pwfq_size_moment(size, link, 2) / flow->size_bytes / 2;
-	flow->size_cubes = pwfq_size_moment(size, link, 3) / flow->size_bytes;
-	flow->plain_ratio = pwfq_size_mean(size, NULL) / flow->size_bytes;
+	flow->peak_bytes_per_s = spans > 0 ?
+					 fmax(in_trains / spans, 2 * flow->offered.bytes_per_s) :
+					 INFINITY;
+	flow->plain_ratio = cls->backlogged ?
+				    1 :
+				    pwfq_class_rate_bps(cls, NULL) / pwfq_class_rate_bps(cls, link);
 }
 
 static void find_levels(struct pwfq_flows *flows)
@@ -89,12 +83,9 @@ enum pwfq_status pwfq_flows_new(struct pwfq_context *ctx, const struct pwfq_scen
 			pwfq_error_place(ctx, "class %s", flow->cls->name);
 			return status;
 		}
-		if (flow->traffic)
-			measure_traffic(flow, flows->link);
-		else if (flow->cls->backlogged)
-			measure_sizes(flow, flows->link);
-		else
+		if (!flow->traffic)
 			continue;
+		measure_traffic(flow, flows->link);
 		flow->limits.ceiling_bytes = DEEPEST_PACKETS * flow->size_bytes;
 		flows->n++;
 	}
@@ -108,8 +99,8 @@ void pwfq_flows_free(struct pwfq_flows *flows)
 {
 	for (size_t i = 0; flows && i < flows->n; i++) {
 		pwfq_traffic_free(flows->flow[i].traffic);
-		pwfq_traffic_free(flows->flow[i].own);
-		pwfq_traffic_free(flows->flow[i].rival);
+		pwfq_traffic_free(flows->flow[i].small[0]);
+		pwfq_traffic_free(flows->flow[i].small[1]);
 	}
 	free(flows);
 }
@@ -171,4 +162,40 @@ void pwfq_flows_share_out(struct pwfq_flows *flows)
 		flow->carried_bytes_per_s = fmin(wanted_bytes_per_s(flow),
 						 pwfq_flows_saturated_rate(flows, flow));
 	}
+}
+
+/* What is left of a packet is uniform over its length. Each point stands at the mean of its bin. */
+static void add_residual(const struct pwfq_flow *flow, double chance, double bin_bytes,
+			 struct pwfq_residual *residual)
+{
+	const struct pwfq_traffic *traffic = flow->traffic;
+
+	for (size_t m = 0; m < traffic->n_moves; m++) {
+		const struct pwfq_mark *mark = &traffic->marks[traffic->moves[m].mark];
+		double density = chance * traffic->moves[m].per_s * mark->packets /
+				 flow->offered.bytes_per_s;
+
+		for (int k = 0; k < PWFQ_RESIDUAL_POINTS && k * bin_bytes < mark->bytes; k++) {
+			double width = fmin(bin_bytes, mark->bytes - k * bin_bytes);
+
+			residual->chance[k] += density * width;
+			residual->bytes[k] += density * width * (k * bin_bytes + width / 2);
+		}
+	}
+}
+
+struct pwfq_residual pwfq_flows_residual(const struct pwfq_flows *flows, const double *chance)
+{
+	struct pwfq_residual residual = { 0 };
+	double largest = 0;
+
+	for (size_t i = 0; i < flows->n; i++)
+		largest = fmax(largest, chance[i] > 0 ? flows->flow[i].largest_bytes : 0);
+	for (size_t i = 0; i < flows->n; i++)
+		if (chance[i] > 0)
+			add_residual(&flows->flow[i], chance[i], largest / PWFQ_RESIDUAL_POINTS,
+				     &residual);
+	for (int k = 0; k < PWFQ_RESIDUAL_POINTS; k++)
+		residual.bytes[k] /= residual.chance[k] > 0 ? residual.chance[k] : 1;
+	return residual;
 }

@@ -10,11 +10,13 @@ struct pwfq_flow {
 	const struct pwfq_class *cls;
 	struct pwfq_class_result *result;
 	size_t level_start, level_end; /* the flows of its priority */
-	/* In full, and reduced: for its own queue under a varying supply, and as a rival. */
-	struct pwfq_traffic *traffic, *own, *rival;
+	struct pwfq_traffic *traffic;
+	struct pwfq_traffic *small[2]; /* by pacing; made when first needed */
 	struct pwfq_rates offered;
-	double size_bytes, size_cubes; /* the mean, and the mean square weighted by size */
-	double plain_ratio;	       /* of its bytes without the link's overhead to those with */
+	double size_bytes, largest_bytes;
+	double train_packets, peak_bytes_per_s; /* of the train that a usual byte is in; 1 and
+						   INFINITY for none */
+	double plain_ratio; /* of its bytes without the link's overhead to those with */
 	struct pwfq_limits limits;
 	double carried_bytes_per_s;
 	double horizon_s; /* the time over which its queue builds up */
@@ -58,5 +60,8 @@ double pwfq_flows_spare(const struct pwfq_flows *flows, const struct pwfq_flow *
 double pwfq_flows_saturated_rate(const struct pwfq_flows *flows, const struct pwfq_flow *flow);
 /* Gives the backlogged flows, and those that offer more than they can get, what is left. */
 void pwfq_flows_share_out(struct pwfq_flows *flows);
+
+/* What is left of the packet on the wire, if it is that of flow i with @chance[i]. */
+struct pwfq_residual pwfq_flows_residual(const struct pwfq_flows *flows, const double *chance);
 
 #endif

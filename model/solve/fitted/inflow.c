@@ -235,12 +235,22 @@ static enum pwfq_status from_source(struct pwfq_context *ctx, const struct pwfq_
 	return PWFQ_OK;
 }
 
+static void put_on_wire(const struct pwfq_link *link, struct pwfq_traffic *traffic)
+{
+	for (size_t k = 0; k < traffic->n_marks; k++)
+		traffic->marks[k].bytes = pwfq_wire_bytes(link, traffic->marks[k].bytes);
+}
+
 enum pwfq_status pwfq_inflow(struct pwfq_context *ctx, const struct pwfq_class *cls,
 			     const struct pwfq_link *link, struct pwfq_traffic **traffic)
 {
 	enum pwfq_status status = PWFQ_OK;
 
-	*traffic = NULL;
+	*traffic = cls->backlogged ? from_constant(1, &cls->size) : NULL;
+	if (*traffic)
+		put_on_wire(link, *traffic);
+	if (cls->backlogged)
+		return *traffic ? PWFQ_OK : pwfq_no_memory(ctx);
 	for (size_t i = 0; !status && i < cls->n_sources; i++) {
 		struct pwfq_traffic *part;
 
@@ -249,8 +259,7 @@ enum pwfq_status pwfq_inflow(struct pwfq_context *ctx, const struct pwfq_class *
 		status = from_source(ctx, &cls->sources[i], &cls->size, &part);
 		if (status)
 			break;
-		for (size_t k = 0; k < part->n_marks; k++)
-			part->marks[k].bytes = pwfq_wire_bytes(link, part->marks[k].bytes);
+		put_on_wire(link, part);
 		if (!pwfq_traffic_add(traffic, part))
 			status = pwfq_no_memory(ctx);
 		pwfq_traffic_free(part);

@@ -9,7 +9,10 @@
 /* PWFQ_UNSUPPORTED, and why, for a source that has no such form. */
 enum pwfq_status pwfq_inflow_check(struct pwfq_context *ctx, const struct pwfq_source *source);
 
-/* All that @cls offers, in bytes on the wire of @link. *@traffic is NULL if it offers nothing. */
+/*
+ * All that @cls offers, in bytes on the wire of @link. *@traffic is NULL if it offers nothing. For
+ * a backlogged class only the sizes mean anything.
+ */
 enum pwfq_status pwfq_inflow(struct pwfq_context *ctx, const struct pwfq_class *cls,
 			     const struct pwfq_link *link, struct pwfq_traffic **traffic);
 

@@ -17,6 +17,7 @@
 static const double horizons[] = { 1, 4, 16, 64, 256, 1024, 4096 };
 #define HORIZON_EMPHASIS 0.25
 #define DRAINS 6.0
+#define DEEPER 1.0
 #define ROUNDS 10.0
 #define DEEPEST_PACKETS 20000
 #define SUM_STATES 64
@@ -126,7 +127,8 @@ static struct pwfq_traffic *lump_states(const struct pwfq_traffic *traffic,
 }
 
 /* Regular gaps take two phases, so it may need fewer states than @phases. */
-static struct pwfq_traffic *lump_to_phases(const struct pwfq_traffic *traffic, size_t phases)
+static struct pwfq_traffic *lump_to_phases(const struct pwfq_traffic *traffic, size_t phases,
+					   enum pwfq_pacing pacing)
 {
 	struct pwfq_point *points = calloc(traffic->n_states, sizeof(*points));
 	struct pwfq_traffic *small = NULL;
@@ -135,7 +137,7 @@ static struct pwfq_traffic *lump_to_phases(const struct pwfq_traffic *traffic, s
 		for (size_t states = phases; states; states--) {
 			pwfq_traffic_free(small);
 			small = lump_states(traffic, points, states);
-			if (!small || pwfq_workload_phases(small, PWFQ_PACE_BY_STAGES) <= phases)
+			if (!small || pwfq_workload_phases(small, pacing) <= phases)
 				break;
 		}
 	}
@@ -144,7 +146,7 @@ static struct pwfq_traffic *lump_to_phases(const struct pwfq_traffic *traffic, s
 }
 
 static bool imitate(struct pwfq_traffic *small, const struct pwfq_traffic *traffic,
-		    const struct pwfq_regime *regime)
+		    enum pwfq_pacing pacing, const struct pwfq_regime *regime)
 {
 	struct pwfq_rates rates = pwfq_traffic_rates(traffic);
 	double size = rates.bytes_per_s / rates.packets_per_s;
@@ -158,21 +160,25 @@ static bool imitate(struct pwfq_traffic *small, const struct pwfq_traffic *traff
 			.limits = regime->limits,
 		};
 		probes[i].limits.ceiling_bytes = DEEPEST_PACKETS * size;
+		if (i % 2) {
+			probes[i].limits.packets *= DEEPER;
+			probes[i].limits.bytes *= DEEPER;
+		}
 		if (!pwfq_probe_solve(traffic, PWFQ_PACE_BY_CREDIT, &probes[i]))
 			return false;
 	}
-	return pwfq_calibrate(small, PWFQ_PACE_BY_STAGES, probes, n, ROUNDS) >= 0;
+	return pwfq_calibrate(small, pacing, probes, n, ROUNDS) >= 0;
 }
 
 struct pwfq_traffic *pwfq_traffic_reduce(const struct pwfq_traffic *traffic, size_t phases,
-					 const struct pwfq_regime *regime)
+					 enum pwfq_pacing pacing, const struct pwfq_regime *regime)
 {
 	struct pwfq_traffic *small;
 
-	if (pwfq_workload_phases(traffic, PWFQ_PACE_BY_STAGES) <= phases)
+	if (pwfq_workload_phases(traffic, pacing) <= phases)
 		return pwfq_traffic_copy(traffic);
-	small = lump_to_phases(traffic, phases);
-	if (small && (small->n_states == 1 || imitate(small, traffic, regime)))
+	small = lump_to_phases(traffic, phases, pacing);
+	if (small && (small->n_states == 1 || imitate(small, traffic, pacing, regime)))
 		return small;
 	pwfq_traffic_free(small);
 	return NULL;
@@ -286,12 +292,12 @@ static struct pwfq_traffic *superpose(const struct pwfq_traffic *a, const struct
 static struct pwfq_traffic *make_room(const struct pwfq_traffic *term, size_t other)
 {
 	double rate = pwfq_traffic_rates(term).bytes_per_s;
-	struct pwfq_regime anywhere = { 1.15 * rate, 8 * rate, { 1000, INFINITY, INFINITY } };
+	struct pwfq_regime anywhere = { 1.15 * rate, 8 * rate, { 1000, INFINITY, INFINITY, 0 } };
 	size_t states = fmax(sqrt(SUM_STATES), floor((double)SUM_STATES / other));
 
 	if (term->n_states <= states)
 		return pwfq_traffic_copy(term);
-	return pwfq_traffic_reduce(term, states, &anywhere);
+	return pwfq_traffic_reduce(term, states, PWFQ_PACE_BY_CREDIT, &anywhere);
 }
 
 bool pwfq_traffic_add(struct pwfq_traffic **sum, const struct pwfq_traffic *part)

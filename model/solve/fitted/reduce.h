@@ -11,9 +11,9 @@ struct pwfq_regime {
 	struct pwfq_limits limits;
 };
 
-/* A model of at most @phases, when paced by stages. NULL when out of memory, as false is below. */
+/* A model of at most @phases under @pacing. NULL when out of memory, as false is below. */
 struct pwfq_traffic *pwfq_traffic_reduce(const struct pwfq_traffic *traffic, size_t phases,
-					 const struct pwfq_regime *regime);
+					 enum pwfq_pacing pacing, const struct pwfq_regime *regime);
 
 /* Adds the independent @part to *@sum, which may be NULL. */
 bool pwfq_traffic_add(struct pwfq_traffic **sum, const struct pwfq_traffic *part);

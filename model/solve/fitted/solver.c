@@ -3,15 +3,14 @@
 #include <math.h>
 
 #include "solve/fitted/inflow.h"
-#include "solve/fitted/reduce.h"
+#include "solve/fitted/limits.h"
 #include "solve/fitted/sweep.h"
 #include "solve/solver.h"
 
-#define OWN_PHASES 10.0
-#define RIVAL_PHASES 6.0
 #define RIVAL_WIDTH 54.0
 #define OWN_WIDTH 120.0
 #define OWN_FINENESS 1.5
+#define SHARING_PASSES 5.0
 #define HORIZON 2.0
 
 static enum pwfq_status fitted_fits(struct pwfq_context *ctx, const struct pwfq_scenario *scenario,
@@ -35,23 +34,6 @@ static enum pwfq_status fitted_fits(struct pwfq_context *ctx, const struct pwfq_
 	return PWFQ_OK;
 }
 
-static double least_limit(double own, double shared)
-{
-	return fmin(own > 0 ? own : INFINITY, shared > 0 ? shared : INFINITY);
-}
-
-static void set_limits(struct pwfq_flows *flows)
-{
-	const struct pwfq_link *link = flows->link;
-
-	for (struct pwfq_flow *flow = flows->flow; flow < flows->flow + flows->n; flow++) {
-		flow->limits.packets = least_limit(flow->cls->limit, link->limit) -
-				       (link->count == PWFQ_COUNT_SYSTEM);
-		flow->limits.bytes = least_limit(flow->cls->limit_bytes, link->limit_bytes) /
-				     flow->plain_ratio;
-	}
-}
-
 static enum pwfq_status check_stable(struct pwfq_context *ctx, const struct pwfq_flows *flows)
 {
 	for (const struct pwfq_flow *flow = flows->flow; flow < flows->flow + flows->n; flow++) {
@@ -68,28 +50,12 @@ static enum pwfq_status check_stable(struct pwfq_context *ctx, const struct pwfq
 	return PWFQ_OK;
 }
 
-static enum pwfq_status reduce_flows(struct pwfq_context *ctx, struct pwfq_flows *flows)
+static void guess_horizons(struct pwfq_flows *flows)
 {
-	for (size_t i = 0; i < flows->n; i++) {
-		struct pwfq_flow *flow = &flows->flow[i];
-		double rate = fmax(pwfq_flows_saturated_rate(flows, flow),
-				   1e-3 * flows->bytes_per_s);
-		struct pwfq_regime regime = { fmin(0.7 * rate, fmax(1.1 * flow->offered.bytes_per_s,
-								    0.15 * rate)),
-					      flows->bytes_per_s, flow->limits };
-		enum pwfq_status status = pwfq_progress(ctx, "solving", 0.2 * i / flows->n);
-
-		if (status)
-			return status;
-		flow->horizon_s = HORIZON * 20 * flow->size_bytes / rate;
-		if (flow->cls->backlogged || flows->n == 1)
-			continue;
-		flow->rival = pwfq_traffic_reduce(flow->traffic, RIVAL_PHASES, &regime);
-		flow->own = pwfq_traffic_reduce(flow->traffic, OWN_PHASES, &regime);
-		if (!flow->rival || !flow->own)
-			return pwfq_no_memory(ctx);
-	}
-	return PWFQ_OK;
+	for (struct pwfq_flow *flow = flows->flow; flow < flows->flow + flows->n; flow++)
+		flow->horizon_s = HORIZON * 20 * flow->size_bytes /
+				  fmax(pwfq_flows_saturated_rate(flows, flow),
+				       1e-3 * flows->bytes_per_s);
 }
 
 /* What a sweep has shown about each flow sets up the next. */
@@ -111,17 +77,20 @@ static void learn(struct pwfq_flows *flows)
 /* A packet that the fluid would start at once waits for the peer that is on the wire. */
 static void add_peers(struct pwfq_flows *flows, struct pwfq_flow *flow)
 {
-	double chance = 0, bytes = 0, spare = pwfq_flows_spare(flows, flow);
+	double chance[PWFQ_MAX_CLASSES] = { 0 }, spare = pwfq_flows_spare(flows, flow);
+	struct pwfq_residual residual;
 
-	for (size_t i = flow->level_start; i < flow->level_end; i++) {
+	for (size_t i = 0; i < flow->level_end; i++) {
 		const struct pwfq_flow *peer = &flows->flow[i];
 
-		if (peer == flow)
-			continue;
-		chance += peer->carried_bytes_per_s / spare;
-		bytes += peer->carried_bytes_per_s / spare * peer->offered.residual_bytes;
+		if (peer != flow && i >= flow->level_start)
+			chance[i] = peer->carried_bytes_per_s / spare;
+		/* Nor does the fluid see the packets of a train that is slower than the link. */
+		else if (peer != flow && peer->peak_bytes_per_s < flows->bytes_per_s)
+			chance[i] = peer->carried_bytes_per_s / flows->bytes_per_s;
 	}
-	pwfq_wait_delay(&flow->wait, fmin(chance, 1), bytes / spare);
+	residual = pwfq_flows_residual(flows, chance);
+	pwfq_wait_delay(&flow->wait, &residual, spare);
 }
 
 static enum pwfq_status report(struct pwfq_context *ctx, struct pwfq_flows *flows,
@@ -154,19 +123,21 @@ static enum pwfq_status report(struct pwfq_context *ctx, struct pwfq_flows *flow
 static enum pwfq_status solve_flows(struct pwfq_context *ctx, struct pwfq_flows *flows,
 				    struct pwfq_result *result)
 {
-	const struct pwfq_effort efforts[] = {
-		{ 24, 24, 1, true, 0.2, 0.3 },
-		{ RIVAL_WIDTH, OWN_WIDTH, OWN_FINENESS, false, 0.3, 1 },
-	};
+	const struct pwfq_effort rough = { 18, 40, 1, 0, 0.3 };
+	const struct pwfq_effort fine = { RIVAL_WIDTH, OWN_WIDTH, OWN_FINENESS, 0.3, 1 };
 	enum pwfq_status status;
+	unsigned int pass = 0;
 
-	set_limits(flows);
-	status = reduce_flows(ctx, flows);
-	for (size_t pass = 0; !status && pass < ARRAY_SIZE(efforts); pass++) {
-		status = pwfq_sweep(ctx, flows, &efforts[pass], &result->states);
-		if (!status)
-			learn(flows);
-	}
+	pwfq_limits_start(flows);
+	guess_horizons(flows);
+	do {
+		status = pwfq_sweep(ctx, flows, &rough, &result->states);
+		if (status)
+			return status;
+		learn(flows);
+	} while (pwfq_limits_share(flows) && ++pass < SHARING_PASSES);
+	status = pwfq_sweep(ctx, flows, &fine, &result->states);
+	pwfq_flows_share_out(flows);
 	if (!status)
 		status = check_stable(ctx, flows);
 	for (size_t i = 0; !status && i < flows->n; i++)

@@ -27,7 +27,7 @@
 #define SOON_EMPHASIS 0.4
 #define LATER_EMPHASIS 1.0
 #define BRIEF 0.06
-#define BRIEF_WEIGHT 0.0
+#define BRIEF_WEIGHT 3.0
 #define BLOCKED_EMPHASIS 1000.0
 #define LEAST_MASS 1e-12
 
@@ -81,7 +81,9 @@ static double left_bytes_per_s(const struct contest *contest, size_t entry)
 {
 	double rate = contest->supply->bytes_per_s[entry % contest->supply->n];
 
-	return entry < contest->levels->width ? rate : rate * (1 - contest->rival->share);
+	return entry < contest->levels->width ?
+		       rate :
+		       rate - fmin(rate * contest->rival->share, contest->rival->peak_bytes_per_s);
 }
 
 /* Sets the process up for a rest that has work with chance @contested. */
@@ -95,7 +97,8 @@ static void set_regime(struct contest *contest, double contested)
 		contest->mixed[i] = contested * supply->busy[i] + (1 - contested) * supply->idle[i];
 	levels->idle = contest->mixed;
 	for (size_t i = 0; i < levels->grid.n_cells * levels->width; i++)
-		levels->drain[i] = part * supply->bytes_per_s[i % supply->n];
+		levels->drain[i] = fmin(part * supply->bytes_per_s[i % supply->n],
+					contest->rival->peak_bytes_per_s);
 }
 
 /* Keeps the stationary vector as the start, less the cells that came out negative. */

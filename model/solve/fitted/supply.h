@@ -20,8 +20,9 @@ struct pwfq_supply {
 struct pwfq_rival {
 	const struct pwfq_traffic *traffic;
 	struct pwfq_limits limits;
-	double share;	  /* of the supply that it gets while the rest have work; 1 by priority */
-	double contested; /* the chance that they do */
+	double share; /* of the supply that it gets while the rest have work; 1 by priority */
+	double peak_bytes_per_s; /* at which its trains arrive */
+	double contested;	 /* the chance that they do */
 };
 
 void pwfq_supply_constant(struct pwfq_supply *supply, double bytes_per_s);

@@ -7,12 +7,17 @@
 #include <math.h>
 #include <stdlib.h>
 
+#include "numeric/simd.h"
+#include "solve/fitted/reduce.h"
 #include "solve/fitted/supply.h"
 #include "solve/fitted/sweep.h"
 
 /* Up to this many flows each have the others taken out afresh, at their own horizon. */
 #define FEW 4
 #define MIN_SUPPLY 3
+#define OWN_PHASES 10.0
+#define RIVAL_PHASES 6.0
+#define FULL_WIDTH 64.0
 /* How much likelier the rest are to have work, at the times that matter to them. */
 #define CONTEST_BIAS 0.3
 /* A rival's work can go this much further than it was seen to, since it is pressed harder. */
@@ -44,17 +49,38 @@ static uint64_t level_of(const struct pwfq_flow *flow)
 	return pwfq_flow_mask(flow->level_start, flow->level_end);
 }
 
-static size_t supply_states(double width, const struct pwfq_traffic *traffic)
+static size_t small_phases(enum pwfq_pacing pacing)
 {
-	double states = width / pwfq_workload_phases(traffic, PWFQ_PACE_BY_STAGES);
-
-	return (size_t)fmin(fmax(states, MIN_SUPPLY), PWFQ_MAX_SUPPLY);
+	return pacing == PWFQ_PACE_BY_CREDIT ? OWN_PHASES : RIVAL_PHASES;
 }
 
-static const struct pwfq_traffic *own_traffic(const struct sweep *sweep,
-					      const struct pwfq_flow *flow)
+/* The states of supply that fit in @width beside the small model of @flow. */
+static size_t supply_states(double width, const struct pwfq_flow *flow, enum pwfq_pacing pacing)
 {
-	return sweep->effort->rough ? flow->rival : flow->own;
+	double phases = fmin(pwfq_workload_phases(flow->traffic, pacing), small_phases(pacing));
+
+	return (size_t)fmin(fmax(width / phases, MIN_SUPPLY), PWFQ_MAX_SUPPLY);
+}
+
+/* The model of @flow to solve against @supply: the full one if that is constant. NULL when out of
+ * memory. */
+static const struct pwfq_traffic *model_of(const struct pwfq_flows *flows, struct pwfq_flow *flow,
+					   const struct pwfq_supply *supply,
+					   enum pwfq_pacing pacing)
+{
+	double rate = fmax(pwfq_flows_saturated_rate(flows, flow), 1e-3 * flows->bytes_per_s);
+	struct pwfq_regime regime = { fmin(0.7 * rate,
+					   fmax(1.1 * flow->offered.bytes_per_s, 0.15 * rate)),
+				      flows->bytes_per_s, flow->limits };
+
+	if (supply->n == 1 && (pacing == PWFQ_PACE_BY_CREDIT ||
+			       pwfq_workload_phases(flow->traffic, pacing) <= FULL_WIDTH))
+		return flow->traffic;
+	regime.limits.crowded = 0;
+	if (!flow->small[pacing])
+		flow->small[pacing] = pwfq_traffic_reduce(flow->traffic, small_phases(pacing),
+							  pacing, &regime);
+	return flow->small[pacing];
 }
 
 /* How flow @j stands to the rest of @group, as seen by a typical one of the flows @watching. */
@@ -62,11 +88,18 @@ static struct pwfq_rival face(const struct pwfq_flows *flows, size_t j, const st
 			      uint64_t watching)
 {
 	const struct pwfq_flow *flow = &flows->flow[j];
-	struct pwfq_rival rival = { flow->rival, flow->limits, 1, 1 };
+	struct pwfq_rival rival = { NULL, flow->limits, 1, flow->peak_bytes_per_s, 1 };
 	uint64_t rest = group->members & level_of(flow) & ~(1ULL << j);
 	double weight = 0, load = 0, count = __builtin_popcountll(watching), rate;
 
-	rival.limits.ceiling_bytes *= RIVAL_REACH;
+	/* Its trains come at once, so the part that is sent meanwhile needs room too. */
+	double sent = (flow->train_packets - 1) *
+		      fmin(1, group->spare_bytes_per_s / flow->peak_bytes_per_s);
+
+	rival.limits.packets += sent;
+	rival.limits.bytes += sent * flow->size_bytes;
+	rival.limits.ceiling_bytes = RIVAL_REACH *
+				     (rival.limits.ceiling_bytes + sent * flow->size_bytes);
 	if (!(watching & level_of(flow)))
 		return rival;
 	for (size_t i = 0; i < flows->n; i++) {
@@ -87,7 +120,7 @@ static struct pwfq_rival face(const struct pwfq_flows *flows, size_t j, const st
 static enum pwfq_status take_out(struct sweep *sweep, struct group *group, uint64_t leaving,
 				 uint64_t watching, size_t last_states)
 {
-	const struct pwfq_flows *flows = sweep->flows;
+	struct pwfq_flows *flows = sweep->flows;
 	double log_horizon = 0, least = LEAST_SHARE * flows->bytes_per_s;
 
 	for (size_t i = 0; i < flows->n; i++) {
@@ -101,11 +134,15 @@ static enum pwfq_status take_out(struct sweep *sweep, struct group *group, uint6
 		size_t j = __builtin_ctzll(leaving), states = last_states;
 		struct pwfq_rival rival = face(flows, j, group, watching);
 
+		rival.traffic = model_of(flows, &flows->flow[j], &group->supply,
+					 PWFQ_PACE_BY_STAGES);
 		leaving &= leaving - 1;
 		if (leaving)
 			states = supply_states(sweep->effort->rival_width,
-					       flows->flow[__builtin_ctzll(leaving)].rival);
-		if (!pwfq_supply_yield(&group->supply, &rival, states,
+					       &flows->flow[__builtin_ctzll(leaving)],
+					       PWFQ_PACE_BY_STAGES);
+		if (!rival.traffic ||
+		    !pwfq_supply_yield(&group->supply, &rival, states,
 				       exp(log_horizon / __builtin_popcountll(watching))))
 			return pwfq_no_memory(sweep->ctx);
 		group->members &= ~(1ULL << j);
@@ -116,37 +153,30 @@ static enum pwfq_status take_out(struct sweep *sweep, struct group *group, uint6
 }
 
 /* Cobham's residual of the lower priorities, given that this one and those above are idle. */
-static struct pwfq_blocking blocking_of(const struct pwfq_flows *flows,
+static struct pwfq_residual blocking_of(const struct pwfq_flows *flows,
 					const struct pwfq_flow *flow)
 {
-	struct pwfq_blocking blocking = { 0 };
-	double idle = flows->bytes_per_s, lower = 0;
+	double idle = flows->bytes_per_s, lower = 0, chance[PWFQ_MAX_CLASSES] = { 0 };
 
 	for (size_t i = 0; i < flows->n; i++) {
-		const struct pwfq_flow *other = &flows->flow[i];
-
-		if (i < flow->level_end) {
-			idle -= other->carried_bytes_per_s;
-			continue;
-		}
-		lower += other->carried_bytes_per_s;
-		blocking.bytes += other->carried_bytes_per_s * other->offered.residual_bytes;
-		blocking.bytes_squared += other->carried_bytes_per_s * other->size_cubes / 3;
+		if (i < flow->level_end)
+			idle -= flows->flow[i].carried_bytes_per_s;
+		else
+			lower += flows->flow[i].carried_bytes_per_s;
 	}
-	if (!(lower > LEAST_SHARE * flows->bytes_per_s))
-		return (struct pwfq_blocking){ 0 };
-	blocking.chance = lower / fmax(idle, lower);
-	blocking.bytes /= lower;
-	blocking.bytes_squared /= lower;
-	return blocking;
+	for (size_t i = flow->level_end; lower > LEAST_SHARE * flows->bytes_per_s && i < flows->n;
+	     i++)
+		chance[i] = flows->flow[i].carried_bytes_per_s / fmax(idle, lower);
+	return pwfq_flows_residual(flows, chance);
 }
 
 static enum pwfq_status solve_queue(struct sweep *sweep, struct pwfq_flow *flow,
 				    struct pwfq_supply *supply)
 {
 	const struct pwfq_flows *flows = sweep->flows;
-	struct pwfq_blocking blocking = blocking_of(flows, flow);
-	double weight = flow->cls->weight, held_bytes = blocking.chance * blocking.bytes;
+	struct pwfq_residual blocking = blocking_of(flows, flow);
+	double weight = flow->cls->weight,
+	       held_bytes = pwfq_dot(PWFQ_RESIDUAL_POINTS, blocking.chance, blocking.bytes);
 	struct pwfq_queue queue = { .limits = flow->limits, .fineness = sweep->effort->fineness };
 	struct pwfq_workload *workload;
 	bool ok;
@@ -157,12 +187,12 @@ static enum pwfq_status solve_queue(struct sweep *sweep, struct pwfq_flow *flow,
 		supply->bytes_per_s[e] *= flow->cls->weight / weight;
 	supply->mean_bytes_per_s *= flow->cls->weight / weight;
 	queue.service = pwfq_supply_service(supply);
-	queue.traffic = supply->n > 1 ? own_traffic(sweep, flow) : flow->traffic;
-	queue.pacing = supply->n > 1 ? PWFQ_PACE_BY_STAGES : PWFQ_PACE_BY_CREDIT;
+	queue.pacing = PWFQ_PACE_BY_CREDIT;
+	queue.traffic = model_of(flows, flow, supply, queue.pacing);
 	/* The packet that blocks is work ahead, which leaves less room. */
 	queue.limits.packets = fmax(queue.limits.packets - held_bytes / flow->size_bytes,
 				    queue.limits.packets / 2);
-	workload = pwfq_workload_new(&queue);
+	workload = queue.traffic ? pwfq_workload_new(&queue) : NULL;
 	ok = workload && pwfq_workload_solve(workload) &&
 	     pwfq_wait_find(workload, &blocking, flows->bytes_per_s, &flow->wait);
 	sweep->states += ok ? workload->levels->size : 0;
@@ -195,8 +225,7 @@ static enum pwfq_status solve_flow(struct sweep *sweep, size_t i, struct group *
 		status = take_out(
 			sweep, group,
 			group->members & pwfq_flow_mask(0, flow->level_end) & ~(1ULL << i),
-			1ULL << i,
-			flow->own ? supply_states(effort->own_width, own_traffic(sweep, flow)) : 1);
+			1ULL << i, supply_states(effort->own_width, flow, PWFQ_PACE_BY_CREDIT));
 	flow->starved |= !(group->spare_bytes_per_s > least &&
 			   group->supply.mean_bytes_per_s > least);
 	if (status || !flow->starved)
@@ -237,9 +266,8 @@ static enum pwfq_status solve_range(struct sweep *sweep, size_t start, size_t en
 
 		*part = *group;
 		status = take_out(sweep, part, leaving, staying,
-				  first->rival ?
-					  supply_states(sweep->effort->rival_width, first->rival) :
-					  MIN_SUPPLY);
+				  supply_states(sweep->effort->rival_width, first,
+						PWFQ_PACE_BY_STAGES));
 		if (!status)
 			status = solve_range(sweep, cuts[half], cuts[half + 1], part);
 	}

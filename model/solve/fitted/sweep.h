@@ -8,8 +8,8 @@
 /* How large the models may be. A width is phases of traffic times states of supply. */
 struct pwfq_effort {
 	double rival_width, own_width;
-	double fineness;		/* of the grid of work */
-	bool rough;			/* a flow's own queue is also fed by its smallest model */
+	double fineness; /* of the grid of work */
+
 	double done_before, done_after; /* for progress */
 };
 

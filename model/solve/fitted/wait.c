@@ -10,6 +10,7 @@
 
 #include "base/context.h"
 #include "fit/dense.h"
+#include "numeric/simd.h"
 #include "numeric/tail.h"
 #include "solve/fitted/wait.h"
 
@@ -19,7 +20,7 @@
 #define FIRST_BIN (1.0 / 256)
 #define CELL_POINTS 8
 #define TRAIN_POINTS 8
-#define BLOCKING_POINTS 4
+
 #define NORMAL_POINTS 8
 #define NORMAL_STEP 0.5
 #define REACH_CHANCE 1e-7
@@ -96,7 +97,7 @@ static void spread_cell(struct findings *findings, size_t cell, const double *ma
 static double find_mark(struct findings *findings, size_t cell, const struct pwfq_mark *mark)
 {
 	const struct pwfq_workload *workload = findings->workload;
-	struct pwfq_admission in = pwfq_buffer_admit(&workload->buffer, mark, cell);
+	struct pwfq_admission in = *pwfq_workload_admission(workload, mark, cell);
 	const struct pwfq_levels *levels = workload->levels;
 	const double *pi = levels->pi + pwfq_first_node(cell) * levels->width;
 	double *mass = findings->scratch, lost = 0, top = (in.rising - 1) * in.step_bytes;
@@ -147,39 +148,45 @@ static void find_work(struct findings *findings, struct pwfq_wait *wait)
 	wait->byte_loss = fmin(fabs(wait->byte_loss), 1);
 }
 
-static void average_over_time(const struct pwfq_levels *levels, struct pwfq_wait *wait)
+static void average_over_time(const struct pwfq_workload *workload, struct pwfq_wait *wait)
 {
+	const struct pwfq_levels *levels = workload->levels;
+
 	for (size_t cell = levels->grid.n_cells; cell-- > 1;) {
 		const double *pi = levels->pi + pwfq_first_node(cell) * levels->width;
 
-		for (size_t i = 0; i < 2 * levels->width; i++) {
-			wait->busy += pi[i];
-			wait->work_bytes += pi[i] * levels->grid.edge[cell - (i < levels->width)];
+		for (size_t state = 0; state < levels->phases; state++) {
+			double low = pwfq_sum(levels->services, pi + state * levels->services);
+			double high = pwfq_sum(levels->services,
+					       pi + levels->width + state * levels->services);
+
+			wait->busy += low + high;
+			wait->work_bytes += low * levels->grid.edge[cell - 1] +
+					    high * levels->grid.edge[cell];
+			wait->full += (low + high) *
+				      pwfq_buffer_full(&workload->buffer, cell, state);
 		}
 		if (!wait->reach_bytes && (fabs(wait->busy) > REACH_CHANCE || cell == 1))
 			wait->reach_bytes = levels->grid.edge[cell];
 	}
 }
 
-/* What is left of the blocking packet is taken as uniform, over a range that keeps its moments. */
-static void add_blocking(struct findings *findings, const struct pwfq_blocking *blocking,
+static void add_blocking(struct findings *findings, const struct pwfq_residual *blocking,
 			 double *table)
 {
-	double range = fmax(2 * blocking->bytes, 1.5 * blocking->bytes_squared / blocking->bytes);
-	double chance = blocking->chance * 2 * blocking->bytes / range,
-	       *by_state = findings->scratch;
+	double chance = pwfq_sum(PWFQ_RESIDUAL_POINTS, blocking->chance),
+	       *found = findings->scratch;
 
-	for (size_t point = BINS + 1; point-- > 0;) {
+	for (size_t point = BINS + 1; chance > 0 && point-- > 0;) {
 		double *own = table + point * findings->n;
 
-		for (size_t e = 0; e < findings->n; e++) {
-			by_state[e] = chance * own[e];
-			own[e] -= by_state[e];
-		}
-		for (int k = 0; k < BLOCKING_POINTS; k++)
-			deposit(findings, table,
-				point_bytes(findings, point) + range * (k + 0.5) / BLOCKING_POINTS,
-				1.0 / BLOCKING_POINTS, by_state);
+		if (pwfq_sum(findings->n, own) == 0)
+			continue;
+		memcpy(found, own, findings->n * sizeof(*found));
+		pwfq_scale(findings->n, 1 - chance, own);
+		for (int k = 0; k < PWFQ_RESIDUAL_POINTS; k++)
+			deposit(findings, table, point_bytes(findings, point) + blocking->bytes[k],
+				blocking->chance[k], found);
 	}
 }
 
@@ -274,7 +281,7 @@ static bool find_times(struct findings *findings, double link_bytes_per_s, struc
 	return true;
 }
 
-bool pwfq_wait_find(const struct pwfq_workload *workload, const struct pwfq_blocking *blocking,
+bool pwfq_wait_find(const struct pwfq_workload *workload, const struct pwfq_residual *blocking,
 		    double link_bytes_per_s, struct pwfq_wait *wait)
 {
 	const struct pwfq_rates *rates = &workload->buffer.rates;
@@ -295,36 +302,37 @@ bool pwfq_wait_find(const struct pwfq_workload *workload, const struct pwfq_bloc
 	findings.scratch = store + 4 * table;
 	*wait = (struct pwfq_wait){ .first_s = findings.first_bytes / link_bytes_per_s };
 	find_work(&findings, wait);
-	average_over_time(workload->levels, wait);
+	average_over_time(workload, wait);
 	for (size_t i = 0; i < (BINS + 1) * n; i++)
 		if (findings.packets[i] > REACH_CHANCE * rates->packets_per_s)
 			wait->reach_bytes = fmax(wait->reach_bytes, point_bytes(&findings, i / n));
-	if (blocking->chance > 0) {
-		add_blocking(&findings, blocking, findings.packets);
-		add_blocking(&findings, blocking, findings.bytes);
-	}
+
+	add_blocking(&findings, blocking, findings.packets);
+	add_blocking(&findings, blocking, findings.bytes);
 	ok = find_times(&findings, link_bytes_per_s, wait);
 	free(store);
 	return ok;
 }
 
-/* Where it is positive the delay is taken as uniform, like the rest of one transmission. */
-void pwfq_wait_delay(struct pwfq_wait *wait, double chance, double mean_s)
+void pwfq_wait_delay(struct pwfq_wait *wait, const struct pwfq_residual *residual,
+		     double bytes_per_s)
 {
-	double range_s = 2 * mean_s / chance;
+	double chance = pwfq_sum(PWFQ_RESIDUAL_POINTS, residual->chance);
+	double mean_s = pwfq_dot(PWFQ_RESIDUAL_POINTS, residual->chance, residual->bytes) /
+			bytes_per_s;
 
-	if (!(chance > 0 && mean_s > 0))
-		return;
 	for (int bin = BINS - 1; bin >= -1; bin--) {
-		double *own = bin < 0 ? &wait->none : &wait->bin[bin], mass = chance * *own;
+		double *own = bin < 0 ? &wait->none : &wait->bin[bin], mass = *own;
 		double wait_s = bin < 0 ? 0 : wait->first_s * bin_ratio(bin);
 
-		*own -= mass;
-		for (int k = 0; k < CELL_POINTS; k++)
-			add_mass(wait, wait_s + range_s * (k + 0.5) / CELL_POINTS,
-				 mass / CELL_POINTS);
+		*own -= chance * mass;
+		for (int k = 0; mass != 0 && k < PWFQ_RESIDUAL_POINTS; k++)
+			add_mass(wait, wait_s + residual->bytes[k] / bytes_per_s,
+				 mass * residual->chance[k]);
 	}
-	wait->square_s2 += 2 * wait->mean_s * mean_s + chance * range_s * range_s / 3;
+	for (int k = 0; k < PWFQ_RESIDUAL_POINTS; k++)
+		wait->square_s2 += residual->chance[k] * pow(residual->bytes[k] / bytes_per_s, 2);
+	wait->square_s2 += 2 * wait->mean_s * mean_s;
 	wait->mean_s += mean_s;
 	wait->byte_mean_s += mean_s;
 }

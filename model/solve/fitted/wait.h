@@ -9,9 +9,11 @@
 
 #define PWFQ_WAIT_BINS 400
 
-/* A packet of a lower priority that is on the wire: how often, and the moments of what is left. */
-struct pwfq_blocking {
-	double chance, bytes, bytes_squared;
+#define PWFQ_RESIDUAL_POINTS 12
+
+/* What is left of another class's packet that is on the wire: each amount, and its chance. */
+struct pwfq_residual {
+	double bytes[PWFQ_RESIDUAL_POINTS], chance[PWFQ_RESIDUAL_POINTS];
 };
 
 struct pwfq_wait {
@@ -21,16 +23,18 @@ struct pwfq_wait {
 	/* By how much other classes would slow a packet's own transmission, were it a fluid. */
 	double slowdown;
 	double busy, work_bytes; /* over time: the chance of any work, and its mean */
+	double full;		 /* over time: the chance of being at a limit */
 	double reach_bytes;	 /* work that is hardly ever exceeded */
 	/* The law: no wait at all, and bins that are evenly spaced in log time. */
 	double none, first_s, bin[PWFQ_WAIT_BINS];
 };
 
 /* False when out of memory. */
-bool pwfq_wait_find(const struct pwfq_workload *workload, const struct pwfq_blocking *blocking,
+bool pwfq_wait_find(const struct pwfq_workload *workload, const struct pwfq_residual *blocking,
 		    double link_bytes_per_s, struct pwfq_wait *wait);
-/* Adds an independent delay, which is positive with @chance and has the mean @mean_s over all. */
-void pwfq_wait_delay(struct pwfq_wait *wait, double chance, double mean_s);
+/* Adds the independent time to send @residual at @bytes_per_s. */
+void pwfq_wait_delay(struct pwfq_wait *wait, const struct pwfq_residual *residual,
+		     double bytes_per_s);
 void pwfq_wait_stretch(struct pwfq_wait *wait, double factor);
 /* Fills the figures of wait, and the tail. */
 void pwfq_wait_describe(const struct pwfq_wait *wait, struct pwfq_class_result *cls);
