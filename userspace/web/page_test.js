@@ -159,6 +159,7 @@ async function cautious() {
 	await browser.see("form th", /^call/);
 	await browser.activate("#predict");
 	await browser.see(".caution", /missed by call that the model expects to be met/);
+	assert.deepEqual(await browser.texts("#command"), [], "no setting was changed");
 }
 
 async function namesStayText() {
@@ -267,6 +268,7 @@ async function manyQdiscs() {
 	await browser.tabTo("[type=checkbox]");
 	await browser.press(" ");
 	assert.deepEqual(await browser.texts(".open h2"), ["ppp150"]);
+	await browser.see(".notice", /^Why voice differs\. \w/);
 }
 
 /** One page, never reloaded, through a daemon's life. A window outlasts the input, so none is solved. */

@@ -24,7 +24,7 @@ function row(instance, cls, status) {
 	return [
 		[h("a", { href: parts.link("class", instance.id, cls.classid) }, cls.name),
 			cls.name !== cls.classid && h("span", { class: "muted" }, ` ${cls.classid}`),
-			h("small", {}, parts.settings(cls), cls.child && ` · ${cls.child}`)],
+			h("small", {}, parts.settings(cls)), cls.child && h("small", {}, `child ${cls.child}`)],
 		[parts.badge(parts.targetState(cls.targets)),
 			...cls.targets.map((target) => targetLine(target, status))],
 		[h("span", { title: cls.verdict_reason }, parts.badge(parts.verdictState(cls))),
@@ -34,16 +34,27 @@ function row(instance, cls, status) {
 	];
 }
 
-/** @param {number | null | undefined} load */
-function loadMeter(load) {
+/**
+ * A download fills any link, so that is no overload.
+ * @param {Instance} instance
+ */
+function loadMeter({ window, classes }) {
+	const load = window?.load, filled = classes.some(({ model }) => model === "backlogged");
+	const overloaded = !filled && (load ?? 0) >= 1;
+
 	return load != null && h("p", { class: "load" },
-		"Load", parts.bar(load, load >= 1 ? "track bad" : "track"),
+		"Load", parts.bar(load, overloaded ? "track bad" : "track"),
 		h("strong", {}, format.share(load)),
-		load >= 1 && parts.badge(["bad", "Overloaded"]));
+		overloaded && parts.badge(["bad", "Overloaded"]),
+		filled && parts.badge(["idle", "Kept full"]));
 }
 
 /** @param {Instance} instance @param {Status} status */
 function notice(instance, status) {
+	const differing = instance.classes.find(parts.differs);
+
+	if (differing)
+		return parts.notice(`Why ${differing.name} differs.`, format.sentence(differing.verdict_reason));
 	if (instance.state === "starting")
 		return parts.notice("Measuring.",
 			`The first comparison comes after one window of ${format.span(status.interval)}.`);
@@ -75,15 +86,16 @@ function summary({ classes, state }) {
  * @param {Instance} instance @param {Status} status @param {boolean} open
  */
 export function card(instance, status, open) {
-	const place = instance.parent === "root" ? "root" : `under ${instance.parent}`;
+	const place = instance.parent === "root" ? `root qdisc ${instance.handle}` :
+		`qdisc ${instance.handle} under ${instance.parent}`;
 	const headings = parts.HEADLINE_QUANTITIES.map((quantity) => format.QUANTITIES[quantity].label);
 
 	return h("section", { class: `card instance ${open ? "open" : "folded"}` },
 		h("header", {},
 			h("h2", {}, h("button", { class: "fold", value: instance.id, "aria-expanded": `${open}` },
 				parts.icon(open ? "open" : "closed"), instance.device)),
-			h("p", { class: "muted" }, `${parts.linkRate(instance)} · ${place} ${instance.handle}`),
-			loadMeter(instance.window?.load),
+			h("p", { class: "muted" }, `${parts.linkRate(instance)} · ${place}`),
+			loadMeter(instance),
 			h("div", { class: "actions" }, !open ? summary(instance) : [
 				parts.pairKey(["measured", "Measured"], ["predicted", "Predicted"]),
 				h("a", { class: "button", href: parts.link("whatif", instance.id) }, "What if and plan"),

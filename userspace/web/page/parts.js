@@ -82,7 +82,7 @@ export function bar(share, kind) {
 	const percent = share > 0.002 ? Math.min(Math.max(share * 100, 1.5), 100) : 0;
 
 	return svg("svg", { class: `bar ${kind}`, "aria-hidden": "true" },
-		svg("rect", { width: `${percent.toFixed(1)}%`, height: "100%", rx: 2 }));
+		svg("rect", { width: `${percent.toFixed(1)}%`, height: "100%", rx: 1 }));
 }
 
 /**

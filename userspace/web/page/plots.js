@@ -8,6 +8,7 @@ import { linear, logarithmic, past } from "./scale.js";
 
 const LONGEST_GAP_WINDOWS = 30;
 const LEAST_PROBABILITY = 1e-5;
+const UNTIMED = "Under a child qdisc only the mean wait is known.";
 const SUPERSCRIPTS = "⁰¹²³⁴⁵⁶⁷⁸⁹";
 
 /**
@@ -37,7 +38,7 @@ function ages(times, windowSeconds) {
  * @returns {(cls: ClassDetail, windowSeconds: number) => Plot}
  */
 function overTime(quantity) {
-	return ({ history, targets }, windowSeconds) => {
+	return ({ history, targets, child }, windowSeconds) => {
 		const times = history?.time ?? [], xs = ages(times, windowSeconds);
 		const margins = history?.ci95[quantity];
 		/** @param {number} i */
@@ -63,7 +64,7 @@ function overTime(quantity) {
 			at: (i) => `At ${format.clock(times[i])}${differs(i) ? ", the model differs" : ""}`,
 			caption: (margins ? "Shaded: the measurement's 95% interval." : "") +
 				(measured.some(({ flagged }) => flagged) ? " ▲ The model differs." : ""),
-			empty: "Nothing measured yet.",
+			empty: child ? UNTIMED : "Nothing measured yet.",
 		};
 	};
 }
@@ -81,7 +82,7 @@ function decade(value) {
 }
 
 /** @param {ClassDetail} cls @returns {Plot} */
-function tail({ wait_tail }) {
+function tail({ wait_tail, child }) {
 	/** @param {"measured" | "predicted"} kind */
 	const points = (kind) => (wait_tail?.[kind] ?? [])
 		.filter(([x, y]) => x > 0 && y >= LEAST_PROBABILITY).map(([x, y]) => ({ x, y }));
@@ -99,7 +100,7 @@ function tail({ wait_tail }) {
 			{ name: "Predicted", kind: "predicted", points: trimmed(curves.predicted) },
 		],
 		caption: "The share of packets that wait longer than this.",
-		empty: "No packet waited in the latest window.",
+		empty: child ? UNTIMED : "No packet waited in the latest window.",
 	};
 }
 

@@ -116,8 +116,11 @@ export function whatIf(id) {
 
 		stop.addEventListener("click", cancel);
 		output.append(h("p", { class: "card busy" }, find ? "Searching…" : "Solving…", stop));
-		const shown = await ask(find ? "plan" : "whatif", question(form, id, find), signal).then(
-			(answer) => showAnswer(answer, find, classes),
+		const asked = question(form, id, find);
+		// A question about traffic alone leaves nothing to apply.
+		const applies = (find && find !== "load") || Object.keys(asked.set).some((key) => !key.endsWith(".load"));
+		const shown = await ask(find ? "plan" : "whatif", asked, signal).then(
+			(answer) => showAnswer({ ...answer, tc: applies ? answer.tc : null }, find, classes),
 			(error) => [parts.tile(find ? "Plan" : "Prediction", ["bad", "No answer"],
 				h("p", {}, error.message))]);
 
