@@ -6,7 +6,7 @@
 #include "base/context.h"
 
 /* Iteration gives every probability above this to about eight digits, and leaves the rest below. */
-#define PWFQ_MARKOV_LEAST 1e-100
+#define PWFQ_MARKOV_LEAST 1e-40
 
 /*
  * The moves into state i are those from start[i] up to start[i + 1]. Those from lower states come

@@ -18,14 +18,19 @@
 #include "numeric/markov.h"
 #include "numeric/simd.h"
 
+#define STAGE "solving the chain"
 #define MAX_LEVELS 40
 #define MAX_CYCLES 1000
 #define TOLERANCE 1e-9
-/* No estimate falls below this, so that a product of two cannot underflow. */
-#define FLOOR 1e-140
+/* Overcorrection is given up after so many cycles without a gain. */
+#define MAX_STALLED 20
+#define MOST_BOOST 8.0
+/* No estimate falls below this. Following states further down only slows the first cycles. */
+#define FLOOR (1e-25 * PWFQ_MARKOV_LEAST)
 /* Elimination is chosen while it takes at most so many multiplications for each move. */
 #define DIRECT_WORK 4000
-#define COARSEST_WORK 50
+/* Likewise on the coarsest level: over all the visits of a cycle, for each move of the finest. */
+#define COARSEST_WORK 30
 #define MAX_BAND_BYTES (64 << 20)
 /* Below this, waking another thread costs more than it saves. */
 #define STATES_PER_THREAD 50000
@@ -46,6 +51,7 @@ struct solver {
 	struct pwfq_band band;
 	double *scratch, *previous;
 	struct pwfq_anderson anderson;
+	bool bold; /* coarse levels overcorrect */
 };
 
 static double at_least(double x, double least)
@@ -53,18 +59,27 @@ static double at_least(double x, double least)
 	return x > least ? x : least;
 }
 
+PWFQ_INLINE double within(double x, double least, double most)
+{
+	return at_least(x < most ? x : most, least);
+}
+
 static struct pwfq_band band_of(const struct pwfq_markov *chain)
 {
 	return (struct pwfq_band){ chain->n, chain->down, chain->up, NULL };
 }
 
-static bool is_narrow(const struct pwfq_markov *chain, double work_per_move)
+static double moves_of(const struct pwfq_markov *chain)
+{
+	return chain->start[chain->n];
+}
+
+static bool is_narrow(const struct pwfq_markov *chain, double work)
 {
 	double cells = chain->n * (chain->down + 1.0 + chain->up);
 
-	return (double)chain->n * chain->down * chain->up <=
-		       work_per_move * chain->start[chain->n] &&
-	       cells * sizeof(double) <= MAX_BAND_BYTES + 16.0 * chain->start[chain->n];
+	return (double)chain->n * chain->down * chain->up <= work &&
+	       cells * sizeof(double) <= MAX_BAND_BYTES + 16 * moves_of(chain);
 }
 
 static void eliminate(const struct pwfq_markov *chain, const struct pwfq_band *band, double *x)
@@ -150,7 +165,7 @@ static void set_stays(const struct level *l)
 	pwfq_markov_leaving(&l->chain, l->stay);
 #pragma omp simd
 	for (uint32_t i = 0; i < l->chain.n; i++)
-		l->stay[i] = 1 / at_least(l->stay[i], FLOOR);
+		l->stay[i] = 1 / at_least(l->stay[i], FLOOR * FLOOR);
 }
 
 static void restrict_to_next(const struct solver *s, const struct level *l)
@@ -171,6 +186,20 @@ static void prolong_from_next(const struct level *l)
 		l->x[i] = at_least(l->x[i] * mass[l->groups.of[i]], FLOOR);
 }
 
+/*
+ * One factor for a whole group makes a staircase of a smooth error, and so corrects too little of
+ * it. This raises each factor to the power of 1.75, as long as that adds little.
+ */
+PWFQ_WIDE static void overcorrect(const struct level *l)
+{
+#pragma omp simd
+	for (uint32_t i = 0; i < l->chain.n; i++) {
+		double root = sqrt(within(l->x[i] / l->mass[i], 1 / MOST_BOOST, MOST_BOOST));
+
+		l->x[i] *= root * sqrt(root);
+	}
+}
+
 /* A W-cycle, where the next level is small enough to be visited twice. */
 static void cycle(const struct solver *s, const struct level *l)
 {
@@ -186,6 +215,8 @@ static void cycle(const struct solver *s, const struct level *l)
 	cycle(s, next);
 	if (next != s->coarsest && next->chain.n < 0.45 * l->chain.n)
 		cycle(s, next);
+	if (s->bold)
+		overcorrect(next);
 	prolong_from_next(l);
 	smooth(l, 1);
 }
@@ -205,15 +236,41 @@ static bool init_level(struct level *l, unsigned int threads)
 	return l->x && l->stay && l->inflow;
 }
 
-/* Groups are chosen once, on an estimate that is flat but for the ratios of close neighbours. */
-static enum pwfq_status build_levels(struct pwfq_context *ctx, struct solver *s)
+/* Groups are chosen once, along the flows of the first estimate. */
+static enum pwfq_status coarsen(struct pwfq_context *ctx, struct solver *s)
+{
+	struct level *l = s->levels;
+	double work = COARSEST_WORK * moves_of(&l->chain);
+
+	for (; !is_narrow(&l->chain, ldexp(work, s->levels - l)); l++) {
+		if (l + 1 == s->levels + MAX_LEVELS)
+			return pwfq_fail(ctx, PWFQ_NOT_CONVERGED, "the chain does not coarsen");
+		if (!pwfq_groups_choose(&l->chain, l->x, &l->groups, &l[1].chain) ||
+		    !init_level(l + 1, l->threads))
+			return pwfq_no_memory(ctx);
+		restrict_to_next(s, l);
+		if (pwfq_progress(ctx, STAGE, 0))
+			return PWFQ_CANCELLED;
+	}
+	s->coarsest = l;
+	s->band = band_of(&l->chain);
+	s->band.rates = malloc(pwfq_band_cells(&s->band) * sizeof(double));
+	while (l-- > s->levels)
+		prolong_from_next(l);
+	return s->band.rates ? PWFQ_OK : pwfq_no_memory(ctx);
+}
+
+/* The first estimate is flat but for the ratios of close neighbours. */
+static enum pwfq_status start(struct pwfq_context *ctx, struct solver *s)
 {
 	struct level *l = s->levels;
 
 	if (!init_level(l, pwfq_threads(ctx)))
 		return pwfq_no_memory(ctx);
 	s->scratch = calloc((size_t)l->chain.n * l->threads, sizeof(double));
-	if (!s->scratch)
+	s->previous = malloc(l->chain.n * sizeof(double));
+	if (!pwfq_anderson_init(&s->anderson, l->chain.n, l->threads) || !s->scratch ||
+	    !s->previous)
 		return pwfq_no_memory(ctx);
 	set_stays(l);
 	for (uint32_t i = 0; i < l->chain.n; i++)
@@ -225,22 +282,7 @@ static enum pwfq_status build_levels(struct pwfq_context *ctx, struct solver *s)
 		for (uint32_t i = 0; i < l->chain.n; i++)
 			l->x[i] = 0.9 * l->inflow[i] + 0.1 * l->x[i];
 	}
-	for (; !is_narrow(&l->chain, COARSEST_WORK); l++) {
-		if (l + 1 == s->levels + MAX_LEVELS)
-			return pwfq_fail(ctx, PWFQ_NOT_CONVERGED, "the chain does not coarsen");
-		if (!pwfq_groups_choose(&l->chain, l->x, &l->groups, &l[1].chain) ||
-		    !init_level(l + 1, l->threads))
-			return pwfq_no_memory(ctx);
-		restrict_to_next(s, l);
-		if (pwfq_progress(ctx, "solving the chain", 0))
-			return PWFQ_CANCELLED;
-	}
-	s->coarsest = l;
-	s->band = band_of(&l->chain);
-	s->band.rates = malloc(pwfq_band_cells(&s->band) * sizeof(double));
-	while (l-- > s->levels)
-		prolong_from_next(l);
-	return s->band.rates ? PWFQ_OK : pwfq_no_memory(ctx);
+	return coarsen(ctx, s);
 }
 
 /* Normalises x, notes how its logarithms changed, and returns the greatest change. */
@@ -269,30 +311,29 @@ static void extrapolate(struct solver *s)
 
 #pragma omp parallel for num_threads(l->threads)
 	for (uint32_t i = 0; i < l->chain.n; i++)
-		l->x[i] = at_least(l->x[i] * exp(fmin(fmax(step[i], -20), 20)), FLOOR);
+		l->x[i] = at_least(l->x[i] * exp(within(step[i], -20, 20)), FLOOR);
 }
 
 static enum pwfq_status iterate(struct pwfq_context *ctx, struct solver *s)
 {
 	const struct level *l = s->levels;
-	double change = 1, done = 0;
+	double change = 1, best = INFINITY;
 
-	s->previous = malloc(l->chain.n * sizeof(double));
-	if (!pwfq_anderson_init(&s->anderson, l->chain.n, l->threads) || !s->previous)
-		return pwfq_no_memory(ctx);
-	for (int i = 0; i < MAX_CYCLES && !isnan(change); i++) {
+	for (int i = 0, stalled = 0; i < MAX_CYCLES && !isnan(change); i++) {
 		memcpy(s->previous, l->x, l->chain.n * sizeof(double));
 		cycle(s, l);
 		change = measure_change(s);
-		if (change < TOLERANCE) {
+		if (change < TOLERANCE)
 			return PWFQ_OK;
-		}
+		stalled = change < best ? 0 : stalled + 1;
+		best = fmin(best, change);
+		s->bold &= stalled < MAX_STALLED;
+		/* Further out, a cycle is far from linear in the logarithms. */
 		if (change < 1)
 			extrapolate(s);
 		else
 			s->anderson.steps = 0;
-		done = fmax(done, log(change) / log(TOLERANCE));
-		if (pwfq_progress(ctx, "solving the chain", done))
+		if (pwfq_progress(ctx, STAGE, log(best) / log(TOLERANCE)))
 			return PWFQ_CANCELLED;
 	}
 	return pwfq_fail(
@@ -323,10 +364,9 @@ static void release(struct solver *s)
 static enum pwfq_status solve_by_levels(struct pwfq_context *ctx, const struct pwfq_markov *chain,
 					double *pi)
 {
-	struct solver s = { .levels[0] = { .chain = *chain, .x = pi } };
-	enum pwfq_status status;
+	struct solver s = { .levels[0] = { .chain = *chain, .x = pi }, .bold = true };
+	enum pwfq_status status = start(ctx, &s);
 
-	status = build_levels(ctx, &s);
 	if (!status)
 		status = iterate(ctx, &s);
 	release(&s);
@@ -372,8 +412,9 @@ static enum pwfq_status measure_residual(struct pwfq_context *ctx, const struct 
 enum pwfq_status pwfq_markov_solve(struct pwfq_context *ctx, const struct pwfq_markov *chain,
 				   double *pi, double *residual)
 {
-	enum pwfq_status status = is_narrow(chain, DIRECT_WORK) ? solve_directly(ctx, chain, pi) :
-								  solve_by_levels(ctx, chain, pi);
+	enum pwfq_status status = is_narrow(chain, DIRECT_WORK * moves_of(chain)) ?
+					  solve_directly(ctx, chain, pi) :
+					  solve_by_levels(ctx, chain, pi);
 
 	return status ? status : measure_residual(ctx, chain, pi, residual);
 }
