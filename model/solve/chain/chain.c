@@ -124,6 +124,11 @@ static enum pwfq_status check_loads(struct pwfq_context *ctx, const struct pwfq_
 	return pwfq_check_starved(ctx, scenario);
 }
 
+static double loss_of(const struct chain_flows *flows)
+{
+	return (flows->refused_pps + flows->pushed_pps) / chain_offered_pps(flows);
+}
+
 /*
  * Doubles each cut that loses too much, and sets @again if any does. Whether a queue is stable
  * beside limited ones that overload the link shows only in how its @losses answer to that.
@@ -135,7 +140,7 @@ static enum pwfq_status move_cuts(struct pwfq_context *ctx, const struct pwfq_sc
 	*again = false;
 	for (int k = 0; k < m->n_queues; k++) {
 		const struct chain_queue *queue = &m->queues[k];
-		double loss = chain_loss(&steady->flows[k]);
+		double loss = loss_of(&steady->flows[k]);
 
 		if (!pwfq_class_is_unlimited(&scenario->link, queue->cls) || loss < CUT_LOSS)
 			continue;
@@ -161,12 +166,12 @@ static void report_means(const struct chain_model *m, int k, const struct chain_
 	if (cls->backlogged)
 		return;
 	/* What a queue with no limit loses at its cut is not lost in the scenario. */
-	figures->loss = chain_loss(flows);
+	figures->loss = loss_of(flows);
 	if (figures->loss < LEAST_SHARE || (!cls->limit && m->shared_limit == CHAIN_NO_LIMIT))
 		figures->loss = 0;
 	figures->queue_mean =
 		fmax(flows->length_mean - (m->fluid ? flows->sent_pps * service_s : 0), 0);
-	if (flows->sent_pps > LEAST_SHARE * (flows->admitted_pps + flows->refused_pps))
+	if (flows->sent_pps > LEAST_SHARE * chain_offered_pps(flows))
 		figures->wait_mean = figures->queue_mean / flows->sent_pps;
 }
 
@@ -181,6 +186,7 @@ static enum pwfq_status report(struct pwfq_context *ctx, const struct chain_mode
 			       struct pwfq_result *result)
 {
 	bool missing = false, bounded = false;
+	double worst_error = 0;
 
 	result->states = steady->states;
 	result->residual = steady->residual;
@@ -188,23 +194,31 @@ static enum pwfq_status report(struct pwfq_context *ctx, const struct chain_mode
 		struct pwfq_class_result *cls = &result->classes[m->queues[k].index];
 		const struct chain_flows *flows = &steady->flows[k];
 		enum pwfq_status status = PWFQ_OK;
-		double mean_s = NAN;
+		struct chain_wait wait = { .mean_s = NAN };
 
 		report_means(m, k, flows, &cls->value);
 		if (isnan(cls->value.wait_mean))
 			continue;
 		if (distributions || needs_tagging(flows))
-			status = pwfq_chain_wait(ctx, m, steady, k, cls, &mean_s);
+			status = pwfq_chain_wait(ctx, m, steady, k, cls, &wait);
 		if (status)
 			return status;
-		missing |= distributions && isnan(mean_s);
-		bounded |= needs_tagging(flows) && isnan(mean_s);
-		if (needs_tagging(flows) && !isnan(mean_s))
-			cls->value.wait_mean = mean_s;
+		missing |= distributions && isnan(wait.mean_s);
+		bounded |= needs_tagging(flows) && (isnan(wait.mean_s) || wait.approximate);
+		if (wait.approximate)
+			worst_error = fmax(worst_error,
+					   fabs(wait.mean_s / cls->value.wait_mean - 1));
+		else if (needs_tagging(flows) && !isnan(wait.mean_s))
+			cls->value.wait_mean = wait.mean_s;
 		cls->value.sojourn_mean = cls->value.wait_mean +
 					  pwfq_size_mean(&m->queues[k].cls->size, NULL) /
 						  m->bytes_per_s;
 	}
+	if (worst_error > 0)
+		pwfq_result_note(
+			result,
+			"Percentiles and jitter are approximate: they ignore the shared room that later packets take, which would move the mean wait by %.2g%% at most.",
+			100 * worst_error);
 	if (missing)
 		pwfq_result_note(result, "Percentiles and jitter are left out where the chain that "
 					 "follows a packet is too large; simulate to get them.");

@@ -100,6 +100,20 @@ static void roomy_buffer_keeps_its_percentiles(void **state)
 	pwfq_result_free(roomy);
 }
 
+/* Too many states to follow them all. The better class is all but an M/M/1 queue. */
+static void approximate_percentiles_say_so(void **state)
+{
+	struct pwfq_result *result = answer_to("chain", SLOW_LINK
+					       "fair = gps\nlimit = 320\n" POISSON(a, 0, 0.1)
+						       POISSON(b, 1, 0.87));
+
+	(void)state;
+	expect_says(result->note, "Percentiles and jitter are approximate");
+	expect_near(result->classes[0].value.wait_p99, log(10) / 0.9, 1e-4);
+	assert_true(result->classes[1].value.wait_p99 > result->classes[1].value.wait_mean);
+	pwfq_result_free(result);
+}
+
 /* The worse class is served once in days, which is too many steps to follow. */
 static void missing_percentiles_are_explained(void **state)
 {
@@ -231,6 +245,7 @@ int main(void)
 		cmocka_unit_test(fluid_priority_preempts),
 		cmocka_unit_test(a_draw_shares_packets_and_the_others_bytes),
 		cmocka_unit_test(roomy_buffer_keeps_its_percentiles),
+		cmocka_unit_test(approximate_percentiles_say_so),
 		cmocka_unit_test(missing_percentiles_are_explained),
 		cmocka_unit_test(says_what_it_cannot_model),
 		cmocka_unit_test(stops_when_told),

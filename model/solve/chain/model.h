@@ -63,6 +63,7 @@ struct chain_move {
 	/* Queues, or CHAIN_NOBODY. A refused arrival is only a victim. */
 	int8_t admitted, victim;
 	int8_t served; /* its first packet ends its wait; if it is the one admitted, at once */
+	bool crowded;  /* the victim is one of the shared limit */
 	double rate;
 	/* The rate of packets that these describe: above @rate for one in the midst of a batch. */
 	double pps;

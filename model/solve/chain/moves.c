@@ -215,6 +215,8 @@ static struct chain_move *admit_batch(const struct chain_model *m, struct chain_
 	do {
 		kind.admitted = kind.served = CHAIN_NOBODY;
 		kind.victim = choose_victim(m, to, k);
+		kind.crowded = kind.victim != CHAIN_NOBODY &&
+			       counted(m, to, k) < m->queues[k].limit;
 		if (kind.victim == k) {
 			emit(m, to, &kind, rate, move);
 			move->pps = rate / (1 - stream->more);

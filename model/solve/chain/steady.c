@@ -51,6 +51,8 @@ static void count_move(const struct chain_move *move, double pi, const double *o
 
 	if (move->served != CHAIN_NOBODY)
 		flows[move->served].sent_pps += pps;
+	if (move->crowded)
+		flows[move->victim].crowded_pps += pps;
 	if (move->admitted != CHAIN_NOBODY) {
 		struct chain_flows *own = &flows[move->admitted];
 

@@ -12,14 +12,14 @@
 /* Each is a sum of positive terms, so a rare loss is as accurate as a common one. */
 struct chain_flows {
 	double admitted_pps, refused_pps, pushed_pps, sent_pps;
+	double crowded_pps; /* those refused or pushed out for want of shared room */
 	double length_mean;
 	uint32_t most_ahead; /* of an arrival, but for a negligible share */
 };
 
-static inline double chain_loss(const struct chain_flows *flows)
+static inline double chain_offered_pps(const struct chain_flows *flows)
 {
-	return (flows->refused_pps + flows->pushed_pps) /
-	       (flows->refused_pps + flows->admitted_pps);
+	return flows->refused_pps + flows->admitted_pps;
 }
 
 struct chain_steady {
@@ -40,12 +40,14 @@ void pwfq_chain_steady_release(struct chain_steady *steady);
 
 /* wait.c */
 
-/*
- * Follows a packet of @queue through its wait, and fills the figures of its distribution and
- * @mean_s. Beyond the limits on work it leaves them alone and still succeeds.
- */
+struct chain_wait {
+	double mean_s;	  /* NAN beyond the limits on work */
+	bool approximate; /* later packets of the class were taken to use no shared room */
+};
+
+/* Follows a packet of @queue through its wait, and fills its distribution's figures if it can. */
 enum pwfq_status pwfq_chain_wait(struct pwfq_context *ctx, const struct chain_model *m,
 				 const struct chain_steady *steady, int queue,
-				 struct pwfq_class_result *cls, double *mean_s);
+				 struct pwfq_class_result *cls, struct chain_wait *wait);
 
 #endif

@@ -91,11 +91,12 @@ static void expect_conservation(const struct chain_model *m, const struct chain_
 static void expect_little(const struct chain_model *m, const struct chain_steady *steady, int k)
 {
 	const struct chain_flows *flows = &steady->flows[k];
-	double mean_s = NAN, held_s = flows->length_mean / flows->sent_pps;
+	double mean_s, held_s = flows->length_mean / flows->sent_pps;
 	struct pwfq_class_result cls;
+	struct chain_wait wait;
 
-	expect_ok(&ctx, pwfq_chain_wait(&ctx, m, steady, k, &cls, &mean_s));
-	mean_s += m->fluid * service_moment(m->queues[k].cls, 1);
+	expect_ok(&ctx, pwfq_chain_wait(&ctx, m, steady, k, &cls, &wait));
+	mean_s = wait.mean_s + m->fluid * service_moment(m->queues[k].cls, 1);
 	if (flows->pushed_pps > 0)
 		assert_true(mean_s < held_s * (1 + 1e-6));
 	else

@@ -26,14 +26,17 @@
 #define MAX_CELLS (4 << 20)
 #define MAX_EDGES (4 << 20)
 #define MAX_STEPS (4 << 20)
+#define FIRST_STEPS 1024
 /* In multiplications, which come to a few seconds; a move costs as much as MOVE_WORK of them. */
 #define MAX_WORK 1e10
 #define MOVE_WORK 16
 #define PROGRESS_WORK 1e8
 /* Stepping ends when only this share of the packets still waits. */
 #define LAST_SHARE 1e-9
-/* A shared limit does not bind if no class loses more than this. */
+/* A shared limit does not bind if no class loses more than this to it. */
 #define RARE_LOSS 1e-10
+/* Up to this loss, nodes may be reduced anyway if they are too many. */
+#define SMALL_LOSS 1e-3
 
 struct edge {
 	uint32_t node;
@@ -62,24 +65,14 @@ struct tagged {
 	struct edge *edges;
 	double *mass[2]; /* shares of the admitted packets, before and after a step */
 	double *sent;	 /* in each step */
-	uint32_t n_nodes, n_edges, n_cells, n_steps;
+	uint32_t n_nodes, n_edges, n_cells, n_steps, step_room;
 	double work;
 	bool too_large;
 };
 
-static bool shared_limit_binds(const struct chain_model *m, const struct chain_steady *steady)
-{
-	for (int k = 0; k < m->n_queues && m->shared_limit != CHAIN_NO_LIMIT; k++)
-		if (chain_loss(&steady->flows[k]) > RARE_LOSS)
-			return true;
-	return false;
-}
-
-static void set_view(struct tagged *t, const struct chain_model *m,
-		     const struct chain_steady *steady)
+static void set_view(struct tagged *t, const struct chain_model *m)
 {
 	t->view = *m;
-	t->reduced = !shared_limit_binds(m, steady);
 	if (!t->reduced)
 		return;
 	t->view.backlogged |= 1ULL << t->queue;
@@ -327,13 +320,28 @@ static double least_work(const struct tagged *t, const struct chain_flows *flows
 	return steps > MAX_STEPS ? INFINITY : steps * work * t->view.max_moves / 2;
 }
 
+static bool add_step(struct tagged *t)
+{
+	if (t->n_steps + 1 == t->step_room) {
+		double *sent = reallocarray(t->sent, 2UL * t->step_room, sizeof(*sent));
+
+		if (!sent)
+			return false;
+		t->sent = sent;
+		t->step_room *= 2;
+	}
+	t->sent[++t->n_steps] = 0;
+	return true;
+}
+
 static enum pwfq_status run(struct pwfq_context *ctx, struct tagged *t)
 {
 	double waiting = 1, reported = 0;
 
 	skip_instants(t, 0);
 	for (int side = 0; waiting > LAST_SHARE && !t->too_large; side = !side) {
-		t->sent[++t->n_steps] = 0;
+		if (!add_step(t))
+			return pwfq_no_memory(ctx);
 		waiting = step(t, side);
 		skip_instants(t, !side);
 		t->too_large |= t->work >= MAX_WORK || t->n_steps + 1 == MAX_STEPS;
@@ -359,7 +367,7 @@ static double describe(struct tagged *t, struct pwfq_class_result *cls)
 	return pwfq_steps_describe(&steps, cls);
 }
 
-/* The arrays are as long as the limits allow; pages that stay unused cost nothing. */
+/* Most arrays are as long as the limits allow; pages that stay unused cost nothing. */
 static bool allocate(struct tagged *t, const struct chain_model *m)
 {
 	double nodes = fmin(m->slots, MAX_NODES);
@@ -371,21 +379,25 @@ static bool allocate(struct tagged *t, const struct chain_model *m)
 	t->edges = malloc((size_t)fmin(nodes * m->max_moves, MAX_EDGES) * sizeof(*t->edges));
 	t->mass[0] = malloc(2 * cells * sizeof(double));
 	t->mass[1] = t->mass[0] ? t->mass[0] + cells : NULL;
-	t->sent = malloc(MAX_STEPS * sizeof(*t->sent));
+	t->step_room = FIRST_STEPS;
+	t->sent = calloc(t->step_room, sizeof(*t->sent));
 	return t->moves && t->node_of && t->nodes && t->edges && t->mass[0] && t->sent;
 }
 
-enum pwfq_status pwfq_chain_wait(struct pwfq_context *ctx, const struct chain_model *m,
-				 const struct chain_steady *steady, int queue,
-				 struct pwfq_class_result *cls, double *mean_s)
+static enum pwfq_status follow(struct pwfq_context *ctx, const struct chain_model *m,
+			       const struct chain_steady *steady, int queue, bool reduced,
+			       struct pwfq_class_result *cls, double *mean_s)
 {
-	struct tagged t = { .queue = queue, .places = steady->flows[queue].most_ahead + 1 };
+	struct tagged t = {
+		.queue = queue,
+		.reduced = reduced,
+		.places = steady->flows[queue].most_ahead + 1,
+	};
 	enum pwfq_status status = allocate(&t, m) ? PWFQ_OK : pwfq_no_memory(ctx);
 
 	if (!status) {
-		set_view(&t, m, steady);
+		set_view(&t, m);
 		t.steps_per_s = fastest_rate(&t);
-		t.sent[0] = 0;
 		seed(&t, m, steady);
 		t.too_large |= least_work(&t, &steady->flows[queue]) > MAX_WORK;
 		status = t.too_large ? PWFQ_OK : run(ctx, &t);
@@ -399,4 +411,32 @@ enum pwfq_status pwfq_chain_wait(struct pwfq_context *ctx, const struct chain_mo
 	free(t.mass[0]);
 	free(t.sent);
 	return status;
+}
+
+static double shared_loss(const struct chain_model *m, const struct chain_steady *steady)
+{
+	double loss = 0;
+
+	for (int k = 0; k < m->n_queues; k++)
+		loss = fmax(loss,
+			    steady->flows[k].crowded_pps / chain_offered_pps(&steady->flows[k]));
+	return loss;
+}
+
+enum pwfq_status pwfq_chain_wait(struct pwfq_context *ctx, const struct chain_model *m,
+				 const struct chain_steady *steady, int queue,
+				 struct pwfq_class_result *cls, struct chain_wait *wait)
+{
+	double loss = shared_loss(m, steady);
+	enum pwfq_status status = PWFQ_OK;
+
+	*wait = (struct chain_wait){ .mean_s = NAN };
+	if (loss <= RARE_LOSS)
+		return follow(ctx, m, steady, queue, true, cls, &wait->mean_s);
+	if (steady->states <= MAX_NODES || loss > SMALL_LOSS)
+		status = follow(ctx, m, steady, queue, false, cls, &wait->mean_s);
+	if (status || !isnan(wait->mean_s) || loss > SMALL_LOSS)
+		return status;
+	wait->approximate = true;
+	return follow(ctx, m, steady, queue, true, cls, &wait->mean_s);
 }
