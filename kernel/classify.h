@@ -23,7 +23,7 @@ enum {
 int pwfq_classify_by_filter(struct sk_buff *skb, struct Qdisc *sch, struct tcf_proto *filters);
 int pwfq_classify_by_headers(const struct sk_buff *skb, const struct pwfq_qdisc *q);
 
-pwfq_hot int pwfq_classify_by_priority(const struct sk_buff *skb, struct Qdisc *sch)
+static __always_inline int pwfq_classify_by_priority(const struct sk_buff *skb, struct Qdisc *sch)
 {
 	const struct pwfq_qdisc *q = qdisc_priv(sch);
 	u32 id = skb->priority - sch->handle - 1;
@@ -32,7 +32,7 @@ pwfq_hot int pwfq_classify_by_priority(const struct sk_buff *skb, struct Qdisc *
 }
 
 /* The class of a packet, from 0, or a PWFQ_FILTER_* verdict. */
-pwfq_hot int pwfq_classify(struct sk_buff *skb, struct Qdisc *sch)
+static __always_inline int pwfq_classify(struct sk_buff *skb, struct Qdisc *sch)
 {
 	const struct pwfq_qdisc *q = qdisc_priv(sch);
 	int id = pwfq_classify_by_priority(skb, sch);

@@ -10,7 +10,8 @@ static_assert((int)PWFQ_OVER_LIMIT == TC_PWFQ_DROP_LIMIT &&
 	      (int)PWFQ_OVER_MEMLIMIT == TC_PWFQ_DROP_MEMLIMIT);
 
 /* Takes a packet that has been unlinked from its class's list out of the class's counts. */
-pwfq_hot void pwfq_release(struct pwfq_qdisc *q, struct pwfq_class *cl, u32 id, struct sk_buff *skb)
+static __always_inline void pwfq_release(struct pwfq_qdisc *q, struct pwfq_class *cl, u32 id,
+					 struct sk_buff *skb)
 {
 	const struct pwfq_skb_cb cb = *pwfq_skb_cb(skb);
 
@@ -44,7 +45,8 @@ struct sk_buff *pwfq_drop_tail(struct Qdisc *sch, u32 id, int cause, u64 now)
 }
 
 /* Appends a packet that fits, and whose pwfq_skb_cb is filled in, to a class's own list. */
-pwfq_hot int pwfq_append(struct sk_buff *skb, struct Qdisc *sch, struct pwfq_class *cl, u32 id)
+static __always_inline int pwfq_append(struct sk_buff *skb, struct Qdisc *sch,
+				       struct pwfq_class *cl, u32 id)
 {
 	struct pwfq_qdisc *q = qdisc_priv(sch);
 	const struct pwfq_skb_cb cb = *pwfq_skb_cb(skb);
@@ -100,7 +102,8 @@ static noinline int pwfq_overflow(struct sk_buff *skb, struct Qdisc *sch, struct
 }
 
 /* The arrival of one packet, which is not to be split, at a class that has no child. */
-pwfq_hot int pwfq_arrive(struct sk_buff *skb, struct Qdisc *sch, struct sk_buff **to_free, u32 id)
+static __always_inline int pwfq_arrive(struct sk_buff *skb, struct Qdisc *sch,
+				       struct sk_buff **to_free, u32 id)
 {
 	struct pwfq_qdisc *q = qdisc_priv(sch);
 	struct pwfq_skb_cb *cb = pwfq_skb_cb(skb);
@@ -158,7 +161,7 @@ int pwfq_enqueue(struct sk_buff *skb, struct Qdisc *sch, struct sk_buff **to_fre
 }
 
 /* True while the last packet is still on the wire. The watchdog is then set for its end. */
-pwfq_hot bool pwfq_throttled(struct Qdisc *sch, u64 now)
+static __always_inline bool pwfq_throttled(struct Qdisc *sch, u64 now)
 {
 	struct pwfq_qdisc *q = qdisc_priv(sch);
 
@@ -170,8 +173,8 @@ pwfq_hot bool pwfq_throttled(struct Qdisc *sch, u64 now)
 }
 
 /* Puts a packet that has left its class on the wire. */
-pwfq_hot void pwfq_depart(struct sk_buff *skb, struct Qdisc *sch, struct pwfq_class *cl,
-			  u32 wire_len, u32 segments, u64 now)
+static __always_inline void pwfq_depart(struct sk_buff *skb, struct Qdisc *sch,
+					struct pwfq_class *cl, u32 wire_len, u32 segments, u64 now)
 {
 	struct pwfq_qdisc *q = qdisc_priv(sch);
 	u32 len = qdisc_pkt_len(skb);
@@ -187,7 +190,7 @@ pwfq_hot void pwfq_depart(struct sk_buff *skb, struct Qdisc *sch, struct pwfq_cl
 }
 
 /* Sends the head of a class's own list. */
-pwfq_hot struct sk_buff *pwfq_serve(struct Qdisc *sch, u32 id, u64 now)
+static __always_inline struct sk_buff *pwfq_serve(struct Qdisc *sch, u32 id, u64 now)
 {
 	struct pwfq_qdisc *q = qdisc_priv(sch);
 	struct pwfq_class *cl = q->classes[id];

@@ -100,7 +100,7 @@ static inline struct pwfq_skb_cb *pwfq_skb_cb(const struct sk_buff *skb)
 }
 
 /* Precedes the activation of a class: if there was no work until now, a busy period starts. */
-pwfq_hot void pwfq_wake(struct pwfq_qdisc *q, u64 now)
+static __always_inline void pwfq_wake(struct pwfq_qdisc *q, u64 now)
 {
 	if (pwfq_sched_idle(&q->sched)) {
 		pwfq_link_wake(&q->link, now);
@@ -113,19 +113,20 @@ static inline u32 pwfq_class_qlen(const struct pwfq_qdisc *q, u32 id)
 	return q->buffer.queues[id].qlen + q->classes[id]->child_qlen;
 }
 
-pwfq_hot bool pwfq_must_split(const struct pwfq_qdisc *q, const struct sk_buff *skb)
+static __always_inline bool pwfq_must_split(const struct pwfq_qdisc *q, const struct sk_buff *skb)
 {
 	return skb_is_gso(skb) && q->config.split_gso;
 }
 
 /* The packets that this one will be on the wire. An untrusted source may leave the count 0. */
-pwfq_hot u32 pwfq_segments(const struct sk_buff *skb)
+static __always_inline u32 pwfq_segments(const struct sk_buff *skb)
 {
 	return unlikely(skb_is_gso(skb)) ? skb_shinfo(skb)->gso_segs ?: 1 : 1;
 }
 
 /* Each segment of a GSO packet that is kept whole bears the link's overhead. */
-pwfq_hot u32 pwfq_wire_len(const struct pwfq_qdisc *q, const struct sk_buff *skb, u32 segments)
+static __always_inline u32 pwfq_wire_len(const struct pwfq_qdisc *q, const struct sk_buff *skb,
+					 u32 segments)
 {
 	if (unlikely(segments > 1))
 		return pwfq_link_train_len(&q->link, qdisc_pkt_len(skb), segments);

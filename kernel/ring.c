@@ -64,7 +64,10 @@ static u32 pwfq_ring_copy(const struct pwfq_ring *ring, struct tc_pwfq_arrival *
 	u32 before_wrap = min_t(u32, count, ring->mask + 1 - at);
 	unsigned long ahead;
 
+	/* The writer may be overwriting these. What it has reached is found below, and discarded.
+	 */
 	data_race(memcpy(to, ring->records + at, before_wrap * sizeof(*to)));
+	/* Likewise after the wrap. */
 	data_race(memcpy(to + before_wrap, ring->records, (count - before_wrap) * sizeof(*to)));
 	/* Head is at least as new as any record just seen: pairs with pwfq_ring_record(). */
 	smp_rmb();

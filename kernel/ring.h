@@ -33,7 +33,7 @@ struct pwfq_run *pwfq_ring_read(struct pwfq_qdisc *q, u32 portid);
 int pwfq_ring_close(struct pwfq_qdisc *q, u32 portid);
 void pwfq_ring_close_all(struct pwfq_qdisc *q);
 
-pwfq_hot void pwfq_ring_record(struct pwfq_qdisc *q, u32 id, u32 len, u64 now)
+static __always_inline void pwfq_ring_record(struct pwfq_qdisc *q, u32 id, u32 len, u64 now)
 {
 	struct pwfq_ring *ring = rcu_dereference_bh(q->ring);
 	unsigned long head;

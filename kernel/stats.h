@@ -9,14 +9,14 @@ void pwfq_class_read(struct pwfq_qdisc *q, u32 id, struct tc_pwfq_class_stats *s
 int pwfq_dump_stats(struct Qdisc *sch, struct gnet_dump *d);
 int pwfq_class_dump_stats(struct Qdisc *sch, unsigned long arg, struct gnet_dump *d);
 
-pwfq_hot void pwfq_sum_add(struct tc_pwfq_sum *sum, u64 value)
+static __always_inline void pwfq_sum_add(struct tc_pwfq_sum *sum, u64 value)
 {
 	sum->hi += __builtin_add_overflow(sum->lo, value, &sum->lo);
 }
 
 /* Counts and records an arrival of @len bytes. */
-pwfq_hot void pwfq_count_arrival(struct pwfq_qdisc *q, struct pwfq_class *cl, u32 id, u32 len,
-				 u32 wire_len, u64 now)
+static __always_inline void pwfq_count_arrival(struct pwfq_qdisc *q, struct pwfq_class *cl, u32 id,
+					       u32 len, u32 wire_len, u64 now)
 {
 	cl->stats.arrivals++;
 	cl->stats.arrival_bytes += len;
@@ -25,7 +25,7 @@ pwfq_hot void pwfq_count_arrival(struct pwfq_qdisc *q, struct pwfq_class *cl, u3
 	pwfq_ring_record(q, id, len, now);
 }
 
-pwfq_hot void pwfq_count_wait(struct pwfq_class *cl, u64 wait_ns)
+static __always_inline void pwfq_count_wait(struct pwfq_class *cl, u64 wait_ns)
 {
 	u32 high = upper_32_bits(wait_ns), low = lower_32_bits(wait_ns);
 
@@ -46,8 +46,8 @@ pwfq_hot void pwfq_count_wait(struct pwfq_class *cl, u64 wait_ns)
 	pwfq_sum_add(&cl->stats.wait_sq_ns2, mul_u32_u32(low, low));
 }
 
-pwfq_hot void pwfq_count_departure(struct pwfq_qdisc *q, struct pwfq_class *cl, u32 len,
-				   u32 wire_len, u64 now)
+static __always_inline void pwfq_count_departure(struct pwfq_qdisc *q, struct pwfq_class *cl,
+						 u32 len, u32 wire_len, u64 now)
 {
 	cl->stats.departures++;
 	cl->stats.departure_bytes += len;

@@ -98,7 +98,7 @@ static void round_trip_trial(void)
 static void test_what_is_written_reads_back(void **state)
 {
 	(void)state;
-	for_each_seed(5000, round_trip_trial);
+	run_seeds(5000, round_trip_trial);
 	assert_string_equal(rate_word(2500000).text, "20Mbit");
 	assert_string_equal(rate_word(374343).text, "2994744bit");
 	assert_string_equal(size_word(64 << 20).text, "64Mb");

@@ -22,10 +22,13 @@
 
 #define pwfq_div64(dividend, divisor) ((uint64_t)(dividend) / (uint64_t)(divisor))
 #define pwfq_lowest_bit(mask) ((unsigned int)__builtin_ctzll(mask))
+
+/* The packet path is a handful of short steps, and a call costs as much as one. glibc has this. */
+#ifndef __always_inline
+#define __always_inline inline
+#endif
 #endif
 
-/* The packet path is a handful of short steps, and a call costs as much as one of them. */
-#define pwfq_hot static inline __attribute__((__always_inline__))
 #define pwfq_rare(condition) __builtin_expect(!!(condition), 0)
 
 #define PWFQ_CORE_CLASS_BITS 6

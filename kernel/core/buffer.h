@@ -67,8 +67,8 @@ static inline void pwfq_buffer_init(struct pwfq_buffer *b, uint32_t count)
 }
 
 /* PWFQ_ADMIT, or the first limit that the packet would exceed. */
-pwfq_hot enum pwfq_verdict pwfq_buffer_check(const struct pwfq_buffer *b, uint32_t id, uint32_t len,
-					     uint32_t mem)
+static __always_inline enum pwfq_verdict pwfq_buffer_check(const struct pwfq_buffer *b, uint32_t id,
+							   uint32_t len, uint32_t mem)
 {
 	const struct pwfq_buffer_queue *queue = &b->queues[id];
 
@@ -110,7 +110,8 @@ static inline uint32_t pwfq_buffer_victim(const struct pwfq_buffer *b, uint32_t 
 	return b->queues[longest].qlen > b->queues[id].qlen + 1 ? longest : id;
 }
 
-pwfq_hot void pwfq_buffer_add(struct pwfq_buffer *b, uint32_t id, uint32_t len, uint32_t mem)
+static __always_inline void pwfq_buffer_add(struct pwfq_buffer *b, uint32_t id, uint32_t len,
+					    uint32_t mem)
 {
 	b->queues[id].qlen++;
 	b->queues[id].bytes += len;
@@ -118,7 +119,8 @@ pwfq_hot void pwfq_buffer_add(struct pwfq_buffer *b, uint32_t id, uint32_t len, 
 	b->mem += mem;
 }
 
-pwfq_hot void pwfq_buffer_remove(struct pwfq_buffer *b, uint32_t id, uint32_t len, uint32_t mem)
+static __always_inline void pwfq_buffer_remove(struct pwfq_buffer *b, uint32_t id, uint32_t len,
+					       uint32_t mem)
 {
 	b->queues[id].qlen--;
 	b->queues[id].bytes -= len;

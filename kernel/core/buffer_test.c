@@ -154,7 +154,7 @@ static void test_packets_are_conserved_in_order_and_dropped_only_at_a_limit(void
 	enum pwfq_verdict verdict;
 
 	(void)state;
-	for_each_seed(100, conservation_trial);
+	run_seeds(100, conservation_trial);
 	for (verdict = PWFQ_OVER_LIMIT; verdict < PWFQ_ADMIT; verdict++)
 		assert_true(refusals[verdict] > 100);
 	assert_true(push_outs > 100);

@@ -69,7 +69,7 @@ static inline void pwfq_link_set_framing(struct pwfq_link *link, int32_t overhea
 }
 
 /* The bytes that a packet of @len takes on the wire, from 1 to PWFQ_CORE_MAX_LEN. */
-pwfq_hot uint32_t pwfq_link_wire_len(const struct pwfq_link *link, uint32_t len)
+static __always_inline uint32_t pwfq_link_wire_len(const struct pwfq_link *link, uint32_t len)
 {
 	int64_t padded = len + link->overhead;
 	uint32_t wire = (uint32_t)padded;
@@ -100,7 +100,7 @@ static inline uint32_t pwfq_link_train_len(const struct pwfq_link *link, uint32_
 }
 
 /* There is work again after none: the time since the last packet ended is gone. */
-pwfq_hot void pwfq_link_wake(struct pwfq_link *link, uint64_t now_ns)
+static __always_inline void pwfq_link_wake(struct pwfq_link *link, uint64_t now_ns)
 {
 	if (link->free_ns < now_ns) {
 		link->free_ns = now_ns;
@@ -109,7 +109,7 @@ pwfq_hot void pwfq_link_wake(struct pwfq_link *link, uint64_t now_ns)
 }
 
 /* Gives up the lateness beyond PWFQ_LINK_MAX_LATE_NS. */
-pwfq_hot void pwfq_link_forgive(struct pwfq_link *link, uint64_t now_ns)
+static __always_inline void pwfq_link_forgive(struct pwfq_link *link, uint64_t now_ns)
 {
 	uint64_t latest_ns = link->free_ns + PWFQ_LINK_MAX_LATE_NS;
 
@@ -120,12 +120,12 @@ pwfq_hot void pwfq_link_forgive(struct pwfq_link *link, uint64_t now_ns)
 }
 
 /* Starts a packet at free_ns, and moves free_ns to its end. */
-pwfq_hot void pwfq_link_send(struct pwfq_link *link, uint32_t wire_len)
+static __always_inline void pwfq_link_send(struct pwfq_link *link, uint32_t wire_len)
 {
 	uint64_t frac = (uint64_t)wire_len * link->byte_frac + link->free_frac;
 
-	link->free_ns += wire_len * link->byte_ns + (frac >> 32);
 	link->free_frac = (uint32_t)frac;
+	link->free_ns += (frac >> 32) + wire_len * link->byte_ns;
 }
 
 #endif /* PWFQ_CORE_LINK_H */

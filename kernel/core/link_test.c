@@ -41,7 +41,7 @@ static void rate_trial(void)
 static void test_rounding_does_not_add_up_at_any_rate(void **state)
 {
 	(void)state;
-	for_each_seed(300, rate_trial);
+	run_seeds(300, rate_trial);
 }
 
 static void test_idle_time_earns_no_credit(void **state)

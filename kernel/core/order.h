@@ -23,12 +23,13 @@ static inline void pwfq_order_init(struct pwfq_order *head)
 	head->key = 0;
 }
 
-pwfq_hot bool pwfq_order_empty(const struct pwfq_order *head)
+static __always_inline bool pwfq_order_empty(const struct pwfq_order *head)
 {
 	return head->next == head;
 }
 
-pwfq_hot void pwfq_order_insert(struct pwfq_order *head, struct pwfq_order *entry, uint64_t key)
+static __always_inline void pwfq_order_insert(struct pwfq_order *head, struct pwfq_order *entry,
+					      uint64_t key)
 {
 	struct pwfq_order *prev = head->prev;
 
@@ -41,7 +42,7 @@ pwfq_hot void pwfq_order_insert(struct pwfq_order *head, struct pwfq_order *entr
 	prev->next = entry;
 }
 
-pwfq_hot void pwfq_order_remove(struct pwfq_order *entry)
+static __always_inline void pwfq_order_remove(struct pwfq_order *entry)
 {
 	struct pwfq_order *prev = entry->prev, *next = entry->next;
 

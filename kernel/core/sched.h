@@ -67,7 +67,8 @@ struct pwfq_sched_class {
 
 /* Points into itself, so it stays where pwfq_sched_init() found it. */
 struct pwfq_sched {
-	uint64_t busy_levels; /* bit 0 is the level that is served first */
+	uint64_t busy_levels;		   /* bit 0 is the level that is served first */
+	struct pwfq_sched_level *foremost; /* that of the lowest bit, if there is one */
 	uint32_t class_count;
 	struct pwfq_sched_class classes[PWFQ_CORE_MAX_CLASSES];
 	struct pwfq_sched_level levels[PWFQ_CORE_MAX_CLASSES];
@@ -167,13 +168,21 @@ static inline void pwfq_sched_init(struct pwfq_sched *s, const struct pwfq_sched
 	}
 }
 
-pwfq_hot bool pwfq_sched_idle(const struct pwfq_sched *s)
+static __always_inline bool pwfq_sched_idle(const struct pwfq_sched *s)
 {
 	return !s->busy_levels;
 }
 
+static __always_inline void pwfq_sched_set_busy(struct pwfq_sched *s, uint64_t busy_levels)
+{
+	s->busy_levels = busy_levels;
+	if (busy_levels)
+		s->foremost = &s->levels[pwfq_lowest_bit(busy_levels)];
+}
+
 /* Tags the head packet of a class, and returns its F. */
-pwfq_hot uint64_t pwfq_sched_tag(struct pwfq_sched_class *cl, uint64_t start, uint32_t len)
+static __always_inline uint64_t pwfq_sched_tag(struct pwfq_sched_class *cl, uint64_t start,
+					       uint32_t len)
 {
 	cl->start = start;
 	cl->finish = start + len * cl->step;
@@ -181,14 +190,14 @@ pwfq_hot uint64_t pwfq_sched_tag(struct pwfq_sched_class *cl, uint64_t start, ui
 }
 
 /* An idle class becomes backlogged, with a head packet of @len. */
-pwfq_hot void pwfq_sched_activate(struct pwfq_sched *s, uint32_t id, uint32_t len)
+static __always_inline void pwfq_sched_activate(struct pwfq_sched *s, uint32_t id, uint32_t len)
 {
 	struct pwfq_sched_class *cl = &s->classes[id];
 	struct pwfq_sched_level *level = cl->level;
 	uint64_t now = level->vtime - PWFQ_TAG_CLASS_MASK + id;
 
 	cl->active = true;
-	s->busy_levels |= 1ULL << cl->rank;
+	pwfq_sched_set_busy(s, s->busy_levels | 1ULL << cl->rank);
 	if (!level->step)
 		return;
 
@@ -200,13 +209,13 @@ pwfq_hot void pwfq_sched_activate(struct pwfq_sched *s, uint32_t id, uint32_t le
 	}
 }
 
-pwfq_hot struct pwfq_sched_class *pwfq_sched_class_at(struct pwfq_order *place)
+static __always_inline struct pwfq_sched_class *pwfq_sched_class_at(struct pwfq_order *place)
 {
 	return (struct pwfq_sched_class *)place;
 }
 
 /* Makes ready every early class that V has reached. If none is ready, V goes to the first. */
-pwfq_hot void pwfq_sched_admit(struct pwfq_sched_level *level)
+static __always_inline void pwfq_sched_admit(struct pwfq_sched_level *level)
 {
 	while (!pwfq_order_empty(&level->early)) {
 		struct pwfq_order *first = level->early.next;
@@ -222,9 +231,9 @@ pwfq_hot void pwfq_sched_admit(struct pwfq_sched_level *level)
 }
 
 /* The class to send from, if !pwfq_sched_idle(). Follow with _sent() or _deactivate(). */
-pwfq_hot uint32_t pwfq_sched_pick(struct pwfq_sched *s)
+static __always_inline uint32_t pwfq_sched_pick(struct pwfq_sched *s)
 {
-	struct pwfq_sched_level *level = &s->levels[pwfq_lowest_bit(s->busy_levels)];
+	struct pwfq_sched_level *level = s->foremost;
 	struct pwfq_order *place;
 
 	for (;;) {
@@ -264,13 +273,13 @@ static inline void pwfq_sched_rebase(struct pwfq_sched *s, struct pwfq_sched_lev
 }
 
 /* Marks a class that has left its list as idle, and its level too if it was the last. */
-pwfq_hot void pwfq_sched_retire(struct pwfq_sched *s, struct pwfq_sched_class *cl)
+static __always_inline void pwfq_sched_retire(struct pwfq_sched *s, struct pwfq_sched_class *cl)
 {
 	const struct pwfq_sched_level *level = cl->level;
 
 	cl->active = false;
 	if (!level->step || (pwfq_order_empty(&level->ready) && pwfq_order_empty(&level->early)))
-		s->busy_levels ^= 1ULL << cl->rank;
+		pwfq_sched_set_busy(s, s->busy_levels ^ 1ULL << cl->rank);
 }
 
 /*
@@ -278,7 +287,8 @@ pwfq_hot void pwfq_sched_retire(struct pwfq_sched *s, struct pwfq_sched_class *c
  * It is charged @len even if another length was announced, so a caller that cannot see the
  * head packet may announce a guess and still get exact shares.
  */
-pwfq_hot void pwfq_sched_sent(struct pwfq_sched *s, uint32_t id, uint32_t len, uint32_t next_len)
+static __always_inline void pwfq_sched_sent(struct pwfq_sched *s, uint32_t id, uint32_t len,
+					    uint32_t next_len)
 {
 	struct pwfq_sched_class *cl = &s->classes[id];
 	struct pwfq_sched_level *level = cl->level;
@@ -287,8 +297,8 @@ pwfq_hot void pwfq_sched_sent(struct pwfq_sched *s, uint32_t id, uint32_t len, u
 		uint64_t finish = cl->start + len * cl->step;
 		uint64_t vtime = level->vtime + len * level->step;
 
-		pwfq_order_remove(&cl->place);
 		level->vtime = vtime;
+		pwfq_order_remove(&cl->place);
 		if (next_len)
 			pwfq_order_insert(&level->ready, &cl->place,
 					  pwfq_sched_tag(cl, finish, next_len));

@@ -171,7 +171,7 @@ static void definition_trial(void)
 static void test_every_choice_is_that_of_the_definition(void **state)
 {
 	(void)state;
-	for_each_seed(200, definition_trial);
+	run_seeds(200, definition_trial);
 }
 
 /* These weights have the largest exact scales: a long packet moves a tag by up to 2^60. */
@@ -197,7 +197,7 @@ static void wrap_trial(void)
 static void test_virtual_time_wraps_without_changing_a_choice(void **state)
 {
 	(void)state;
-	for_each_seed(30, wrap_trial);
+	run_seeds(30, wrap_trial);
 }
 
 static void test_a_class_idle_through_many_wraps_gets_its_turn(void **state)
@@ -237,7 +237,7 @@ static void priority_trial(void)
 static void test_no_inversion_and_no_idling_while_a_packet_waits(void **state)
 {
 	(void)state;
-	for_each_seed(200, priority_trial);
+	run_seeds(200, priority_trial);
 }
 
 /*
@@ -275,7 +275,7 @@ static void worst_case_trial(void)
 static void test_a_backlogged_class_is_never_a_packet_short_of_its_share(void **state)
 {
 	(void)state;
-	for_each_seed(200, worst_case_trial);
+	run_seeds(200, worst_case_trial);
 }
 
 /* What sets WF2Q+ apart from WFQ: a heavy class cannot run ahead of fluid sharing either. */
@@ -304,7 +304,7 @@ static void fluid_trial(void)
 static void test_service_stays_beside_fluid_sharing(void **state)
 {
 	(void)state;
-	for_each_seed(50, fluid_trial);
+	run_seeds(50, fluid_trial);
 }
 
 /* Weights with no small common multiple, and a caller that announces lengths it has made up. */
@@ -336,7 +336,7 @@ static void guess_trial(void)
 static void test_shares_hold_with_rounded_tags_and_guessed_lengths(void **state)
 {
 	(void)state;
-	for_each_seed(12, guess_trial);
+	run_seeds(12, guess_trial);
 }
 
 int main(void)

@@ -16,7 +16,7 @@
 static long current_seed;
 
 /* Calls @trial once with each seed from 1 to @seeds. */
-static inline void for_each_seed(long seeds, void (*trial)(void))
+static inline void run_seeds(long seeds, void (*trial)(void))
 {
 	for (current_seed = 1; current_seed <= seeds; current_seed++) {
 		srand48(current_seed);
