@@ -57,8 +57,8 @@ char *pwfq_fold(char *folded, size_t size, const char *text)
 	while (pwfq_is_space(*text))
 		text++;
 	for (; *text && length + 1 < size; text++) {
+		kept = pwfq_is_space(*text) ? kept : length + 1;
 		folded[length++] = *text == '-' || *text == ' ' ? '_' : pwfq_lower(*text);
-		kept = pwfq_is_space(*text) ? kept : length;
 	}
 	folded[kept] = '\0';
 	return folded;

@@ -37,7 +37,7 @@ char *pwfq_next_word(char **text);
 /* The trimmed part up to one of @separators; @text moves past it, or to NULL at the end. */
 char *pwfq_next_item(char **text, const char *separators);
 
-/* Copies @text trimmed and in lower case, with '_' for '-' and ' '; cut to fit. */
+/* Copies @text trimmed and in lower case, with '_' for '-' and ' '; cut to fit, or in place. */
 char *pwfq_fold(char *folded, size_t size, const char *text);
 /* True if @list, such as " red green ", has the word. */
 bool pwfq_list_has(const char *list, const char *word);
