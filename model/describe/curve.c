@@ -23,7 +23,6 @@ struct search {
 	double *unknowns; /* of the point last judged */
 };
 
-/* A variance over n windows has a relative variance near 2 / n. */
 static struct point judge(const struct search *search, struct point point)
 {
 	const struct pwfq_curve *curve = search->curve;
@@ -36,8 +35,8 @@ static struct point judge(const struct search *search, struct point point)
 	}
 	for (size_t i = 0; i < search->traffic->n_scales; i++) {
 		const struct pwfq_scale *scale = &search->traffic->scales[i];
-		double weight = 1 / (2 * scale->window_s / search->traffic->duration_s +
-				     MODEL_ERROR * MODEL_ERROR);
+		double windows = search->traffic->duration_s / scale->window_s;
+		double weight = 1 / (2 / pow(windows, curve->settling) + MODEL_ERROR * MODEL_ERROR);
 		double ratio = fmax(scale->dispersion, LEAST_DISPERSION) /
 			       curve->dispersion(search->unknowns, scale->window_s);
 

@@ -11,6 +11,7 @@ struct pwfq_curve {
 	/* The index of dispersion for counts in @window_s. */
 	double (*dispersion)(const double *unknowns, double window_s);
 	double shortest_s; /* shorter windows are left out */
+	double settling;   /* a variance over n windows has a relative variance near 2 / n^this */
 	size_t n;
 	double least[PWFQ_MAX_UNKNOWNS], most[PWFQ_MAX_UNKNOWNS]; /* positive */
 };

@@ -71,22 +71,26 @@ static struct pwfq_curve curve_of(const struct pwfq_description *traffic,
 {
 	return (struct pwfq_curve){
 		.dispersion = dispersion,
+		.settling = 1,
 		.n = 2,
 		.least = { LEAST_SWING * traffic->rate_pps, traffic->scales[0].window_s / 10 },
 		.most = { MOST_SWING * traffic->rate_pps, traffic->duration_s / 10 },
 	};
 }
 
-/* The Pareto shape stays within the interval of the Hurst parameter. */
+/*
+ * The Pareto shape follows from the Hurst parameter, where there is one. Left to the dispersion it
+ * would come out too light, since a run mostly lacks its share of the longest periods.
+ */
 static struct pwfq_curve pareto_curve_of(const struct pwfq_description *traffic,
 					 double (*dispersion)(const double *x, double t))
 {
 	struct pwfq_curve curve = curve_of(traffic, dispersion);
-	double low = traffic->hurst - traffic->hurst_ci, high = traffic->hurst + traffic->hurst_ci;
 
 	curve.n = 3;
-	curve.least[SHAPE] = 3 - 2 * fmax(fmin(high, MOST_HURST), LEAST_HURST);
-	curve.most[SHAPE] = 3 - 2 * fmin(fmax(low, LEAST_HURST), MOST_HURST);
+	curve.least[SHAPE] = 3 - 2 * fmax(fmin(traffic->hurst, MOST_HURST), LEAST_HURST);
+	curve.most[SHAPE] = 3 - 2 * fmin(fmax(traffic->hurst, LEAST_HURST), MOST_HURST);
+	curve.settling = curve.most[SHAPE] - 1;
 	return curve;
 }
 
@@ -129,8 +133,7 @@ static double fit_mmpp(const struct evidence *evidence, struct pwfq_source *sour
 	double x[PWFQ_MAX_UNKNOWNS], misfit = pwfq_fit_curve(&curve, &evidence->traffic, x);
 	double mean = evidence->traffic.rate_pps, deviation = sqrt(x[SWING_PPS] * mean);
 	double skew = rate_third_moment(evidence, x[MEMORY_S], true) / pow(deviation, 3);
-	/* The high rate is this many deviations above the mean, and the low one its inverse below.
-	 */
+	/* The high rate is this many deviations above the mean; the low one, its inverse below. */
 	double up = fmax(exp(asinh(fmin(fmax(skew, -100), 100) / 2)), deviation / mean);
 	double rates[2] = { fmax(mean - deviation / up, 0), mean + deviation * up };
 	double p_high = 1 / (1 + up * up), leave[2] = { p_high, 1 - p_high };
