@@ -45,6 +45,7 @@ void pwfq_split_row(const char *line, char separator, struct pwfq_row *row)
 	const char *c = line;
 
 	row->n = 0;
+	row->is_open = false;
 	for (size_t i = 0; i < PWFQ_MAX_FIELDS; i++) {
 		struct pwfq_field *field = &row->fields[i];
 
@@ -53,7 +54,12 @@ void pwfq_split_row(const char *line, char separator, struct pwfq_row *row)
 		if (!*c ||
 		    (i && (*c == '#' || (*c == ';' && separator == ' ')) && pwfq_is_space(c[-1])))
 			return;
-		c = *c == '"' ? read_quoted(c, field) : read_plain(c, separator, field);
+		if (*c == '"') {
+			c = read_quoted(c, field);
+			row->is_open = !*field->end;
+		} else {
+			c = read_plain(c, separator, field);
+		}
 		while (field->start < field->end && pwfq_is_space(*field->start))
 			field->start++;
 		while (field->start < field->end && pwfq_is_space(field->end[-1]))

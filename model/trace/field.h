@@ -15,7 +15,8 @@ struct pwfq_field {
 };
 
 struct pwfq_row {
-	size_t n; /* empty fields at the end do not count */
+	size_t n;     /* empty fields at the end do not count */
+	bool is_open; /* the line ends between quotes */
 	struct pwfq_field fields[PWFQ_MAX_FIELDS];
 };
 

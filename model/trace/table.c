@@ -29,6 +29,7 @@ struct table {
 	bool loose_header; /* it was a comment or plain words, so it may have been a title */
 	unsigned int header_line, title_lines;
 	unsigned int doubtful_line; /* a title that starts with a number may be a damaged packet */
+	bool in_quotes;		    /* the last packet's free text goes on below its line */
 	struct pwfq_decimal first, previous;
 	int64_t days; /* midnights passed by times that have no date */
 };
@@ -288,6 +289,15 @@ static enum pwfq_status read_time(struct table *table, double *time_s)
 	return PWFQ_OK;
 }
 
+/* The decimal point or comma of a field, or 0. */
+static char decimal_mark(struct pwfq_field field)
+{
+	while (field.end-- > field.start)
+		if (*field.end == '.' || *field.end == ',')
+			return *field.end;
+	return '\0';
+}
+
 static enum pwfq_status read_size(struct table *table, uint32_t *bytes)
 {
 	struct pwfq_field field = table->row.fields[table->columns.size];
@@ -295,7 +305,10 @@ static enum pwfq_status read_size(struct table *table, uint32_t *bytes)
 	bool is_valid = pwfq_field_number(field, &size);
 	double value = ceil(size.whole / table->columns.per_byte);
 
-	if (is_valid && size.decimals == 3 && size.whole < 64)
+	/* "60.000" is sixty only where the time has the same mark. */
+	if (is_valid && size.decimals == 3 && size.whole < 64 &&
+	    (size.fraction != 0 ||
+	     decimal_mark(field) != decimal_mark(table->row.fields[table->columns.time])))
 		return refuse(table,
 			      "the size \"%s\" is ambiguous; write nothing between thousands",
 			      SHOWN_FIELD(field));
@@ -352,8 +365,16 @@ static enum pwfq_status read_line(struct table *table)
 			  reader->name, table->line.number);
 		return PWFQ_OK;
 	}
-	if (!read_packet(table, &time_s, &bytes))
+	if (!read_packet(table, &time_s, &bytes)) {
+		table->in_quotes = table->row.is_open;
 		return pwfq_reader_add(reader, time_s, bytes, table->line.number);
+	}
+	/* Only a line that is no packet can be such text, so a stray quote swallows none. */
+	if (table->in_quotes) {
+		for (const char *c = table->line.text; *c; c++)
+			table->in_quotes ^= *c == '"';
+		return PWFQ_OK;
+	}
 	if (!is_cut || table->row.n >= table->columns.n)
 		return PWFQ_INVALID;
 	pwfq_warn(reader->ctx, "%s:%u: the last line is cut short, and is left out", reader->name,

@@ -1,0 +1,234 @@
+// SPDX-License-Identifier: GPL-2.0-or-later
+/* Traces as text. */
+#include <stdio.h>
+#include <stdlib.h>
+#include <string.h>
+#include <unistd.h>
+
+#include "scenario/testing_sample.h"
+
+struct sample {
+	const char *text;
+	const char *options[4]; /* keys and values */
+	const char *message;
+};
+
+static enum pwfq_status read_sample(struct sample_log *log, const struct sample *sample,
+				    struct pwfq_trace **trace)
+{
+	struct pwfq_context *ctx = sample_log_start(log);
+	struct pwfq_trace_options options = { 0 };
+
+	for (size_t i = 0; i < ARRAY_SIZE(sample->options) && sample->options[i]; i += 2)
+		expect_ok(ctx, pwfq_trace_option(ctx, &options, sample->options[i],
+						 sample->options[i + 1]));
+	return pwfq_trace_read(ctx, sample_file("t", sample->text, strlen(sample->text)), &options,
+			       trace);
+}
+
+static void expect_three_packets(struct pwfq_trace *trace)
+{
+	static const double times_s[] = { 0, 0.25, 1.500001 };
+	static const uint32_t sizes[] = { 60, 1500, 576 };
+
+	assert_int_equal(trace->n_packets, 3);
+	for (size_t i = 0; i < 3; i++) {
+		expect_within(trace->packets[i].time_s, times_s[i], 0);
+		assert_int_equal(trace->packets[i].bytes, sizes[i]);
+	}
+	pwfq_trace_free(trace);
+}
+
+static void expect_all_alike(const struct sample *samples, size_t n)
+{
+	for (size_t i = 0; i < n; i++) {
+		struct pwfq_trace *trace;
+		struct sample_log log;
+
+		expect_ok(&log.ctx, read_sample(&log, &samples[i], &trace));
+		if (samples[i].message)
+			expect_says(log.warning, samples[i].message);
+		else
+			assert_string_equal(log.warning, "");
+		expect_three_packets(trace);
+	}
+}
+
+static void reads_two_columns(void **state)
+{
+	static const struct sample samples[] = {
+		{ .text = "0 60\n0.25 1500\n1.500001 576" },
+		{ .text = "\ufeff# a trace\r\n\r\n  0\t60 # first\r\n.25\t 1500\r\n\r\n1.500001\t576\r\n" },
+		{ .text = "0,60\n0.25,1500\n1.500001,576\n" },
+		{ .text = "0;60\n0,25;1500\n1,500001;576\n;\n" },
+		{ .text = "0,000 60\n0,25 1500\n1,500001 576\n" },
+		{ .text = "0.0e+00 6.0e+01\n2.5e-01 1.5e+03\n1.500001e+00 5.76e+02\n" },
+		{ .text = "1700000000.999999999 60\n1700000001.249999999 1500\n1700000002.500000999 576\n" },
+		{ .text = "0.000 60.000\n0.250 1500.000\n1.500001 576.000\n" },
+		{ .text = "Uplink, Monday\n0 60\n0.25 1500\n1.500001 576\n" },
+		{ .text = "0 60\n250 1500\n1500.001 576\n", .options = { "unit", "ms" } },
+		{ .text = "9 60\n0.25 1500\n1.250001 576\n", .options = { "times", "gaps" } },
+		{ .text = "0 60\n0.25 1500\n1.500001 576\n7 40\n",
+		  .options = { "duration", "2s" } },
+		{ .text = "60 1 0\n1500 2 0.25\n576 3 1.500001\n",
+		  .options = { "time_column", "3", "size_column", "1" } },
+	};
+
+	(void)state;
+	expect_all_alike(samples, ARRAY_SIZE(samples));
+}
+
+static void reads_exports_by_their_header(void **state)
+{
+	static const struct sample samples[] = {
+		{ .text = "\"No.\",\"Time\",\"Source\",\"Protocol\",\"Length\",\"Info\"\n"
+			  "\"1\",\"0.000000\",\"192.0.2.1\",\"TCP\",\"60\",\"[SYN, ACK] \"\"a\"\"\"\n"
+			  "\"2\",\"0.250000\",\"\",\"TCP\",\"1500\",\"x; y # z\"\n"
+			  "\"3\",\"1.500001\",\"192.0.2.1\",\"UDP\",\"576\",\"\"\n" },
+		{ .text = "Capture of 2024-05-01\n;;\nNo.;TIME;LENGTH\n1;0,000000;60\n2;0,25;1500\n3;1,500001;576\n" },
+		{ .text = "time,size,note\n0,60,\"one\n\"\"two\"\"\nthree\"\n0.25,1500,\"stray\n1.500001,576,\n" },
+		{ .text = "sep=,\nTime,Length\n\"0,0\",60\n\"0,25\",1500\n\"1,500001\",576\n" },
+		{ .text = "frame.len\tip.src\tframe.time_epoch\n60\t\t1700000000.5\n1500\t\t1700000000.75\n576\t\t1700000002.000001\n" },
+		{ .text = "frame.time_delta,frame.len\n0,60\n0.25,1500\n1.250001,576\n" },
+		{ .text = "frame.time_delta,frame.time_relative,frame.len\n0,0,60\n0.1,0.25,1500\n0.1,1.500001,576\n" },
+		{ .text = "# gap_us size\n0 60\n250000 1500\n1250001 576\n" },
+		{ .text = "Time (ms) Size (bits)\n0 480\n250 12000\n1500.001 4608\n" },
+		{ .text = "Time,Length\n23:59:59.5,60\n23:59:59.75,1500\n00:00:01.000001,576\n" },
+		{ .text = "Time,Length\n2024-02-29 23:59:59.5,60\n2024-02-29 23:59:59.75,1500\n2024-03-01T00:00:01.000001Z,576\n" },
+		{ .text = "frame.time,frame.len\n\"May  1, 2024 10:00:00.0 UTC\",60\n\"May  1, 2024 10:00:00.25 UTC\",1500\n\"May  1, 2024 10:00:01.500001 UTC\",576\n" },
+		{ .text = "Nr;Zeit;Gr\u00f6\u00dfe\n1;0;60\n2;0,25;1500\n3;1,500001;576\n",
+		  .options = { "time_column", "zeit", "size_column", "3" } },
+	};
+
+	(void)state;
+	expect_all_alike(samples, ARRAY_SIZE(samples));
+}
+
+static void warns_of_what_it_mends(void **state)
+{
+	static const struct sample samples[] = {
+		{ .text = "0 60\n1.500001 576\n0.25 1500\n",
+		  .message = "time goes back at line 3" },
+		{ .text = "0 60\n0.25 1500\n1.500001 576\n1.7",
+		  .message = ":4: the last line is cut" },
+		{ .text = "time,size\n0,60\n0.25,1500\n1.500001,576\nTotal,2136\n",
+		  .message = ":5: this row sums" },
+	};
+
+	(void)state;
+	expect_all_alike(samples, ARRAY_SIZE(samples));
+}
+
+static void names_the_line_of_what_is_wrong_or_ambiguous(void **state)
+{
+	static const struct sample samples[] = {
+		{ .text = "", .message = "it has no packets" },
+		{ .text = "time,size\n", .message = "it has no packets" },
+		{ .text = "hello\n", .message = ":1: expected a time and a size" },
+		{ .text = "0 6o\n1 60\n", .message = ":1: expected a time and a size" },
+		{ .text = "0 60\n1\n2 60\n", .message = ":2: \"1\" lacks its size" },
+		{ .text = "0 60\nnan 60\n", .message = ":2: \"nan\" is not a time" },
+		{ .text = "0 60\n#N/A 60\n", .message = ":2: \"#N/A\" is not a time" },
+		{ .text = "0 60\n1 0\n", .message = ":2: the size must be a whole number from 1" },
+		{ .text = "0 60\n1 -60\n", .message = ":2: the size must be" },
+		{ .text = "0;60\n1;1.500\n", .message = ":2: the size \"1.500\" is ambiguous" },
+		{ .text = "0,25,1500\n", .message = ":1: there are 3 numbers" },
+		{ .text = "time,size\n0,60\n0,25,1500\n", .message = ":3: there are 3 fields" },
+		{ .text = "0.1\n0.2\n", .message = "no column of sizes" },
+		{ .text = "1700000000000 60\n", .message = "say unit=ms, us or ns" },
+		{ .text = "1 60\n3 60\n1 60\n3 60\n1 60\n3 60\n1 60\n",
+		  .message = ":3: time goes back here, 3 times in all; say times=gaps" },
+		{ .text = "0 60\n", .options = { "dscp", "ef" }, .message = "need a capture" },
+		{ .text = "a,b\n0,60\n",
+		  .options = { "time_column", "c" },
+		  .message = "the column \"c\"" },
+	};
+
+	(void)state;
+	for (size_t i = 0; i < ARRAY_SIZE(samples); i++) {
+		struct pwfq_trace *trace;
+		struct sample_log log;
+
+		assert_int_equal(read_sample(&log, &samples[i], &trace), PWFQ_INVALID);
+		assert_null(trace);
+		expect_says(log.ctx.error, samples[i].message);
+	}
+}
+
+static const char *write_trace(const char *name, const struct pwfq_trace *trace, bool as_gaps)
+{
+	const char *path;
+	size_t length;
+	char *text;
+	FILE *file = open_memstream(&text, &length);
+
+	for (size_t i = 0; i < trace->n_packets; i++)
+		fprintf(file, "%.9f %u\n",
+			trace->packets[i].time_s -
+				(as_gaps && i ? trace->packets[i - 1].time_s : 0),
+			trace->packets[i].bytes);
+	fclose(file);
+	path = sample_file(name, text, length);
+	free(text);
+	return path;
+}
+
+static void tells_gaps_from_stamps_and_says_so(void **state)
+{
+	struct pwfq_trace *sent = sample_trace("poisson rate=100", "exp 500", 1000, 1), *trace;
+	struct sample_log log;
+	struct pwfq_context *ctx = sample_log_start(&log);
+
+	(void)state;
+	expect_ok(ctx, pwfq_trace_read(ctx, write_trace("gaps", sent, true), NULL, &trace));
+	expect_says(log.warning, "read as gaps between packets");
+	expect_within(trace->duration_s, sent->duration_s, 1e-7);
+	pwfq_trace_free(trace);
+	pwfq_trace_free(sent);
+}
+
+static void reads_gzip_from_standard_input_up_to_a_cut(void **state)
+{
+	struct pwfq_trace *sent = sample_trace("poisson rate=100", "exp 500", 20000, 1), *trace;
+	const char *path = write_trace("t.gz", sent, false);
+	struct sample_log log;
+	struct pwfq_context *ctx = sample_log_start(&log);
+
+	(void)state;
+	assert_int_equal(truncate(path, 100000), 0);
+	assert_non_null(freopen(path, "r", stdin));
+	expect_ok(ctx, pwfq_trace_read(ctx, "-", NULL, &trace));
+	expect_says(log.warning, "standard input: the gzip data is cut short");
+	assert_in_range(trace->n_packets, 10000, 19999);
+	for (size_t i = 0; i < trace->n_packets; i++)
+		assert_int_equal(trace->packets[i].bytes, sent->packets[i].bytes);
+	pwfq_trace_free(trace);
+	pwfq_trace_free(sent);
+}
+
+static void refuses_more_packets_than_fit_in_its_memory(void **state)
+{
+	struct pwfq_trace *sent = sample_trace("poisson rate=100", "100", 2001, 1), *trace;
+	struct pwfq_context ctx = { .memory_limit_bytes = 2000 * sizeof(struct pwfq_packet) };
+
+	(void)state;
+	assert_int_equal(pwfq_trace_read(&ctx, write_trace("t", sent, false), NULL, &trace),
+			 PWFQ_TOO_LARGE);
+	expect_says(ctx.error, "2000 packets at most");
+	pwfq_trace_free(sent);
+}
+
+int main(void)
+{
+	const struct CMUnitTest tests[] = {
+		cmocka_unit_test(reads_two_columns),
+		cmocka_unit_test(reads_exports_by_their_header),
+		cmocka_unit_test(warns_of_what_it_mends),
+		cmocka_unit_test(names_the_line_of_what_is_wrong_or_ambiguous),
+		cmocka_unit_test(tells_gaps_from_stamps_and_says_so),
+		cmocka_unit_test(reads_gzip_from_standard_input_up_to_a_cut),
+		cmocka_unit_test(refuses_more_packets_than_fit_in_its_memory),
+	};
+
+	return cmocka_run_group_tests(tests, NULL, NULL);
+}

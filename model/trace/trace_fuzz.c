@@ -1,0 +1,52 @@
+// SPDX-License-Identifier: GPL-2.0-or-later
+/* Text traces and captures, which the reader tells apart. The length picks the options. */
+#include <assert.h>
+#include <math.h>
+#include <string.h>
+
+#include "source/size.h"
+#include "trace/reader.h"
+
+int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size);
+
+static void check(const struct pwfq_trace *trace)
+{
+	assert(trace->n_packets && trace->packets[0].time_s == 0 && isfinite(trace->duration_s));
+	for (size_t i = 0; i < trace->n_packets; i++) {
+		const struct pwfq_packet *packet = &trace->packets[i];
+
+		assert(packet->bytes >= 1 && packet->bytes <= PWFQ_MAX_PACKET_BYTES);
+		assert(packet->time_s <= trace->duration_s &&
+		       (!i || packet->time_s >= packet[-1].time_s));
+	}
+}
+
+static void load(const uint8_t *data, size_t size, const struct pwfq_trace_options *options)
+{
+	struct pwfq_context ctx = { 0 };
+	struct pwfq_input *input;
+	struct pwfq_trace *trace;
+
+	if (pwfq_input_from_memory(&ctx, data, size, "fuzz", &input))
+		return;
+	if (pwfq_trace_load(&ctx, input, options, &trace))
+		assert(!trace && !strncmp(ctx.error, "fuzz:", 5));
+	else
+		check(trace);
+	pwfq_trace_free(trace);
+	pwfq_input_close(input);
+}
+
+int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size)
+{
+	static const struct pwfq_trace_options options[] = {
+		{ .times = PWFQ_TIMES_GAPS, .unit_s = 1e-3 },
+		{ .times = PWFQ_TIMES_STAMPS, .duration_s = 1, .bytes = 100 },
+		{ .time_column = "2", .size_column = "length" },
+	};
+
+	load(data, size, NULL);
+	load(data, size, &options[size % ARRAY_SIZE(options)]);
+	load(data, size, &(struct pwfq_trace_options){ .dscp_mask = UINT64_C(1) << 46 });
+	return 0;
+}
