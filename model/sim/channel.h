@@ -46,7 +46,8 @@ static inline double pwfq_channel_finish(struct pwfq_channel *channel, struct pw
 {
 	for (;; now_s = channel->until_s) {
 		pwfq_channel_seek(channel, random, now_s);
-		if (channel->working && now_s + work_s <= channel->until_s)
+		/* A packet that just fills its frames must not miss their end by rounding. */
+		if (channel->working && now_s + work_s <= channel->until_s * (1 + 0x1p-46))
 			return now_s + work_s;
 		if (channel->working)
 			work_s -= channel->until_s - now_s;

@@ -219,7 +219,7 @@ static void fades(void **state)
 {
 	const char *link = "p_working = 0.8\nframe = 1ms";
 	struct pwfq_result *full = run(one_class(link, "backlogged", "1000"), PACKETS / 4, 1);
-	struct pwfq_result *sparse = run(one_class(link, "constant rate=9.87654", "1000"), 100000,
+	struct pwfq_result *sparse = run(one_class(link, "constant rate=9.7654321", "1000"), 100000,
 					 1);
 
 	(void)state;
