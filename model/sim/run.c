@@ -50,13 +50,24 @@ void pwfq_run_free(struct pwfq_run *run)
 	free(run);
 }
 
-/* Replays the matches of class @id, whose next arrival has changed. The lower class wins a tie. */
-static inline void replay_matches(struct pwfq_run *run, size_t id)
+/*
+ * Replays the matches of class @id, whose next arrival is now at @next_s. The lower class wins a
+ * tie. Who wins is a toss of a coin, so masks take the place of branches.
+ */
+static inline void replay_matches(struct pwfq_run *run, size_t id, double next_s)
 {
-	for (size_t at = (run->n_leaves + id) / 2; at; at /= 2) {
-		uint8_t left = run->winners[2 * at], right = run->winners[2 * at + 1];
+	uint64_t order = (union pwfq_instant){ next_s }.order;
 
-		run->winners[at] = run->next_s[right] < run->next_s[left] ? right : left;
+	for (size_t at = run->n_leaves + id;; at /= 2) {
+		uint64_t rival = run->next[at ^ 1].order,
+			 loses = -(uint64_t)(rival < order + at % 2);
+
+		run->next[at].order = order;
+		run->winners[at] = id;
+		if (at == 1)
+			return;
+		order ^= (order ^ rival) & loses;
+		id ^= (id ^ run->winners[at ^ 1]) & loses;
 	}
 }
 
@@ -69,8 +80,7 @@ static inline void look_ahead(struct pwfq_run *run, size_t id)
 		feed->end = feed->next + pwfq_generator_fill(feed->generator, feed->arrivals,
 							     PWFQ_FEED_ARRIVALS);
 	}
-	run->next_s[id] = feed->next < feed->end ? feed->next->time_s : INFINITY;
-	replay_matches(run, id);
+	replay_matches(run, id, feed->next < feed->end ? feed->next->time_s : INFINITY);
 }
 
 enum pwfq_status pwfq_run_restart(struct pwfq_run *run)
@@ -79,12 +89,8 @@ enum pwfq_status pwfq_run_restart(struct pwfq_run *run)
 
 	run->now_s = 0;
 	pwfq_network_restart(run->network);
-	for (size_t id = 0; id < run->n_leaves; id++) {
-		run->next_s[id] = INFINITY;
-		run->winners[run->n_leaves + id] = id;
-	}
-	for (size_t id = 0; id < run->n_leaves; id++)
-		replay_matches(run, id);
+	for (size_t at = 0; at < 2 * run->n_leaves; at++)
+		run->next[at].s = INFINITY;
 	for (size_t id = 0; id < scenario->n_classes; id++) {
 		struct pwfq_feed *feed = &run->feeds[id];
 		enum pwfq_status status;
@@ -124,7 +130,7 @@ static bool deliver(struct pwfq_run *run, double until_s, uint64_t until_packets
 
 	while (network->packets < until_packets) {
 		uint32_t id = run->winners[1];
-		double now_s = run->next_s[id];
+		double now_s = run->next[1].s;
 		struct pwfq_sim_packet packet = { now_s, now_s, .class_id = id };
 
 		if (now_s > until_s || isinf(now_s))

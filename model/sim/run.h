@@ -24,10 +24,13 @@ struct pwfq_run {
 	double expected_packets; /* in all, for reports of progress */
 	uint64_t next_report;
 
-	/* A tournament: each entry is the class with the earlier arrival of the two below it. */
+	/* A tournament: each entry is the earlier arrival of the two below it, and its class. */
 	size_t n_leaves;
 	uint8_t winners[2 * PWFQ_MAX_CLASSES];
-	double next_s[PWFQ_MAX_CLASSES];
+	union pwfq_instant {
+		double s;
+		uint64_t order; /* times are not negative, so their bits rise as they do */
+	} next[2 * PWFQ_MAX_CLASSES];
 	struct pwfq_feed feeds[PWFQ_MAX_CLASSES];
 };
 

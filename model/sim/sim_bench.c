@@ -153,7 +153,7 @@ static double simulate_pps(const struct bench_case *bench, uint64_t packets, int
 
 static void measure_memory(void)
 {
-	for (uint64_t packets = 1000000; packets <= 100000000; packets *= 10) {
+	for (uint64_t packets = 1000000; packets <= 64000000; packets *= 8) {
 		struct rusage usage;
 		double wait_s;
 

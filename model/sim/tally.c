@@ -15,6 +15,7 @@
 bool pwfq_tally_init(struct pwfq_tally *tally, const struct pwfq_class *cls, double packet_s)
 {
 	*tally = (struct pwfq_tally){ .first_key = pwfq_bucket_key(packet_s * SHORTEST_WAIT) };
+	tally->uncounted = &tally->no_count;
 	for (size_t i = 0; i < cls->n_targets; i++)
 		if (cls->targets[i].interval_s > 0)
 			tally->n_judges = i + 1;
@@ -150,40 +151,54 @@ static double bucket_start_s(const struct pwfq_tally *tally, size_t bucket)
 	return wait_s;
 }
 
-/* The bucket of the @rank-th shortest wait, from 1; @within is how far into it that lies. */
-static size_t find_rank(const uint64_t *counts, double rank, double *within)
-{
-	uint64_t before = 0;
-	size_t bucket = 0;
+/* A walk up the buckets. */
+struct cursor {
+	const uint64_t *counts;
+	size_t bucket;
+	uint64_t before;
+};
 
-	while (bucket + 1 < PWFQ_BUCKETS && before + counts[bucket] < rank)
-		before += counts[bucket++];
-	*within = (rank - before - 0.5) / counts[bucket];
-	return bucket;
+/* Moves on to the bucket of the @rank-th shortest wait, from 1. */
+static size_t seek_rank(struct cursor *at, uint64_t rank)
+{
+	while (at->bucket + 1 < PWFQ_BUCKETS && at->before + at->counts[at->bucket] < rank)
+		at->before += at->counts[at->bucket++];
+	return at->bucket;
 }
 
-static double wait_of_rank(const struct pwfq_tally *tally, const uint64_t *counts, double rank)
+static double wait_of_rank(const struct pwfq_tally *tally, struct cursor *at, uint64_t rank)
 {
 	double within, start_s, end_s;
-	size_t bucket = find_rank(counts, rank, &within);
+	size_t bucket = seek_rank(at, rank);
 
 	if (!bucket)
 		return 0;
+	within = (rank - at->before - 0.5) / at->counts[bucket];
 	start_s = bucket_start_s(tally, bucket);
 	end_s = bucket_start_s(tally, bucket + 1);
 	return end_s > tally->longest_s ? tally->longest_s : start_s + within * (end_s - start_s);
 }
 
 /* Interpolates between neighbouring ranks: definition 7 of Hyndman and Fan, as in R and NumPy. */
-static double percentile(const struct pwfq_tally *tally, const uint64_t *counts, uint64_t n,
-			 int percent)
+static double percentile(const struct pwfq_tally *tally, struct cursor *at, uint64_t n, int percent)
 {
-	double rank = 1 + (n - 1.0) * percent / 100, part = rank - floor(rank);
+	double rank = 1 + (n - 1.0) * percent / 100, part = rank - floor(rank), below_s;
 
 	if (!n)
 		return NAN;
-	return (1 - part) * wait_of_rank(tally, counts, floor(rank)) +
-	       part * wait_of_rank(tally, counts, ceil(rank));
+	below_s = wait_of_rank(tally, at, floor(rank));
+	return (1 - part) * below_s +
+	       part * wait_of_rank(tally, &(struct cursor){ at->counts, at->bucket, at->before },
+				   ceil(rank));
+}
+
+static void find_percentiles(const struct pwfq_tally *tally, const uint64_t *counts,
+			     struct pwfq_batch *batch)
+{
+	struct cursor at = { .counts = counts };
+
+	batch->wait_p50 = percentile(tally, &at, batch->sums.sent, 50);
+	batch->wait_p99 = percentile(tally, &at, batch->sums.sent, 99);
 }
 
 /* Even steps on a log scale, from where the curve starts to fall to where the samples run out. */
@@ -193,13 +208,13 @@ static void report_tail(const struct pwfq_tally *tally, uint64_t sent,
 	const uint64_t *counts = tally->total_counts;
 	uint64_t longer = sent - counts[0];
 	size_t first, last, bucket = 1;
-	double within;
+	struct cursor at = { .counts = counts };
 
 	if (longer <= TAIL_SAMPLES)
 		return;
-	first = find_rank(counts, counts[0] + ceil(longer / 100.0), &within);
-	last = find_rank(counts, sent - TAIL_SAMPLES + 1, &within);
-	for (size_t i = 0; i < PWFQ_MAX_TAIL && first <= last; i++) {
+	first = seek_rank(&at, counts[0] + (longer + 99) / 100);
+	last = seek_rank(&at, sent - TAIL_SAMPLES + 1);
+	for (size_t i = 0; i < PWFQ_MAX_TAIL; i++) {
 		size_t point = first + (last - first) * i / (PWFQ_MAX_TAIL - 1);
 
 		if (i && point == bucket)
@@ -218,13 +233,12 @@ static void report_tail(const struct pwfq_tally *tally, uint64_t sent,
 void pwfq_tally_end_batch(struct pwfq_tally *tally, double duration_s)
 {
 	int64_t last = pwfq_bucket_key(tally->longest_s) - tally->first_key;
+	struct pwfq_batch *batch = &tally->batches[tally->n_batches++];
 
-	tally->batches[tally->n_batches++] = (struct pwfq_batch){
-		.sums = tally->sums,
-		.duration_s = duration_s,
-		.wait_p50 = percentile(tally, tally->counts, tally->sums.sent, 50),
-		.wait_p99 = percentile(tally, tally->counts, tally->sums.sent, 99),
-	};
+	++*tally->uncounted;
+	tally->uncounted = &tally->no_count;
+	*batch = (struct pwfq_batch){ .sums = tally->sums, .duration_s = duration_s };
+	find_percentiles(tally, tally->counts, batch);
 	/* Leaving empty buckets alone keeps most of their pages from ever being allocated. */
 	for (int64_t i = 0; i < PWFQ_BUCKETS && (!i || i <= last); i++) {
 		if (tally->counts[i]) {
@@ -310,8 +324,7 @@ void pwfq_tally_report(const struct pwfq_tally *tally, struct pwfq_class_result 
 
 	for (size_t i = 0; i < tally->n_batches; i++)
 		whole.duration_s += tally->batches[i].duration_s;
-	whole.wait_p50 = percentile(tally, tally->total_counts, whole.sums.sent, 50);
-	whole.wait_p99 = percentile(tally, tally->total_counts, whole.sums.sent, 99);
+	find_percentiles(tally, tally->total_counts, &whole);
 	result->value = figures_of(&whole);
 	/* Packets that arrived in the warm-up may be pushed out after it. */
 	result->value.loss = result->value.loss > 1 ? 1 : result->value.loss;

@@ -46,6 +46,8 @@ struct pwfq_tally {
 	struct pwfq_sums sums; /* of this batch */
 	int64_t first_key;
 	uint64_t *counts, *total_counts; /* by bucket: of this batch, and of those before */
+	/* The last wait is counted with the next, by when its bucket has come into the cache. */
+	uint64_t *uncounted, no_count;
 	double longest_s;
 	uint64_t drops[PWFQ_CAUSES]; /* of the whole run */
 	size_t n_judges;
@@ -98,7 +100,9 @@ static inline void pwfq_tally_sent(struct pwfq_tally *tally, double now_s, doubl
 	int64_t bucket = pwfq_bucket_key(wait_s) - tally->first_key;
 
 	bucket = bucket > 0 ? bucket : 0;
-	tally->counts[bucket < PWFQ_BUCKETS ? bucket : PWFQ_BUCKETS - 1]++;
+	++*tally->uncounted;
+	tally->uncounted = &tally->counts[bucket < PWFQ_BUCKETS ? bucket : PWFQ_BUCKETS - 1];
+	__builtin_prefetch(tally->uncounted);
 	tally->longest_s = wait_s > tally->longest_s ? wait_s : tally->longest_s;
 	tally->sums.sent++;
 	tally->sums.wire_bytes += wire_bytes;
