@@ -11,9 +11,7 @@
 
 #include "text/input.h"
 
-#define CHUNK_BYTES ((size_t)1 << 16)
-/* A chunk of UTF-16 grows by half at most as UTF-8, and a line needs its terminator. */
-#define TEXT_BYTES (PWFQ_MAX_LINE_BYTES + 2 * CHUNK_BYTES)
+#define CHUNK_BYTES ((size_t)1 << 14)
 
 struct pwfq_input {
 	struct pwfq_context *ctx;
@@ -30,7 +28,7 @@ struct pwfq_input {
 	const char *encoding; /* NULL for UTF-8 */
 	iconv_t decoder;
 	char *text; /* decoded, and not yet handed out */
-	size_t text_start, text_end;
+	size_t text_start, text_end, text_room;
 	bool text_ended, after_cr;
 	unsigned int lines;
 };
@@ -206,6 +204,20 @@ static const char *foreign_format(const struct pwfq_input *input)
 	return NULL;
 }
 
+static enum pwfq_status reserve_text(struct pwfq_input *input, size_t bytes)
+{
+	char *text;
+
+	if (bytes <= input->text_room)
+		return PWFQ_OK;
+	text = realloc(input->text, 2 * bytes);
+	if (!text)
+		return pwfq_no_memory(input->ctx);
+	input->text = text;
+	input->text_room = 2 * bytes;
+	return PWFQ_OK;
+}
+
 static enum pwfq_status start_text(struct pwfq_input *input)
 {
 	const char *encoding = detect_encoding(input), *foreign = foreign_format(input);
@@ -213,9 +225,8 @@ static enum pwfq_status start_text(struct pwfq_input *input)
 	if (foreign)
 		return pwfq_fail(input->ctx, PWFQ_INVALID, "%s: this file is %s", input->name,
 				 foreign);
-	input->text = malloc(TEXT_BYTES);
-	if (!input->text)
-		return pwfq_no_memory(input->ctx);
+	if (reserve_text(input, 1))
+		return PWFQ_NO_MEMORY;
 	if (!encoding)
 		return PWFQ_OK;
 	input->decoder = iconv_open("UTF-8", encoding);
@@ -230,15 +241,17 @@ static enum pwfq_status start_text(struct pwfq_input *input)
 /* Appends the next chunk to the text, or notes its end. */
 static enum pwfq_status decode_more(struct pwfq_input *input)
 {
-	size_t kept = input->text_end - input->text_start, got, left, room = TEXT_BYTES - 1 - kept;
+	size_t kept = input->text_end - input->text_start, got, left, room;
 	enum pwfq_status status = refill(input, &got);
-	char *from = input->raw, *to = input->text + kept;
+	char *from = input->raw, *to;
 	bool invalid = false;
 
-	if (status)
-		return status;
-	memmove(input->text, input->text + input->text_start, kept);
+	/* UTF-16 grows by half at most as UTF-8, and a line needs its terminator. */
 	left = input->raw_end;
+	room = 2 * left;
+	if (status || (status = reserve_text(input, kept + room + 1)))
+		return status;
+	to = (char *)memmove(input->text, input->text + input->text_start, kept) + kept;
 	if (input->encoding) {
 		invalid = iconv(input->decoder, &from, &left, &to, &room) == (size_t)-1 &&
 			  errno == EILSEQ;

@@ -40,13 +40,14 @@ static void load(const uint8_t *data, size_t size, const struct pwfq_trace_optio
 int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size)
 {
 	static const struct pwfq_trace_options options[] = {
+		{ 0 },
+		{ .duration_s = 1 },
+		{ .dscp_mask = UINT64_C(1) << 46 },
 		{ .times = PWFQ_TIMES_GAPS, .unit_s = 1e-3 },
-		{ .times = PWFQ_TIMES_STAMPS, .duration_s = 1, .bytes = 100 },
+		{ .times = PWFQ_TIMES_STAMPS, .bytes = 100 },
 		{ .time_column = "2", .size_column = "length" },
 	};
 
-	load(data, size, NULL);
 	load(data, size, &options[size % ARRAY_SIZE(options)]);
-	load(data, size, &(struct pwfq_trace_options){ .dscp_mask = UINT64_C(1) << 46 });
 	return 0;
 }
