@@ -195,6 +195,7 @@ static void changes_a_parameter_by_name(void **state)
 	} changes[] = {
 		{ "voice.arrivals.rates.2", "2200", 310 * 1600 },
 		{ "Voice.Arrivals.1.switch", "1,1", 650 * 1600 },
+		{ "arrivals.rates.1", "0", 120 * 1600 },
 		{ "voice.arrivals", "poisson rate=10", 10 * 1600 },
 		{ "voice.size", "400", 210 * 3200 },
 		{ "voice.size", "exp 100", 210 * 800 },
@@ -222,6 +223,7 @@ static void a_refused_change_changes_nothing(void **state)
 	static const char *const cases[][3] = {
 		{ "vioce.limit", "5", "did you mean \"voice\"?" },
 		{ "limit", "5", "name a parameter as" },
+		{ "arrivals.hurst", "0.7", "no source has" },
 		{ "link.rate", "0", "rate must be from" },
 		{ "link.frame", "1ms", "needs both" },
 		{ "voice.arrivals", "trace a.txt", "may not open files" },

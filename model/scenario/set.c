@@ -75,6 +75,26 @@ static enum pwfq_status set_in_source(struct pwfq_context *ctx, struct pwfq_clas
 	return pwfq_source_set(ctx, &cls->sources[index], name, value, number);
 }
 
+/* In every source whose kind has that parameter. */
+static enum pwfq_status set_in_all_sources(struct pwfq_context *ctx, struct pwfq_scenario *scenario,
+					   const char *name, const char *value, double *number)
+{
+	bool found = false;
+
+	for (size_t id = 0; id < scenario->n_classes; id++) {
+		struct pwfq_class *cls = &scenario->classes[id];
+
+		for (size_t i = 0; i < cls->n_sources; i++) {
+			if (!pwfq_source_has_param(&cls->sources[i], name))
+				continue;
+			if (pwfq_source_set(ctx, &cls->sources[i], name, value, number))
+				return PWFQ_INVALID;
+			found = true;
+		}
+	}
+	return found ? PWFQ_OK : pwfq_fail(ctx, PWFQ_INVALID, "no source has this parameter");
+}
+
 /* A bare size moves the mean of the class's law, and keeps its shape. */
 static enum pwfq_status set_mean_size(struct pwfq_context *ctx, struct pwfq_class *cls,
 				      const char *value, double *number)
@@ -132,7 +152,7 @@ static enum pwfq_status refuse_owner(struct pwfq_context *ctx, const struct pwfq
 	    pwfq_parse_choice(ctx, owner, "class or link", names, scenario->n_classes + 1, &index))
 		return PWFQ_INVALID;
 	return pwfq_fail(ctx, PWFQ_INVALID,
-			 "name a parameter as load, link.KEY, CLASS.KEY or CLASS.arrivals.KEY");
+			 "name a parameter as load, link.KEY, CLASS.KEY or [CLASS.]arrivals.KEY");
 }
 
 static enum pwfq_status apply(struct pwfq_context *ctx, struct pwfq_scenario *scenario,
@@ -166,6 +186,8 @@ static enum pwfq_status apply(struct pwfq_context *ctx, struct pwfq_scenario *sc
 		return set_in_link(ctx, scenario, 0, rest, value, number);
 	if (owner)
 		return set_in_class(ctx, scenario, owner, name, value, number);
+	if ((rest = after(parameter, "arrivals")))
+		return set_in_all_sources(ctx, scenario, rest, value, number);
 	return refuse_owner(ctx, scenario, parameter);
 }
 

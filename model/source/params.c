@@ -216,6 +216,17 @@ static enum pwfq_status set_entry(struct pwfq_context *ctx, const struct pwfq_pa
 	return PWFQ_OK;
 }
 
+bool pwfq_source_has_param(const struct pwfq_source *source, const char *key)
+{
+	char name[PWFQ_NAME_SIZE], *position = pwfq_fold(name, sizeof(name), key);
+	struct pwfq_context quiet = { 0 };
+	struct parts parts;
+	size_t index;
+
+	list_params(&parts, source);
+	return !find_param(&quiet, &parts, strsep(&position, "."), &index);
+}
+
 enum pwfq_status pwfq_source_set(struct pwfq_context *ctx, struct pwfq_source *source,
 				 const char *key, const char *value, double *number)
 {

@@ -39,6 +39,7 @@ enum pwfq_status pwfq_traffic_check(struct pwfq_context *ctx, const struct pwfq_
 /* Changes parameter @key: "rate", a list "rates" or its entry "rates.2". @number is the value. */
 enum pwfq_status pwfq_source_set(struct pwfq_context *ctx, struct pwfq_source *source,
 				 const char *key, const char *value, double *number);
+bool pwfq_source_has_param(const struct pwfq_source *source, const char *key);
 /* Take and drop a reference to its trace or fitted model. */
 void pwfq_source_hold(const struct pwfq_source *source);
 void pwfq_source_release(const struct pwfq_source *source);
