@@ -269,5 +269,5 @@ run_tests()
 			failed=1
 		fi
 	done
-	exit "$failed"
+	return "$failed"
 }

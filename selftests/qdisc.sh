@@ -65,12 +65,13 @@ queue()
 	offer -i 0 "$@"
 }
 
-# Reads the counters into n. That fails if the books of any class do not balance.
+# count [MAJOR]: reads the counters into n. That fails if the books of any class do not balance.
+# shellcheck disable=SC2120 # optional
 count()
 {
 	local counted
 
-	counted=$(counters "$dev" 1)
+	counted=$(counters "$dev" "${1:-1}")
 	eval "n=($counted)"
 }
 

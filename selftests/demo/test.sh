@@ -1,6 +1,7 @@
 #!/bin/bash
 # SPDX-License-Identifier: GPL-2.0-or-later
 # A short run of the demo, and its refusals.
+# shellcheck disable=SC2317 # check calls the functions
 
 # shellcheck source=scripts/tap.sh
 . scripts/tap.sh

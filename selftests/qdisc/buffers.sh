@@ -258,7 +258,7 @@ test_no_packet_is_lost_to_changes_under_load()
 	eventually has_arrivals
 	for round in {1..6}; do
 		tc -batch - <<-END
-		qdisc change dev out0 root handle 1: pwfq rate 1mbit weights $round 2 3 overhead $round
+		qdisc change dev out0 root handle 1: pwfq rate 1mbit weights $round 2 3 overhead 9
 		class change dev out0 classid 1:$((1 + round % 3)) pwfq prio $((round % 2))
 		qdisc change dev out0 root handle 1: pwfq atm limit 20000 overflow longest
 		END

@@ -18,7 +18,7 @@ test_defaults()
 {
 	add
 	matches show "$(shown)" \
-		'^unlimited prio 0 1 1 1 weights 1 6 3 1 limits 1000 1000 1000 1000 .*ef:1.* split-gso$'
+		'^unlimited prio 0 1 1 1 weights 1 6 3 1 limits( 1000){4} .*ef:1.* split-gso$'
 	equal classes "$(tc class show dev out0 | awk '{ print $3 }' | xargs)" "1:1 1:2 1:3 1:4"
 }
 
@@ -53,6 +53,11 @@ test_replace_starts_from_the_defaults()
 	equal show "$(shown)" "$defaults"
 }
 
+shown_in_json()
+{
+	tc -j qdisc show dev out0 | sed 's/"limits_auto":[^]]*]//'
+}
+
 # types_back OPTION..: the JSON, which is exact, survives a trip through the text.
 types_back()
 {
@@ -60,11 +65,11 @@ types_back()
 
 	tc qdisc replace dev out0 root handle 1: pwfq "$@"
 	change_class 1 blimit 12345
-	before=$(tc -j qdisc show dev out0 | sed 's/"limits_auto":[^]]*]//')
+	before=$(shown_in_json)
 	read -ra words < <(shown)
 	tc qdisc del dev out0 root
 	add "${words[@]}"
-	equal "${words[*]}" "$(tc -j qdisc show dev out0 | sed 's/"limits_auto":[^]]*]//')" "$before"
+	equal "${words[*]}" "$(shown_in_json)" "$before"
 }
 
 test_show_can_be_typed_back()

@@ -294,9 +294,9 @@ test_under_mq()
 	offer port={1..40},count=1
 	saw received=40
 	for queue in 1 2; do
-		eval "n=($(counters multi "$queue"))"
+		count "$queue"
 		between "arrivals in queue $queue" "${n[all.arrivals]}" 1 39
-		arrivals=$((arrivals + n[all.arrivals]))
+		arrivals=$((arrivals + ${n[all.arrivals]}))
 	done
 	equal arrivals "$arrivals" 40
 	drained

@@ -111,7 +111,8 @@ BEGIN {
 		"|red limit 20000 min 2000 max 6000 avpkt 1000 burst 4 bandwidth 1mbit" \
 		"|netem limit 20 delay 5ms loss 10%|tbf rate 2mbit burst 3k limit 9k" \
 		"|pwfq rate 1mbit limit 6 overflow longest|prio"
-	WILD_CHILDREN = "netem limit 20 duplicate 40%|netem limit 20 delay 3ms reorder 50% corrupt 20%" \
+	WILD_CHILDREN = "netem limit 20 duplicate 40%" \
+		"|netem limit 20 delay 3ms reorder 50% corrupt 20%" \
 		"|cake bandwidth 2mbit memlimit 30k|htb|drr"
 	while (count--)
 		print operation()

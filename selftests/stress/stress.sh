@@ -105,7 +105,7 @@ operate()
 
 transmitted()
 {
-	"${LAB[@]}" awk '$1 == "lab0:" { print $11 }' /proc/net/dev
+	"${LAB[@]}" cat /proc/net/dev | awk '$1 == "lab0:" { print $11 }'
 }
 
 # Takes the device's count and the qdisc's between two packets.
@@ -119,7 +119,8 @@ read_books()
 balance_books()
 {
 	eventually read_books
-	equal "$1: sent $left + dropped ${n[drops]} + redirected ${n[filter_stolen]} + queued ${n[qlen]}" \
+	echo "$left sent, ${n[drops]} dropped, ${n[filter_stolen]} redirected, ${n[qlen]} queued"
+	equal "their sum, $1" \
 		$((left + n[drops] + n[filter_stolen] + n[qlen])) "$sent"
 }
 
@@ -199,7 +200,7 @@ test_random_operations_under_traffic()
 		close_lab "$round"
 	done
 	note "seed $seed: $operations operations in $round rounds, under $offered packets"
-	between "share of operations that tc saw refused" "$(calc "$refusals / $operations")" 0.1 0.5
+	between "share of operations refused" "$(calc "$refusals / $operations")" 0.1 0.5
 }
 
 run_tests "$@"

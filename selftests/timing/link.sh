@@ -162,8 +162,8 @@ test_a_parent_sets_the_rate()
 		note "under $parent"
 		shares_hold 3 1
 		count
-		near "rate from busy periods" "$(calc "8e9 * ${n[busy_wire_bytes]} / ${n[busy_ns]}")" \
-			10e6 1
+		near "rate from busy periods" \
+			"$(calc "8e9 * ${n[busy_wire_bytes]} / ${n[busy_ns]}")" 10e6 1
 		tc qdisc del dev out0 root
 	done
 }
@@ -207,7 +207,8 @@ round_trips()
 
 	for interval in 0.003 0.005 0.009 0.013; do
 		sender ping -q -c "$2" -i "$interval" -Q "$1" "$RECEIVER"
-	done | awk -F '[ /]' '/^rtt/ { least = least && least < $7 ? least : $7; most = $9 > most ? $9 : most }
+	done | awk -F '[ /]' '
+		/^rtt/ { least = least && least < $7 ? least : $7; most = $9 > most ? $9 : most }
 		END { printf "%d %d\n", least * 1e6, most * 1e6 }'
 }
 

@@ -41,7 +41,6 @@
 struct stream {
 	struct frame_kind kind;
 	long count, start_us, gap_us, burst;
-	int socket;
 
 	long attempts; /* frames */
 	long sent;     /* segments, but none while the device is down */
@@ -49,6 +48,7 @@ struct stream {
 	long contended_bytes; /* received before any stream's last frame */
 	long delay_ns, delay_max_ns;
 	uint32_t next_sequence;
+	int socket;
 };
 
 struct watch {
