@@ -9,12 +9,45 @@
 #include "solve/papers/delegate.h"
 #include "solve/papers/traits.h"
 
+#define BRIEF 0.03	    /* of a mean packet: shorter frames only slow the link down */
+#define EXPONENTIAL_REACH 8 /* means, for the longest of exponential sizes */
+
+static double frame_bytes(const struct pwfq_link *link)
+{
+	return link->frame_s * link->rate_bps / 8;
+}
+
+static bool outages_matter(const struct pwfq_scenario *scenario)
+{
+	const struct pwfq_link *link = &scenario->link;
+	double pps = 0,
+	       bytes_per_s = pwfq_offered_load(scenario) * pwfq_link_capacity_bps(link) / 8;
+
+	for (size_t i = 0; i < scenario->n_classes; i++)
+		pps += pwfq_class_rate_pps(&scenario->classes[i]);
+	return link->p_working < 1 && frame_bytes(link) * pps > BRIEF * bytes_per_s;
+}
+
 /* Outages must not compete for a buffer, and they need a class and a priority of their own. */
 static bool has_room_for_outages(const struct pwfq_scenario *scenario)
 {
 	bool shared = scenario->link.limit || scenario->link.limit_bytes;
 
 	return scenario->n_classes < PWFQ_MAX_CLASSES && (!shared || scenario->n_classes == 1);
+}
+
+/* Room for the outages that gather behind the longest packet, and for their own queue. */
+static uint32_t outage_limit(const struct pwfq_scenario *scenario, double outages_per_s)
+{
+	double longest_bytes = 0, gathered;
+
+	for (size_t i = 0; i < scenario->n_classes; i++)
+		longest_bytes = fmax(longest_bytes,
+				     pwfq_class_longest_bytes(&scenario->classes[i],
+							      &scenario->link, EXPONENTIAL_REACH));
+	gathered = outages_per_s * 8 * longest_bytes / scenario->link.rate_bps;
+	return fmin(ceil(4 + gathered + 4 * sqrt(gathered) - 12 / log1p(-scenario->link.p_working)),
+		    1e4);
 }
 
 static uint64_t tighter(uint64_t one, uint64_t other)
@@ -39,14 +72,14 @@ static enum pwfq_status derive(struct pwfq_context *ctx, const struct pwfq_scena
 	const struct pwfq_link *link = &scenario->link;
 	double p = link->p_working, q = 1 - p, idle = fmax(1 - pwfq_offered_load(scenario), 0);
 	/* Under heavy load only the variance of the working time matters, which asks for less. */
-	double bytes = p * (1 + q * idle) * link->frame_s * link->rate_bps / 8;
+	double bytes = p * (1 + q * idle) * frame_bytes(link);
 	struct pwfq_source outages = { .kind = PWFQ_SOURCE_POISSON };
 	bool exponential = true;
 	struct pwfq_class *cls;
 
 	copy->link.frame_s = 0;
 	copy->link.p_working = 1;
-	if (p == 1 || !has_room_for_outages(scenario)) {
+	if (!outages_matter(scenario) || !has_room_for_outages(scenario)) {
 		copy->link.rate_bps *= p;
 		return PWFQ_OK;
 	}
@@ -58,7 +91,6 @@ static enum pwfq_status derive(struct pwfq_context *ctx, const struct pwfq_scena
 		exponential &= pwfq_size_is_exponential(&scenario->classes[i].size, link);
 
 	cls = pwfq_scenario_add_class(copy, "pwfq-outages");
-	cls->limit = fmin(ceil(4 - 12 / log(q)), 1e4);
 	cls->size = (struct pwfq_size){
 		.kind = exponential ? PWFQ_SIZE_EXP : PWFQ_SIZE_MIX,
 		.n = 1,
@@ -66,6 +98,7 @@ static enum pwfq_status derive(struct pwfq_context *ctx, const struct pwfq_scena
 		.share = { 1 },
 	};
 	outages.rate_pps = q * link->rate_bps / (8 * pwfq_size_mean(&cls->size, link));
+	cls->limit = outage_limit(scenario, outages.rate_pps);
 	return pwfq_class_add_source(ctx, cls, &outages);
 }
 
@@ -100,14 +133,10 @@ static enum pwfq_status solve(struct pwfq_context *ctx, const struct pwfq_scenar
 {
 	enum pwfq_status status;
 
-	if (scenario->link.p_working == 1) {
-		pwfq_result_note(result, "Every frame works, so the link is a steady one.");
-		return pwfq_derived_solve(ctx, scenario, derive, NULL, result);
-	}
-	if (!has_room_for_outages(scenario)) {
-		pwfq_result_note(result,
-				 "The link is taken to run steadily at its mean rate, which "
-				 "leaves out the wait for an outage to end.");
+	if (!outages_matter(scenario) || !has_room_for_outages(scenario)) {
+		pwfq_result_note(result, "The link is taken to run steadily at its mean rate.");
+		if (outages_matter(scenario))
+			pwfq_result_note(result, "That leaves out the wait for an outage to end.");
 		return pwfq_derived_solve(ctx, scenario, derive, NULL, result);
 	}
 	pwfq_result_note(result, "Outages are taken as a Poisson class above all others.");

@@ -23,6 +23,11 @@
 #define MOST_CONDITIONS 625
 #define FEWEST_CONDITIONS 16
 #define STATE_BUDGET 1e7 /* over all conditions */
+/* What a method that is not a chain costs, in states: an exact one, and an approximation. */
+#define EXACT_STATES 5e4
+#define APPROXIMATE_STATES 2.5e5
+#define CALM_LOAD 0.9	 /* if no condition passes this, none hides a loss */
+#define LEAST_LOSS 1e-15 /* below which a calm link's losses need not settle */
 
 struct condition {
 	double p;
@@ -235,7 +240,7 @@ static void forget_conditions(struct mixture *mixture)
  * each interval, rare conditions that are not on the list yet may decide.
  */
 static double change_of(const struct pwfq_class *cls, const struct pwfq_figures *before,
-			const struct pwfq_figures *after)
+			const struct pwfq_figures *after, bool calm)
 {
 	double change = fmax(fabs(before->wait_mean / after->wait_mean - 1),
 			     fabs(before->wait_p99 / after->wait_p99 - 1));
@@ -243,13 +248,15 @@ static double change_of(const struct pwfq_class *cls, const struct pwfq_figures 
 	for (size_t t = 0; t < cls->n_targets; t++)
 		if (cls->targets[t].interval_s > 0)
 			return 1;
-	if (after->loss == 0)
+	if (!calm && after->loss == 0)
 		return 1;
-	return fmin(fmax(fmax(change, fabs(before->loss / after->loss - 1)), 0), 1);
+	if (!calm || after->loss > LEAST_LOSS)
+		change = fmax(change, fabs(before->loss / after->loss - 1));
+	return fmin(fmax(change, 0), 1);
 }
 
 /* Averages every class anew, and returns the greatest change. */
-static double average_all(struct mixture *mixture, struct pwfq_result *result)
+static double average_all(struct mixture *mixture, bool calm, struct pwfq_result *result)
 {
 	double change = 0;
 
@@ -260,7 +267,7 @@ static double average_all(struct mixture *mixture, struct pwfq_result *result)
 		average(mixture, out);
 		change = fmax(change,
 			      change_of(&mixture->environment.scenario->classes[mixture->cls],
-					&before, &out->value));
+					&before, &out->value, calm));
 	}
 	return change;
 }
@@ -269,6 +276,7 @@ static double average_all(struct mixture *mixture, struct pwfq_result *result)
 static enum pwfq_status refine(struct pwfq_context *ctx, const struct pwfq_environment *finest,
 			       double most, struct mixture *mixture, struct pwfq_result *result)
 {
+	bool calm = pwfq_law_peak(&finest->load, NEGLIGIBLE) < CALM_LOAD;
 	size_t levels = FIRST_LEVELS, solved = 0;
 
 	for (;;) {
@@ -280,10 +288,12 @@ static enum pwfq_status refine(struct pwfq_context *ctx, const struct pwfq_envir
 		if (status || mixture->environment.n_conditions == solved)
 			return status;
 		forget_conditions(mixture);
-		status = solve_conditions(ctx, mixture, most < MOST_CONDITIONS ? RARE : NEGLIGIBLE);
+		status = solve_conditions(
+			ctx, mixture,
+			4 * mixture->environment.n_conditions > most ? RARE : NEGLIGIBLE);
 		if (status)
 			return status;
-		change = average_all(mixture, result);
+		change = average_all(mixture, calm, result);
 		if (solved && change < SETTLED)
 			return PWFQ_OK;
 		levels = change < UNSETTLED ? levels * 3 / 2 : PWFQ_MAX_LEVELS;
@@ -304,7 +314,10 @@ static enum pwfq_status mix(struct pwfq_context *ctx, const struct pwfq_environm
 				       (struct pwfq_step){ "mixing", 0, MOST_CONDITIONS }, &pilot);
 	if (status)
 		return status;
-	most = fmin(fmax(STATE_BUDGET / (pilot->states + 1.0), FEWEST_CONDITIONS), MOST_CONDITIONS);
+	most = STATE_BUDGET / (pilot->states ? pilot->states : EXACT_STATES);
+	if (pilot->accuracy != PWFQ_EXACT)
+		most = fmin(most, STATE_BUDGET / APPROXIMATE_STATES);
+	most = fmin(fmax(most, FEWEST_CONDITIONS), MOST_CONDITIONS);
 	status = refine(ctx, finest, most, mixture, result);
 	result->states = pilot->states * mixture->n;
 	pwfq_result_note(

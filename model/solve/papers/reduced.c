@@ -9,6 +9,7 @@
 #include "solve/papers/delegate.h"
 #include "solve/papers/modulation.h"
 #include "solve/papers/traits.h"
+#include "solve/roles.h"
 
 #define HAP_LEVELS 10
 #define SUMMED_BANDS 3	 /* each an MMPP of its own, so their phases multiply */
@@ -207,6 +208,14 @@ static enum pwfq_status derive(struct pwfq_context *ctx, const struct pwfq_scena
 	return status;
 }
 
+static bool has_unlimited(const struct pwfq_scenario *scenario)
+{
+	for (size_t i = 0; i < scenario->n_classes; i++)
+		if (pwfq_class_is_unlimited(&scenario->link, &scenario->classes[i]))
+			return true;
+	return false;
+}
+
 static enum pwfq_status choose(struct pwfq_context *ctx, const struct pwfq_scenario *scenario,
 			       const char **method)
 {
@@ -232,9 +241,18 @@ static enum pwfq_status solve(struct pwfq_context *ctx, const struct pwfq_scenar
 	const char *method;
 	enum pwfq_status status = choose(ctx, scenario, &method);
 
+	if (status)
+		return status;
 	pwfq_result_note(result, "Sources are replaced by small MMPPs with the same mean, variance "
 				 "and memory of their rate.");
-	return status ? status : pwfq_derived_solve(ctx, scenario, derive, method, result);
+	if (has_unlimited(scenario)) {
+		pwfq_result_note(result,
+				 "With no limit, rare long bursts may make waits far longer.");
+		/* The exact chain finds out only by trying how long such a queue gets. */
+		if (scenario->link.fair == PWFQ_FAIR_WF2Q)
+			method = "fitted";
+	}
+	return pwfq_derived_solve(ctx, scenario, derive, method, result);
 }
 
 const struct pwfq_solver pwfq_solver_reduced = {

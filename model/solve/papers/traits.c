@@ -19,6 +19,26 @@ double pwfq_class_packet_bytes(const struct pwfq_class *cls, const struct pwfq_l
 	return rate_pps > 0 ? pwfq_class_rate_bps(cls, link) / (8 * rate_pps) : 0;
 }
 
+struct pwfq_size pwfq_class_sizes(const struct pwfq_class *cls)
+{
+	if (cls->size.kind != PWFQ_SIZE_NONE)
+		return cls->size;
+	return (struct pwfq_size){
+		PWFQ_SIZE_MIX, 1, { pwfq_class_packet_bytes(cls, NULL) }, { 1 }
+	};
+}
+
+double pwfq_class_longest_bytes(const struct pwfq_class *cls, const struct pwfq_link *link,
+				double means)
+{
+	struct pwfq_size size = pwfq_class_sizes(cls);
+	double bytes = 0;
+
+	for (size_t i = 0; i < size.n; i++)
+		bytes = fmax(bytes, size.bytes[i]);
+	return pwfq_wire_bytes(link, size.kind == PWFQ_SIZE_EXP ? means * bytes : bytes);
+}
+
 static double or_none(double limit)
 {
 	return limit > 0 ? limit : INFINITY;

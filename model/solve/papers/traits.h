@@ -20,6 +20,11 @@ static inline bool pwfq_size_is_exponential(const struct pwfq_size *size,
 bool pwfq_class_has(const struct pwfq_class *cls, enum pwfq_source_kind kind);
 /* Its mean packet on the wire of @link, which may be NULL; 0 for an idle class. */
 double pwfq_class_packet_bytes(const struct pwfq_class *cls, const struct pwfq_link *link);
+/* Its law of size; just the mean, where its sources bring their own sizes. */
+struct pwfq_size pwfq_class_sizes(const struct pwfq_class *cls);
+/* The longest of those on the wire. An exponential size counts as @means times its mean. */
+double pwfq_class_longest_bytes(const struct pwfq_class *cls, const struct pwfq_link *link,
+				double means);
 /* The most packets of the mean size that any limit lets it hold; INFINITY if none does. */
 double pwfq_class_room(const struct pwfq_class *cls, const struct pwfq_link *link);
 /* What all classes offer, as a share of the link's capacity. */

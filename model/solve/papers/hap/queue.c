@@ -13,6 +13,7 @@
 #include "solve/papers/hap/queue.h"
 
 #define LEAST_DECAY 1e-11
+#define LEAST_SPARE 1e-5 /* of the capacity: with less, the dropped phases would matter */
 #define OUT_OF_REACH 70	 /* the limit times the decay */
 #define CHEAP_FLOPS 1e10 /* above which the rarest phases are dropped */
 #define DEAR_FLOPS 3e10	 /* above which the basis is coarsened */
@@ -71,12 +72,15 @@ static void build_basis(struct pwfq_hap_queue *queue, double decay, double ratio
 static enum pwfq_status choose_basis(struct pwfq_context *ctx, struct pwfq_hap_queue *queue,
 				     double flops, bool *affordable)
 {
+	double load = pwfq_dot(queue->mmpp->phases, queue->mmpp->rate_pps,
+			       queue->mmpp->probability) /
+		      queue->service_pps;
 	double ratio = PWFQ_BASIS_FINE, decay;
 	enum pwfq_status status = find_decay(ctx, queue, &decay);
 
 	if (status)
 		return status;
-	if (decay <= 0 && isinf(queue->limit))
+	if (isinf(queue->limit) && (decay <= 0 || load > 1 - LEAST_SPARE))
 		return pwfq_fail(ctx, PWFQ_NOT_CONVERGED,
 				 "the load is too near 1 for a queue with no limit");
 	build_basis(queue, decay, ratio);

@@ -256,6 +256,8 @@ static bool report(const struct pwfq_scenario *scenario, const struct pwfq_class
 {
 	struct flow flow = flow_of(scenario, cls);
 	double exact_loss = pwfq_dam_overflow(&flow.dam).loss;
+	double least_burst_bytes = pwfq_dam_burst_bytes(&flow.dam) *
+				   (1 - 1 / fmax(flow.dam.shape, 1));
 
 	flow.dam.asymptotic = asymptotic;
 	flow.overflow = pwfq_dam_overflow(&flow.dam);
@@ -264,7 +266,7 @@ static bool report(const struct pwfq_scenario *scenario, const struct pwfq_class
 	out->value.sojourn_mean = out->value.wait_mean +
 				  8 * flow.packet_bytes / pwfq_link_capacity_bps(&scenario->link);
 	report_details(scenario, cls, &flow, out);
-	return is_grainy(&flow) ||
+	return is_grainy(&flow) || (asymptotic && flow.dam.buffer_bytes < least_burst_bytes) ||
 	       fabs(flow.overflow.loss - exact_loss) > ASYMPTOTE_ERROR * exact_loss;
 }
 

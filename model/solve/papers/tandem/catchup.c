@@ -28,31 +28,11 @@ struct grid {
 	double behind_one[CELLS]; /* the same, for the packet that was on the wire or sent last */
 };
 
-static struct pwfq_size sizes_of(const struct pwfq_class *cls)
-{
-	if (cls->size.kind != PWFQ_SIZE_NONE)
-		return cls->size;
-	return (struct pwfq_size){
-		PWFQ_SIZE_MIX, 1, { pwfq_class_packet_bytes(cls, NULL) }, { 1 }
-	};
-}
-
-static double reach_bytes(const struct pwfq_class *cls, const struct pwfq_link *link)
-{
-	struct pwfq_size size = sizes_of(cls);
-	double bytes = 0;
-
-	for (size_t i = 0; i < size.n; i++)
-		bytes = fmax(bytes, size.bytes[i]);
-	return pwfq_wire_bytes(link,
-			       size.kind == PWFQ_SIZE_EXP ? EXPONENTIAL_REACH * bytes : bytes);
-}
-
 /* Adds @weight times the law of the class's sizes, each times @stretch, to @share. */
 static void add_sizes(const struct grid *grid, const struct pwfq_class *cls,
 		      const struct pwfq_link *link, double stretch, double weight, double *share)
 {
-	struct pwfq_size size = sizes_of(cls);
+	struct pwfq_size size = pwfq_class_sizes(cls);
 	bool exponential = size.kind == PWFQ_SIZE_EXP;
 	double step = (double)EXPONENTIAL_REACH / (4 * CELLS);
 
@@ -148,8 +128,10 @@ void pwfq_catch_up(const struct pwfq_scenario *scenario, double stretch,
 
 	for (cls = scenario->classes; cls < end; cls++)
 		if (pwfq_class_rate_pps(cls) > 0)
-			grid.cell_bytes = fmax(grid.cell_bytes,
-					       reach_bytes(cls, link) / (CELLS - 1));
+			grid.cell_bytes =
+				fmax(grid.cell_bytes,
+				     pwfq_class_longest_bytes(cls, link, EXPONENTIAL_REACH) /
+					     (CELLS - 1));
 	for (cls = scenario->classes; cls < end; cls++)
 		if (pwfq_class_rate_pps(cls) > 0)
 			add_sizes(&grid, cls, link, 1, pwfq_class_rate_pps(cls), grid.share);

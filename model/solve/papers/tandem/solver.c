@@ -100,14 +100,27 @@ static enum pwfq_status add_credit(struct pwfq_context *ctx, struct journey *jou
 	return status;
 }
 
+/*
+ * Smoothing does not shorten a queue that overload keeps full. The loss times the limit tells: it
+ * is far below 1 in a queue that only bursts fill, and far above 1 under overload.
+ */
+static double credited_share(const struct pwfq_class *cls, const struct pwfq_link *link,
+			     const struct pwfq_figures *alone, struct credit credit)
+{
+	double loss = alone->loss - credit.loss;
+
+	return loss > 0 ? exp(-loss * pwfq_class_room(cls, link)) : 1;
+}
+
 static void add_link(struct journey *journey, size_t at, size_t index,
 		     const struct pwfq_figures *alone, struct credit credit,
 		     struct pwfq_figures *sum)
 {
 	const struct pwfq_class *cls = &journey->scenario->classes[index];
-	double spared_s = isnan(credit.wait_s) ? 0 : credit.wait_s;
+	double credited = credited_share(cls, pwfq_link_at(journey->scenario, at), alone, credit);
+	double spared_s = isnan(credit.wait_s) ? 0 : fmin(credit.wait_s, credited * credit.wait_s);
 	double wait_s = alone->wait_mean - fmin(spared_s, alone->wait_mean);
-	double loss = alone->loss - fmin(credit.loss, alone->loss);
+	double loss = alone->loss - fmin(credited * credit.loss, alone->loss);
 	bool last = true;
 
 	for (size_t later = at + 1; later <= journey->scenario->n_downstream; later++)
