@@ -71,6 +71,17 @@ static __always_inline int pwfq_append(struct sk_buff *skb, struct Qdisc *sch,
 }
 
 /*
+ * At high rates the default limits add up to more than the default memlimit. So that bulk cannot
+ * shut out ARP and voice that way, an empty class may push out for memory even under tail drop.
+ */
+static u32 pwfq_victim(const struct pwfq_buffer *buffer, u32 id, enum pwfq_verdict verdict)
+{
+	if (verdict == PWFQ_OVER_MEMLIMIT && !buffer->queues[id].qlen)
+		return pwfq_buffer_loser(buffer, id);
+	return pwfq_buffer_victim(buffer, id, verdict);
+}
+
+/*
  * For an arrival that does not fit: pushes packets out until it does, or drops it. A victim
  * always keeps a packet, so no ancestor sees itself go empty in the middle of an enqueue, and
  * none deactivates a class that is about to hold one.
@@ -90,7 +101,7 @@ static noinline int pwfq_overflow(struct sk_buff *skb, struct Qdisc *sch, struct
 		if (verdict == PWFQ_ADMIT)
 			return pwfq_append(skb, sch, q->classes[id], id);
 
-		victim = pwfq_buffer_victim(&q->buffer, id, verdict);
+		victim = pwfq_victim(&q->buffer, id, verdict);
 		if (victim == id) {
 			q->classes[id]->stats.drops[verdict]++;
 			return qdisc_drop(skb, sch, to_free);

@@ -118,10 +118,14 @@ static __always_inline bool pwfq_must_split(const struct pwfq_qdisc *q, const st
 	return skb_is_gso(skb) && q->config.split_gso;
 }
 
-/* The packets that this one will be on the wire. An untrusted source may leave the count 0. */
+/* The packets that this one will be on the wire. From a tap or a packet socket, it may not say. */
 static __always_inline u32 pwfq_segments(const struct sk_buff *skb)
 {
-	return unlikely(skb_is_gso(skb)) ? skb_shinfo(skb)->gso_segs ?: 1 : 1;
+	const struct skb_shared_info *info = skb_shinfo(skb);
+
+	if (likely(!skb_is_gso(skb)))
+		return 1;
+	return info->gso_segs ?: DIV_ROUND_CLOSEST(skb->len, (u32)info->gso_size) ?: 1;
 }
 
 /* Each segment of a GSO packet that is kept whole bears the link's overhead. */

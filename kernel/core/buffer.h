@@ -95,19 +95,24 @@ static inline uint32_t pwfq_buffer_longest(const struct pwfq_buffer *b)
 }
 
 /*
- * The class that loses a packet when an arrival at @id is refused with @verdict. The arrival
- * counts in its own queue and loses a tie. Another class therefore loses only if it has two
- * packets or more: a push-out never empties a class or changes its head.
+ * The longest class, with an arrival at @id counted in its own queue and losing a tie. Another
+ * class therefore loses only if it has two packets or more: a push-out never empties a class or
+ * changes its head.
  */
+static inline uint32_t pwfq_buffer_loser(const struct pwfq_buffer *b, uint32_t id)
+{
+	uint32_t longest = pwfq_buffer_longest(b);
+
+	return b->queues[longest].qlen > b->queues[id].qlen + 1 ? longest : id;
+}
+
+/* The class that loses a packet when an arrival at @id is refused with @verdict. */
 static inline uint32_t pwfq_buffer_victim(const struct pwfq_buffer *b, uint32_t id,
 					  enum pwfq_verdict verdict)
 {
-	uint32_t longest;
-
 	if (!b->push_out || verdict == PWFQ_OVER_LIMIT || verdict == PWFQ_OVER_BLIMIT)
 		return id;
-	longest = pwfq_buffer_longest(b);
-	return b->queues[longest].qlen > b->queues[id].qlen + 1 ? longest : id;
+	return pwfq_buffer_loser(b, id);
 }
 
 static __always_inline void pwfq_buffer_add(struct pwfq_buffer *b, uint32_t id, uint32_t len,

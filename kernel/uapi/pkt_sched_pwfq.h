@@ -121,7 +121,7 @@ enum {
 	TC_PWFQ_DROP_BLIMIT, /* the class's byte limit */
 	TC_PWFQ_DROP_SHARED, /* the shared packet limit */
 	TC_PWFQ_DROP_MEMLIMIT,
-	TC_PWFQ_DROP_PUSHOUT, /* made room for a shorter queue, under "overflow longest" */
+	TC_PWFQ_DROP_PUSHOUT, /* made room for a shorter queue */
 	TC_PWFQ_DROP_CHILD,   /* the child qdisc refused it or dropped it later */
 	TC_PWFQ_DROP_FLUSH,   /* a lowered limit, a graft or a reset such as link down */
 	TC_PWFQ_DROP_GSO,     /* it could not be split */
