@@ -81,8 +81,8 @@ static void forward(struct pwfq_node *node, const struct pwfq_sim_packet *packet
 }
 
 /* Counts and passes on a packet that waited @wait_s here, and whose last bit leaves at @end_s. */
-pwfq_hot void depart(struct pwfq_node *node, const struct pwfq_sim_packet *packet, double now_s,
-		     double wait_s, double end_s)
+static inline void depart(struct pwfq_node *node, const struct pwfq_sim_packet *packet,
+			  double now_s, double wait_s, double end_s)
 {
 	struct pwfq_tally *tally = &node->network->tallies[packet->class_id];
 	bool is_last = !node->classes[packet->class_id].next_node;
