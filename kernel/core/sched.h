@@ -155,7 +155,7 @@ static inline uint64_t pwfq_sched_foremost(const struct pwfq_sched_params *param
 static inline void pwfq_sched_init(struct pwfq_sched *s, const struct pwfq_sched_params *params,
 				   uint32_t count)
 {
-	uint64_t left = ~0ULL >> (PWFQ_CORE_MAX_CLASSES - count);
+	uint64_t left = count < PWFQ_CORE_MAX_CLASSES ? (1ULL << count) - 1 : ~0ULL;
 	uint32_t index = 0;
 
 	s->busy_levels = 0;

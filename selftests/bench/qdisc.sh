@@ -16,6 +16,8 @@
 #
 # Shapers are set to a rate that they never reach, so they do all their work but arm no timer.
 # The kernel's background work only ever adds, so each figure is the least of a few rounds.
+#
+# shellcheck disable=SC2317 # the setup_* functions are called by name
 set -euo pipefail
 shopt -s inherit_errexit
 
@@ -102,7 +104,7 @@ setup_htb()
 # pwfq PARENT CLASSES OPTIONS
 pwfq()
 {
-	echo "qdisc add dev $DEV $1 handle 1: pwfq rate $RATE limits $(repeat "$2" $PACKETS) $3"
+	echo "qdisc add dev $DEV $1 handle 1: pwfq rate $RATE limits $(repeat "$2" "$PACKETS") $3"
 }
 
 setup_pwfq()
