@@ -1,4 +1,5 @@
 // SPDX-License-Identifier: GPL-2.0-or-later
+#include <ctype.h>
 #include <math.h>
 #include <string.h>
 #include <time.h>
@@ -22,6 +23,12 @@ struct clock_text format_clock(double time_s, bool date)
 	return clock;
 }
 
+/* A number stays with its unit. */
+static bool may_break(const char *at)
+{
+	return *at == ' ' && !isdigit((unsigned char)at[-1]);
+}
+
 /* Breaks between words where it can, and never within a character. Bytes stand in for columns. */
 static void print_wrapped(FILE *out, const char *raw)
 {
@@ -32,7 +39,7 @@ static void print_wrapped(FILE *out, const char *raw)
 		int room = TABLE_COLUMNS - 1 - indent, length = strlen(text);
 
 		if (length > room) {
-			for (length = room; length > room / 2 && text[length] != ' ';)
+			for (length = room; length > room / 2 && !may_break(text + length);)
 				length--;
 			if (text[length] != ' ')
 				for (length = room; (text[length] & 0xc0) == 0x80;)
