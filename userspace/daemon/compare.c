@@ -3,6 +3,8 @@
 #include <stdio.h>
 #include <stdlib.h>
 #include <string.h>
+#include <sys/mman.h>
+#include <unistd.h>
 
 #include "daemon/compare.h"
 #include "daemon/forecast.h"
@@ -35,8 +37,7 @@ static struct pwfq_scenario *idle_scenario(const struct view_instance *instance,
 		cls->weight = from->weight;
 		cls->limit = from->limit;
 		cls->limit_bytes = from->limit_bytes;
-		/* A target that holds in each interval holds in the long run, which is what plans
-		 * need. */
+		/* What holds in each interval holds in the long run, as plans need. */
 		for (; cls->n_targets < from->n_targets; cls->n_targets++) {
 			cls->targets[cls->n_targets] = from->targets[cls->n_targets].target;
 			cls->targets[cls->n_targets].interval_s = 0;
@@ -70,22 +71,18 @@ struct job *job_new(struct window *window, const struct view_instance *instance)
 	job->window = window;
 	job->earlier = view_window_ref(instance->window);
 	job->out = view_window_new(instance->n_classes);
-	if (!job->out)
-		goto fail;
+	job->settings = *instance;
+	job->settings.window = NULL;
+	job->settings.classes = view_classes_copy(instance);
+	if (!job->out || !job->settings.classes) {
+		job_free(job);
+		return NULL;
+	}
 	for (size_t i = 0; i < instance->n_classes; i++)
 		memcpy(job->out->classes[i].name, instance->classes[i].name, PWFQ_NAME_SIZE);
 	job->out->duration_s = window->span_ns * 1e-9;
 	choose_rate(job, instance);
-	if (job->out->rate_bps > 0) {
-		job->out->scenario = idle_scenario(instance, job->out->rate_bps);
-		if (!job->out->scenario)
-			goto fail;
-		job->wants_solve = has_traffic(window) && !window->unsettled;
-	}
 	return job;
-fail:
-	job_free(job);
-	return NULL;
 }
 
 void job_free(struct job *job)
@@ -93,6 +90,7 @@ void job_free(struct job *job)
 	if (!job)
 		return;
 	window_free(job->window);
+	free(job->settings.classes);
 	view_window_put(job->earlier);
 	view_window_put(job->out);
 	free(job);
@@ -141,6 +139,8 @@ static void decline(struct view_window *out, const struct window *window)
 		reason = "no packets arrived";
 	else if (window->unsettled)
 		reason = "the qdisc's settings keep changing";
+	else if (out->rate_bps > 0)
+		reason = "out of memory";
 	snprintf(out->note, sizeof(out->note), "%s", reason);
 	for (size_t i = 0; i < out->n_classes; i++)
 		traffic_explain(&out->classes[i], VIEW_MODEL_NONE, "%s", reason);
@@ -159,6 +159,18 @@ static void withhold_children(const struct window *window, struct view_window *o
 	}
 }
 
+/* A scenario has room for 64 classes. The pages of those it lacks go back, and read as zeros. */
+static void release_spare_classes(struct pwfq_scenario *scenario)
+{
+	size_t page = getpagesize();
+	char *from = (char *)(scenario->classes + scenario->n_classes);
+	char *end = (char *)(scenario->classes + PWFQ_MAX_CLASSES);
+	size_t skip = -(uintptr_t)from % page, spare = end - from;
+
+	if (spare > skip)
+		madvise(from + skip, (spare - skip) / page * page, MADV_DONTNEED);
+}
+
 void job_run(struct pwfq_context *ctx, struct job *job, bool may_solve)
 {
 	uint64_t start_ns = clock_ns(CLOCK_THREAD_CPUTIME_ID);
@@ -166,6 +178,10 @@ void job_run(struct pwfq_context *ctx, struct job *job, bool may_solve)
 
 	measure(window, job->out);
 	find_backlogged(job);
+	/* A scenario is large, so the jobs that wait hold none. */
+	if (job->out->rate_bps > 0)
+		job->out->scenario = idle_scenario(&job->settings, job->out->rate_bps);
+	job->wants_solve = job->out->scenario && has_traffic(window) && !window->unsettled;
 	job->solved = job->wants_solve && may_solve;
 	if (job->solved)
 		job->failed = forecast_solve(ctx, &window->demand, job->out) != PWFQ_OK;
@@ -176,6 +192,8 @@ void job_run(struct pwfq_context *ctx, struct job *job, bool may_solve)
 	withhold_children(window, job->out);
 	verdict_give(ctx, window, job->out);
 
+	if (job->out->scenario)
+		release_spare_classes(job->out->scenario);
 	window_free(job->window);
 	job->window = NULL;
 	job->cpu_s = (clock_ns(CLOCK_THREAD_CPUTIME_ID) - start_ns) * 1e-9;

@@ -10,8 +10,9 @@ struct job {
 	struct job *next;
 	uint64_t ticket; /* by which its instance knows it */
 	struct window *window;
-	struct view_window *earlier; /* the last window under the same settings, or NULL */
-	double age_s;		     /* since the instance was last solved */
+	struct view_instance settings; /* a copy, without its window */
+	struct view_window *earlier;   /* the last window under the same settings, or NULL */
+	double age_s;		       /* since the instance was last solved */
 	struct view_window *out;
 	bool wants_solve; /* there is traffic, and a rate to serve it at */
 	bool solved, failed;

@@ -112,20 +112,26 @@ static void one_qdisc(void)
 	run_live("1 qdisc, 1,150 packets/s:", office, 1);
 }
 
+/* The office's link and traffic, @factor times as fast. */
+static struct fake_settings scaled(double factor)
+{
+	struct fake_settings settings = office;
+
+	settings.rate_bps *= factor;
+	settings.ring_size = PWFQ_RING_DEFAULT_SIZE;
+	for (size_t i = 0; i < settings.n_classes; i++)
+		settings.classes[i].rate_pps *= factor;
+	return settings;
+}
+
 static void fast_qdisc(void)
 {
-	struct fake_settings fast = office;
-
-	fast.rate_bps *= 100;
-	fast.ring_size = PWFQ_RING_DEFAULT_SIZE;
-	for (size_t i = 0; i < fast.n_classes; i++)
-		fast.classes[i].rate_pps *= 100;
-	run_live("1 qdisc, 115,000 packets/s:", fast, 1);
+	run_live("1 qdisc, 115,000 packets/s:", scaled(100), 1);
 }
 
 static void many_qdiscs(void)
 {
-	run_live("200 qdiscs, 1,150 packets/s each:", office, WATCH_MAX_QDISCS);
+	run_live("200 qdiscs, 230 packets/s each:", scaled(0.2), WATCH_MAX_QDISCS);
 }
 
 /* Four times a day a replaced qdisc, busy for one window and light for the rest. */

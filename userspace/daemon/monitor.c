@@ -32,9 +32,7 @@ static bool copy_instance(struct view_instance *to, const struct view_instance *
 {
 	*to = *from;
 	view_window_ref(to->window);
-	to->classes = calloc(from->n_classes, sizeof(*to->classes));
-	if (to->classes)
-		memcpy(to->classes, from->classes, from->n_classes * sizeof(*to->classes));
+	to->classes = view_classes_copy(from);
 	return to->classes;
 }
 

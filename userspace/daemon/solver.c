@@ -12,6 +12,7 @@
 #define SOLVE_MEMORY_BYTES (48U << 20)
 #define SOLVE_MOST_CPU_NS (60 * NS_PER_S)
 #define MMAP_ABOVE_BYTES (1 << 20)
+#define JOBS_TOGETHER 25
 #define SAVED_INTERVALS 3 /* how much unused budget is kept */
 
 struct solver {
@@ -33,6 +34,8 @@ void solver_prepare_process(void)
 	openblas_set_num_threads(1);
 	/* A solve's matrices go back to the system afterwards, instead of staying in the heap. */
 	mallopt(M_MMAP_THRESHOLD, MMAP_ABOVE_BYTES);
+	/* What one thread frees, another can use. */
+	mallopt(M_ARENA_MAX, 1);
 }
 
 static bool keep_going(void *user, const char *stage, double done)
@@ -92,6 +95,7 @@ static void append(struct job **list, struct job *jobs)
 static void *serve(void *data)
 {
 	struct solver *solver = data;
+	size_t done = 0;
 
 	pthread_mutex_lock(&solver->lock);
 	while (!solver->stopping) {
@@ -111,7 +115,7 @@ static void *serve(void *data)
 		append(&solver->finished, job);
 		pthread_cond_broadcast(&solver->changed);
 		/* Unsolved jobs finish in quick succession, and are better shown together. */
-		if (job->solved || !solver->waiting)
+		if (job->solved || !solver->waiting || ++done % JOBS_TOGETHER == 0)
 			eventfd_write(solver->wake_fd, 1);
 	}
 	pthread_mutex_unlock(&solver->lock);

@@ -3,6 +3,7 @@
 #include <math.h>
 #include <pthread.h>
 #include <stdlib.h>
+#include <string.h>
 
 #include "daemon/view.h"
 #include "uapi/pkt_sched_pwfq.h"
@@ -11,6 +12,15 @@ struct view_board {
 	pthread_mutex_t lock;
 	struct view *view;
 };
+
+struct view_class *view_classes_copy(const struct view_instance *instance)
+{
+	struct view_class *classes = calloc(instance->n_classes, sizeof(*classes));
+
+	if (classes)
+		memcpy(classes, instance->classes, instance->n_classes * sizeof(*classes));
+	return classes;
+}
 
 struct view_window *view_window_new(size_t n_classes)
 {

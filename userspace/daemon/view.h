@@ -192,6 +192,8 @@ double view_wait_bound_s(size_t bucket);
 struct view *view_new(size_t n_instances, size_t n_missing);
 /* Replaces the board's view, taking over the caller's reference. Arrays are freed with free(). */
 void view_post(struct view_board *board, struct view *view);
+/* A copy of the classes of @instance, to free(). */
+struct view_class *view_classes_copy(const struct view_instance *instance);
 struct view_window *view_window_new(size_t n_classes);
 struct view_window *view_window_ref(struct view_window *window);
 void view_window_put(struct view_window *window);
