@@ -36,7 +36,7 @@
 /* A shared limit does not bind if no class loses more than this to it. */
 #define RARE_LOSS 1e-10
 /* Up to this loss, nodes may be reduced anyway if they are too many. */
-#define SMALL_LOSS 1e-3
+#define SMALL_LOSS 1e-4
 
 struct edge {
 	uint32_t node;

@@ -3,12 +3,15 @@
 #include <math.h>
 #include <stdlib.h>
 
+#include "solve/chain/chain.h"
 #include "solve/mg1/mg1.h"
 #include "solve/mg1/priority.h"
 #include "solve/roles.h"
 
 /* A smaller loss is within what the cut-off counts could add, and is reported as 0. */
 #define LEAST_LOSS 1e-18
+/* A joint chain of this size is solved in about a second. */
+#define SMALL_CHAIN_BYTES (64 << 20)
 
 static double largest_bytes(const struct pwfq_size *size)
 {
@@ -189,12 +192,47 @@ static enum pwfq_status report_class(const struct mg1_system *sys, size_t k,
 	return pwfq_mg1_wait(sys, k, result);
 }
 
+static bool lacks_distribution(const struct pwfq_class_result *cls)
+{
+	return !isnan(cls->value.wait_mean) && isnan(cls->value.wait_p99);
+}
+
+static bool any_lacks_distribution(const struct pwfq_result *result)
+{
+	for (size_t i = 0; i < result->n_classes; i++)
+		if (lacks_distribution(&result->classes[i]))
+			return true;
+	return false;
+}
+
+/* Nested transforms cost most where limits are short, and there the joint chain is small. */
+static enum pwfq_status borrow_from_chain(struct pwfq_context *ctx,
+					  const struct pwfq_scenario *scenario,
+					  struct pwfq_result *result)
+{
+	struct pwfq_result *joint = pwfq_result_new(scenario, "chain", PWFQ_EXACT);
+	struct pwfq_context small = *ctx;
+	enum pwfq_status status;
+
+	if (!joint)
+		return pwfq_no_memory(ctx);
+	small.memory_limit_bytes = fmin(pwfq_memory_limit(ctx), SMALL_CHAIN_BYTES);
+	status = pwfq_solver_chain.fits(&small, scenario, &joint->accuracy);
+	if (!status)
+		status = pwfq_solver_chain.solve(&small, scenario, joint);
+	for (size_t i = 0; i < result->n_classes && !status; i++)
+		if (lacks_distribution(&result->classes[i]) &&
+		    !isnan(joint->classes[i].value.wait_p99))
+			result->classes[i] = joint->classes[i];
+	pwfq_result_free(joint);
+	return status == PWFQ_CANCELLED ? pwfq_fail(ctx, status, "%s", small.error) : PWFQ_OK;
+}
+
 static enum pwfq_status report(struct mg1_system *sys, const struct pwfq_scenario *scenario,
 			       struct pwfq_result *result)
 {
 	double sent_pps[PWFQ_MAX_CLASSES] = { 0 };
 	enum pwfq_status status;
-	bool missing = false;
 
 	/* A draw shares packets by weight, and WF2Q+ bytes. */
 	for (size_t j = sys->n_classes; j < sys->n_types; j++)
@@ -209,12 +247,12 @@ static enum pwfq_status report(struct mg1_system *sys, const struct pwfq_scenari
 		cls->value.throughput_pps = sent_pps[k];
 		cls->value.throughput_bps = sent_pps[k] * sys->classes[k].service.mean_s *
 					    scenario->link.rate_bps;
-		if (k >= sys->n_classes)
-			continue;
-		status = report_class(sys, k, cls);
-		missing |= isnan(cls->value.wait_p99);
+		if (k < sys->n_classes)
+			status = report_class(sys, k, cls);
 	}
-	if (missing)
+	if (!status && result->accuracy == PWFQ_EXACT && any_lacks_distribution(result))
+		status = borrow_from_chain(sys->ctx, scenario, result);
+	if (any_lacks_distribution(result))
 		pwfq_result_note(result, "Percentiles and jitter are left out where several better "
 					 "classes lose packets; simulate to get them.");
 	return status;

@@ -196,6 +196,36 @@ static void counting_the_served_among_several_is_approximate(void **state)
 	pwfq_result_free(result);
 }
 
+static void percentiles_under_many_lossy_classes(void **state)
+{
+	(void)state;
+	for (int exponential = 0; exponential < 2; exponential++) {
+		struct pwfq_scenario *scenario = sample_scenario(SLOW_LINK "[class idle]\n");
+		struct pwfq_random random;
+		struct pwfq_result *result;
+
+		pwfq_random_seed(&random, 3);
+		for (unsigned int k = 1; k <= 6; k++) {
+			struct pwfq_class *cls =
+				draw_class(&random, scenario,
+					   exponential ? PWFQ_SIZE_EXP : PWFQ_SIZE_MIX, 1, 0.15);
+
+			cls->prio = k;
+			cls->limit = 2;
+		}
+		result = answer_and_free(scenario, "mg1");
+		if (exponential) {
+			expect_near(mean_under_tail(&result->classes[6]),
+				    result->classes[6].value.wait_mean, 0.02);
+			assert_string_equal(result->note, "");
+		} else {
+			assert_true(isnan(result->classes[6].value.wait_p99));
+			expect_says(result->note, "Percentiles and jitter are left out");
+		}
+		pwfq_result_free(result);
+	}
+}
+
 static void says_what_it_cannot_model(void **state)
 {
 	static const char *const cases[][2] = {
@@ -248,6 +278,7 @@ int main(void)
 		cmocka_unit_test(packets_work_and_time_are_conserved),
 		cmocka_unit_test(other_limits_become_packets),
 		cmocka_unit_test(counting_the_served_among_several_is_approximate),
+		cmocka_unit_test(percentiles_under_many_lossy_classes),
 		cmocka_unit_test(says_what_it_cannot_model),
 		cmocka_unit_test(stops_when_told),
 		SIMULATED(voice_and_data),

@@ -126,7 +126,7 @@ static enum pwfq_status balance(struct mg1_system *sys, size_t k, const double *
 			pwfq_scale(q->depth + 1 - first, 1 / found, q->found + first);
 			q->scale /= found;
 			q->queued /= found;
-			while (q->found[first] == 0)
+			while (first < q->depth && q->found[first] == 0)
 				first++;
 		}
 	}
