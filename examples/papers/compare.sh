@@ -51,7 +51,7 @@ selfsimilar()
 	echo "Iftikhar and others, Table 1. Method ssm1 is the paper's formula; mixing is the true mean."
 	row '' published ssm1 mixing simulated
 	while read -r hurst 'published[0]' 'published[1]'; do
-		set=(--set "high.arrivals.hurst=$hurst" --set "low.arrivals.hurst=$hurst")
+		set=(--set "arrivals.hurst=$hurst")
 		paper=$(model selfsimilar.ini "${set[@]}" --method ssm1)
 		ours=$(model selfsimilar.ini "${set[@]}")
 		run=$(simulation selfsimilar.ini "${set[@]}")
@@ -68,7 +68,7 @@ selfsimilar()
 		0.75 0.7370 2.0652
 		0.90 1.255 6.8412
 	EOF
-	curve selfsimilar-delay selfsimilar.ini --sweep low.arrivals.hurst=0.55:0.9:8 \
+	curve selfsimilar-delay selfsimilar.ini --sweep arrivals.hurst=0.55:0.9:8 \
 		--metric sojourn_mean --log
 }
 

@@ -20,8 +20,7 @@ enum pwfq_status pwfq_delegate(struct pwfq_context *ctx, const struct pwfq_scena
 typedef enum pwfq_status pwfq_derive(struct pwfq_context *ctx, const struct pwfq_scenario *scenario,
 				     struct pwfq_scenario *copy);
 
-/* The @method that would be chosen for what @derive makes of a copy of @scenario. It may be NULL.
- */
+/* Whether a solver takes what @derive makes of @scenario, and which. @method may be NULL. */
 enum pwfq_status pwfq_derived_fits(struct pwfq_context *ctx, const struct pwfq_scenario *scenario,
 				   pwfq_derive *derive, const char **method);
 /* Gives @result the figures of @method, or of the best for NULL, and a note that names it. */

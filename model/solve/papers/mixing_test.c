@@ -21,9 +21,7 @@ static void true_figures_of_table_1(void **state)
 	(void)state;
 	for (size_t i = 0; i < ARRAY_SIZE(table); i++) {
 		struct pwfq_result *result = answer_and_free(
-			example("selfsimilar.ini", "high.arrivals.hurst", table[i].hurst,
-				"low.arrivals.hurst", table[i].hurst),
-			NULL);
+			example("selfsimilar.ini", "arrivals.hurst", table[i].hurst), NULL);
 
 		assert_string_equal(result->method, "mixing");
 		for (size_t k = 0; k < 2; k++) {
@@ -103,9 +101,8 @@ static void a_rare_overload_keeps_its_digits(void **state)
 static void flows_match_the_simulator(void **state)
 {
 	(void)state;
-	expect_near_simulation(example("selfsimilar.ini", "high.arrivals.hurst", "0.55",
-				       "low.arrivals.hurst", "0.55"),
-			       "mixing", 2e6, 0.02);
+	expect_near_simulation(example("selfsimilar.ini", "arrivals.hurst", "0.55"), "mixing", 2e6,
+			       0.02);
 }
 
 /* Six varying classes have too many combinations, and are mixed over their total load. */

@@ -62,9 +62,7 @@ int main(void)
 	       "peer (s)", "ratio");
 	for (size_t i = 0; i < ARRAY_SIZE(hursts); i++)
 		bench("Table 1, H =", hursts[i],
-		      example("selfsimilar.ini", "high.arrivals.hurst", hursts[i],
-			      "low.arrivals.hurst", hursts[i]),
-		      selfsimilar);
+		      example("selfsimilar.ini", "arrivals.hurst", hursts[i]), selfsimilar);
 	bench("four classes of 10", "", example("selfsimilar-four.ini", NULL), selfsimilar);
 	for (size_t i = 0; i < ARRAY_SIZE(rates); i++)
 		bench("HAP, Figure 30, at", rates[i], example("hap.ini", "link.rate", rates[i]),

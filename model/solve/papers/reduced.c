@@ -80,8 +80,7 @@ static struct pwfq_source mmpp_of(const double *rate_pps, size_t phases)
 	return source;
 }
 
-/* The birth-death chain over the levels of @law whose rate forgets itself as exp(-t / @memory_s).
- */
+/* The birth-death chain on the levels of @law whose autocorrelation is exp(-t / @memory_s). */
 static enum pwfq_status add_levels(struct pwfq_context *ctx, struct pwfq_law law, size_t levels,
 				   double memory_s, struct pwfq_class *cls)
 {

@@ -11,8 +11,7 @@
 
 #define PEAK_SHARE 1e-3
 
-/* Stehfest's weights of order 10: f(t) is near h times the sum of w[k] F((k + 1) h), h = ln 2 / t.
- */
+/* Stehfest's weights: f(t) is near h times the sum of w[k] F((k + 1) h), with h = ln 2 / t. */
 static const double stehfest[] = {
 	1 / 12.0,      -385 / 12.0,   1279,	      -46871 / 3.0, 505465 / 6.0,
 	-473915 / 2.0, 1127735 / 3.0, -1020215 / 3.0, 328125 / 2.0, -65625 / 2.0,
@@ -145,6 +144,8 @@ enum pwfq_status pwfq_class_burstiness(struct pwfq_context *ctx, const struct pw
 	if (status)
 		return status;
 	mean = pwfq_class_rate_pps(cls) * window_s;
+	if (mean <= 0)
+		return pwfq_fail(ctx, PWFQ_INVALID, "class %s sends nothing", cls->name);
 	cv = sqrt(variance) / mean;
 	/* Wilson and Hilferty: the cube root of a gamma variable is nearly normal. */
 	root = 1 - cv * cv / 9 + gsl_cdf_ugaussian_Qinv(PEAK_SHARE) * cv / 3;

@@ -41,7 +41,7 @@ struct box {
 
 static struct axis *add_axis(struct box *box, double low, double high)
 {
-	box->axes[box->n_axes] = (struct axis){ .low = low, .length = high - low + 1 };
+	box->axes[box->n_axes] = (struct axis){ .low = low, .length = high - low + 1, .stride = 1 };
 	return &box->axes[box->n_axes++];
 }
 
@@ -359,7 +359,7 @@ static enum pwfq_status find_probabilities(struct pwfq_context *ctx, struct pwfq
 	enum pwfq_status status;
 	double *p = mmpp->probability;
 
-	picked.rate_pps = calloc(mmpp->phases, sizeof(*picked.rate_pps));
+	picked.rate_pps = calloc(mmpp->phases + 1, sizeof(*picked.rate_pps));
 	if (!picked.rate_pps)
 		return pwfq_no_memory(ctx);
 	memset(p, 0, mmpp->phases * sizeof(*p));

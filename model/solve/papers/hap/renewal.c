@@ -71,7 +71,7 @@ static enum pwfq_status report(struct pwfq_context *ctx, const struct pwfq_scena
 	enum pwfq_status status = pwfq_require_stable(ctx, scenario);
 	struct gm1 queue;
 
-	if (status)
+	if (status || pwfq_class_rate_pps(cls) <= 0)
 		return status;
 	queue.sigma = find_sigma(law, 1 / service_s);
 	queue.sojourn_s = service_s / (1 - queue.sigma);

@@ -25,13 +25,14 @@
 #define MAX_ITERATIONS 20000
 #define NEGLIGIBLE 1e-18
 
-/* A state other than IDLE is 1 + the class in service + the sum of waiting[c] * stride[c]. */
+/* A state other than IDLE is 1 + the class in service + the sum of waiting(c) * stride(c). */
 struct chain {
 	const struct pwfq_ssm1 *model;
-	size_t states, stride[C];
+	size_t states;
 	struct state {
 		uint32_t admit[C]; /* after an arrival; the state itself if that is dropped */
 		uint32_t served;   /* after a departure: a lower number */
+		uint32_t serving;  /* the class */
 		double p_served;   /* in one step */
 	} * table;
 	size_t steps;
@@ -79,32 +80,39 @@ double pwfq_ssm1_bytes(const struct pwfq_ssm1 *model)
 	return pwfq_ssm1_states(model) * (sizeof(struct state) + C * each);
 }
 
+static size_t stride(const struct pwfq_ssm1 *model, size_t c)
+{
+	size_t states = model->n;
+
+	while (c--)
+		states *= model->classes[c].limit + 1;
+	return states;
+}
+
 static size_t waiting(const struct chain *chain, size_t state, size_t c)
 {
-	return (state - 1) / chain->stride[c] % (chain->model->classes[c].limit + 1);
+	return (state - 1) / stride(chain->model, c) % (chain->model->classes[c].limit + 1);
 }
 
 static void tabulate(struct chain *chain)
 {
 	const struct pwfq_ssm1 *model = chain->model;
 
-	for (size_t c = 0; c < model->n; c++) {
-		chain->stride[c] = c ? chain->stride[c - 1] * (model->classes[c - 1].limit + 1) :
-				       model->n;
+	for (size_t c = 0; c < model->n; c++)
 		chain->table[IDLE].admit[c] = 1 + c;
-	}
-	for (size_t s = 1; s < chain->states; s++) {
+	for (size_t s = 1, serving = 0; s < chain->states; s++) {
 		struct state *state = &chain->table[s];
-		size_t serving = (s - 1) % model->n;
 
+		state->serving = serving;
 		state->p_served = model->classes[serving].service_pps / fastest_pps(model);
 		for (size_t c = model->n; c--;) {
 			size_t held = waiting(chain, s, c) + (model->counts_served && c == serving);
 
-			state->admit[c] = held < model->classes[c].limit ? s + chain->stride[c] : s;
+			state->admit[c] = held < model->classes[c].limit ? s + stride(model, c) : s;
 			if (waiting(chain, s, c))
-				state->served = s - serving + c - chain->stride[c];
+				state->served = s - serving + c - stride(model, c);
 		}
+		serving = serving + 1 < model->n ? serving + 1 : 0;
 	}
 }
 
@@ -259,7 +267,7 @@ static void add_up(const struct chain *chain, struct pwfq_ssm1_sums *sums)
 	for (size_t a = 0; a < model->n; a++)
 		sums[a] = (struct pwfq_ssm1_sums){ .admitted = chain->next[IDLE][a] };
 	for (size_t s = 1; s < chain->states; s++) {
-		double work_s = 1 / model->classes[(s - 1) % model->n].service_pps;
+		double work_s = 1 / model->classes[chain->table[s].serving].service_pps;
 
 		for (size_t a = 0; a < model->n; a++) {
 			work_s += waiting(chain, s, a) / model->classes[a].service_pps;

@@ -94,7 +94,7 @@ static enum pwfq_status solve(struct pwfq_context *ctx, const struct pwfq_scenar
 			      struct pwfq_result *result)
 {
 	struct pwfq_ssm1_sums sums[PWFQ_SSM1_CLASSES];
-	size_t index[PWFQ_SSM1_CLASSES];
+	size_t index[PWFQ_SSM1_CLASSES] = { 0 };
 	double offered = 0, carried = 0;
 	struct pwfq_ssm1 model;
 	enum pwfq_status status = build(ctx, scenario, &model, index);

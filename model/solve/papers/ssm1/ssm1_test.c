@@ -14,9 +14,7 @@ static void table_1(void **state)
 	(void)state;
 	for (size_t i = 0; i < ARRAY_SIZE(table); i++) {
 		struct pwfq_result *result = answer_and_free(
-			example("selfsimilar.ini", "high.arrivals.hurst", table[i].hurst,
-				"low.arrivals.hurst", table[i].hurst),
-			"ssm1");
+			example("selfsimilar.ini", "arrivals.hurst", table[i].hurst), "ssm1");
 
 		expect_near(1e3 * detail_of(&result->classes[0], "paper_delay"), table[i].high_ms,
 			    1e-3);
