@@ -22,7 +22,7 @@ struct builder {
 double pwfq_markov_bytes(double slots, double states, double moves)
 {
 	/* The coarser levels add up to half of the matrix; the vectors are mostly Anderson's. */
-	return 8 * slots + 112 * states + 18 * moves;
+	return 8 * slots + 130 * states + 18 * moves;
 }
 
 bool pwfq_markov_alloc(struct pwfq_markov *chain, uint32_t n, size_t moves)

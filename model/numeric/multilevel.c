@@ -64,9 +64,13 @@ PWFQ_INLINE double within(double x, double least, double most)
 	return at_least(x < most ? x : most, least);
 }
 
-static struct pwfq_band band_of(const struct pwfq_markov *chain)
+/* Its rates are NULL when out of memory. */
+static struct pwfq_band new_band(const struct pwfq_markov *chain)
 {
-	return (struct pwfq_band){ chain->n, chain->down, chain->up, NULL };
+	struct pwfq_band band = { chain->n, chain->down, chain->up, NULL };
+
+	band.rates = malloc((pwfq_band_cells(&band) + 1) * sizeof(double));
+	return band;
 }
 
 static double moves_of(const struct pwfq_markov *chain)
@@ -223,16 +227,16 @@ static void cycle(const struct solver *s, const struct level *l)
 
 static bool init_level(struct level *l, unsigned int threads)
 {
-	uint32_t n = l->chain.n;
-	uint64_t most = n / (STATES_PER_THREAD + 4UL * longest_move(&l->chain));
+	size_t bytes = (l->chain.n + 1UL) * sizeof(double);
+	uint64_t most = l->chain.n / (STATES_PER_THREAD + 4UL * longest_move(&l->chain));
 
 	l->threads = most < threads ? (most ? most : 1) : threads;
 	if (!l->x) {
-		l->x = malloc(n * sizeof(double));
-		l->mass = malloc(n * sizeof(double));
+		l->x = malloc(bytes);
+		l->mass = malloc(bytes);
 	}
-	l->stay = malloc(n * sizeof(double));
-	l->inflow = malloc(n * sizeof(double));
+	l->stay = malloc(bytes);
+	l->inflow = malloc(bytes);
 	return l->x && l->stay && l->inflow;
 }
 
@@ -253,8 +257,7 @@ static enum pwfq_status coarsen(struct pwfq_context *ctx, struct solver *s)
 			return PWFQ_CANCELLED;
 	}
 	s->coarsest = l;
-	s->band = band_of(&l->chain);
-	s->band.rates = malloc(pwfq_band_cells(&s->band) * sizeof(double));
+	s->band = new_band(&l->chain);
 	while (l-- > s->levels)
 		prolong_from_next(l);
 	return s->band.rates ? PWFQ_OK : pwfq_no_memory(ctx);
@@ -267,8 +270,8 @@ static enum pwfq_status start(struct pwfq_context *ctx, struct solver *s)
 
 	if (!init_level(l, pwfq_threads(ctx)))
 		return pwfq_no_memory(ctx);
-	s->scratch = calloc((size_t)l->chain.n * l->threads, sizeof(double));
-	s->previous = malloc(l->chain.n * sizeof(double));
+	s->scratch = calloc((size_t)l->chain.n * l->threads + 1, sizeof(double));
+	s->previous = malloc((l->chain.n + 1UL) * sizeof(double));
 	if (!pwfq_anderson_init(&s->anderson, l->chain.n, l->threads) || !s->scratch ||
 	    !s->previous)
 		return pwfq_no_memory(ctx);
@@ -376,9 +379,8 @@ static enum pwfq_status solve_by_levels(struct pwfq_context *ctx, const struct p
 static enum pwfq_status solve_directly(struct pwfq_context *ctx, const struct pwfq_markov *chain,
 				       double *pi)
 {
-	struct pwfq_band band = band_of(chain);
+	struct pwfq_band band = new_band(chain);
 
-	band.rates = malloc(pwfq_band_cells(&band) * sizeof(double));
 	if (!band.rates)
 		return pwfq_no_memory(ctx);
 	eliminate(chain, &band, pi);

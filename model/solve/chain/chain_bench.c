@@ -42,6 +42,14 @@ static void require(bool ok, const char *cause)
 	exit(EXIT_FAILURE);
 }
 
+static void *allocate(size_t n, size_t size)
+{
+	void *block = calloc(n + 1, size);
+
+	require(block, "out of memory");
+	return block;
+}
+
 /* The thesis's experiments: equal classes in one buffer. */
 static struct pwfq_scenario *thesis(int classes, int limit, double load, const char *fair)
 {
@@ -63,13 +71,12 @@ static struct pwfq_scenario *thesis(int classes, int limit, double load, const c
 /* The balance equations by rows, with pi(0) = 1 in place of the first, which keeps them sparse. */
 static void write_balance(const struct pwfq_markov *chain, int *start, int *column, double *value)
 {
-	double *leaving = malloc(chain->n * sizeof(*leaving));
-	int *row = malloc((chain->start[chain->n] + chain->n) * sizeof(*row));
-	int *from = malloc((chain->start[chain->n] + chain->n) * sizeof(*from));
-	double *rate = malloc((chain->start[chain->n] + chain->n) * sizeof(*rate));
+	double *leaving = allocate(chain->n, sizeof(*leaving));
+	int *row = allocate(chain->start[chain->n] + chain->n, sizeof(*row));
+	int *from = allocate(chain->start[chain->n] + chain->n, sizeof(*from));
+	double *rate = allocate(chain->start[chain->n] + chain->n, sizeof(*rate));
 	int used = 0;
 
-	require(leaving && row && from && rate, "out of memory");
 	pwfq_markov_leaving(chain, leaving);
 	for (uint32_t i = 0; i < chain->n; i++) {
 		row[used] = from[used] = (int)i;
@@ -93,13 +100,12 @@ static void write_balance(const struct pwfq_markov *chain, int *start, int *colu
 static double run_umfpack(const struct pwfq_markov *chain, int ordering, const double *pi,
 			  double *difference)
 {
-	int n = (int)chain->n, *start = malloc((n + 1) * sizeof(*start));
-	int *row = malloc((chain->start[n] + n) * sizeof(*row));
-	double *value = malloc((chain->start[n] + n) * sizeof(*value));
-	double *b = calloc(2UL * n, sizeof(*b)), control[UMFPACK_CONTROL], cpu_s;
+	int n = (int)chain->n, *start = allocate(n + 1, sizeof(*start));
+	int *row = allocate(chain->start[n] + n, sizeof(*row));
+	double *value = allocate(chain->start[n] + n, sizeof(*value));
+	double *b = allocate(2UL * n, sizeof(*b)), control[UMFPACK_CONTROL], cpu_s;
 	void *symbolic, *numeric;
 
-	require(start && row && value && b, "out of memory");
 	write_balance(chain, start, row, value);
 	b[0] = 1;
 	umfpack_di_defaults(control);
