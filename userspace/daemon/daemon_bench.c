@@ -83,6 +83,7 @@ static void run_live(const char *title, struct fake_settings settings, size_t qd
 	struct watch *watch = watch_new("");
 	struct timespec due;
 
+	watch->realtime_ns = clock_ns(CLOCK_REALTIME);
 	clock_gettime(CLOCK_MONOTONIC, &due);
 	for (size_t i = 0; i < qdiscs; i++) {
 		char device[SNAPSHOT_NAME_SIZE];

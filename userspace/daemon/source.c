@@ -12,6 +12,7 @@
 /* A window has at least this many snapshots, whose spread gives the uncertainty. */
 #define STEPS_IN_WINDOW 10
 #define LIVE_STEPS 5
+#define PRESENT_S 5
 #define FOREVER UINT64_MAX
 
 static bool fail(struct source *source, const char *cause)
@@ -120,17 +121,20 @@ static void drop_arrivals(struct snapshot *snapshot)
 }
 
 /*
- * A pipe is live once it has kept us waiting for much of several steps, which `cat` never does.
- * It then stays so: solving every window of a backlog would only leave us further behind.
+ * A pipe is live if it starts at the present time. The source's clock may be wrong, so it also is
+ * once it has kept us waiting for much of several steps, which `cat` never does. It then stays so:
+ * solving every window of a backlog would only leave us further behind.
  */
 static void hold(struct source *source)
 {
+	double age_s = ((double)clock_ns(CLOCK_REALTIME) - source->held.realtime_ns) * 1e-9;
+	bool starts_now = !source->last_ns && fabs(age_s) < PRESENT_S;
 	double step_s = advance(source, &source->held);
 
 	source->awaited_steps += step_s > 0 && source->idle_ns * 1e-9 > step_s / 4;
 	source->idle_ns = 0;
-	source->live = !source->regular_file && source->speed == 0 &&
-		       source->awaited_steps >= LIVE_STEPS;
+	source->live |= !source->regular_file && source->speed == 0 &&
+			(starts_now || source->awaited_steps >= LIVE_STEPS);
 	if (source->speed > 0)
 		source->due_ns += fmin(step_s / source->speed, 1e9) * NS_PER_S;
 	if (!source->arrivals)
