@@ -56,7 +56,7 @@ static enum pwfq_status solve_fitted(struct pwfq_context *ctx, const struct pwfq
 		if (out->classes[i].model != VIEW_MODEL_FITTED)
 			continue;
 		pwfq_class_clear_sources(&scenario->classes[i]);
-		scenario->classes[i].size = (struct pwfq_size){ PWFQ_SIZE_NONE };
+		scenario->classes[i].size = (struct pwfq_size){ .kind = PWFQ_SIZE_NONE };
 		status = pwfq_class_add_source(ctx, &scenario->classes[i], &sources[i]);
 	}
 	if (!status)
@@ -103,26 +103,25 @@ static void give_up_fitted(const struct pwfq_context *ctx, struct view_window *o
 enum pwfq_status forecast_solve(struct pwfq_context *ctx, const struct demand *demand,
 				struct view_window *out)
 {
-	struct pwfq_source sources[PWFQ_MAX_CLASSES];
+	struct pwfq_source sources[PWFQ_MAX_CLASSES] = { 0 };
 	enum pwfq_status status = assume_poisson(ctx, demand, out);
 	enum pwfq_status baseline = PWFQ_OK, fitted = PWFQ_OK;
-	uint64_t held = 0; /* bit n: sources[n] holds a fitted model */
+	bool any_fitted = false;
 
 	if (!status) {
 		status = fit_classes(ctx, demand, sources, out);
 		baseline = solve_baseline(ctx, out);
 	}
 	for (size_t i = 0; i < out->n_classes; i++)
-		held |= (uint64_t)(out->classes[i].model == VIEW_MODEL_FITTED) << i;
-	if (held)
+		any_fitted |= out->classes[i].model == VIEW_MODEL_FITTED;
+	if (any_fitted)
 		fitted = solve_fitted(ctx, sources, out);
 	if (fitted)
 		give_up_fitted(ctx, out);
 	if (!out->method)
 		memcpy(out->note, ctx->error, sizeof(out->note));
 	for (size_t i = 0; i < out->n_classes; i++)
-		if (held >> i & 1)
-			pwfq_fitted_free(sources[i].fitted);
+		pwfq_fitted_free(sources[i].fitted);
 	return status ? status : baseline ? baseline : fitted;
 }
 

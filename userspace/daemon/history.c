@@ -1,6 +1,7 @@
 // SPDX-License-Identifier: GPL-2.0-or-later
 #include <stdlib.h>
 #include <string.h>
+#include <sys/param.h>
 
 #include "daemon/history.h"
 
@@ -14,7 +15,7 @@ bool history_extend(struct view_window *window, const struct view_window *earlie
 {
 	size_t n = window->n_classes;
 	size_t had = earlier && earlier->n_classes == n ? earlier->n_history : 0;
-	size_t kept = had < most ? had : most - 1;
+	size_t kept = most > 1 ? MIN(had, most - 1) : 0;
 	double *times = calloc(kept + 1, sizeof(*times));
 	struct view_point *points = calloc((kept + 1) * n, sizeof(*points));
 

@@ -44,10 +44,16 @@ static void on_signal(int number)
 	} else {
 		stopping = true;
 		solver_cancel(solver);
-		signal(number, SIG_DFL); /* a second one ends even a stuck write */
 	}
 	eventfd_write(wake_fd, 1);
 	errno = saved;
+}
+
+static void catch_signal(int number, int flags)
+{
+	struct sigaction action = { .sa_handler = on_signal, .sa_flags = SA_RESTART | flags };
+
+	sigaction(number, &action, NULL);
 }
 
 static void configure(struct daemon *daemon)
@@ -132,11 +138,12 @@ static void start(struct daemon *daemon)
 				    daemon->options.input ? VIEW_SOURCE_STREAM : VIEW_SOURCE_LIVE);
 	if (!daemon->monitor)
 		err(EXIT_FAILURE, "cannot start");
-	signal(SIGINT, on_signal);
-	signal(SIGTERM, on_signal);
+	/* A second one ends even a stuck write. */
+	catch_signal(SIGINT, SA_RESETHAND);
+	catch_signal(SIGTERM, SA_RESETHAND);
 	/* On a terminal, a hangup still ends the program. */
 	if (!isatty(STDOUT_FILENO) && !isatty(STDERR_FILENO))
-		signal(SIGHUP, on_signal);
+		catch_signal(SIGHUP, 0);
 	start_web(daemon);
 	if (daemon->options.record)
 		start_recording(daemon);

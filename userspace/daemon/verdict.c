@@ -87,7 +87,7 @@ static enum pwfq_status replay_class(struct judge *judge, size_t index, struct p
 	if (!source.trace)
 		return status;
 	pwfq_class_clear_sources(cls);
-	cls->size = (struct pwfq_size){ PWFQ_SIZE_NONE };
+	cls->size = (struct pwfq_size){ .kind = PWFQ_SIZE_NONE };
 	status = pwfq_class_add_source(judge->ctx, cls, &source);
 	pwfq_trace_free(source.trace);
 	return status;

@@ -102,7 +102,7 @@ static void get_classes(struct cursor *in, struct snapshot_instance *instance)
 	instance->n_classes = get_at_most(in, TC_PWFQ_MAX_CLASSES, "a qdisc has over 64 classes");
 	instance->classes = allocate(in, &instance->n_classes, &in->classes_left,
 				     sizeof(*instance->classes));
-	for (size_t i = 0; i < instance->n_classes; i++) {
+	for (size_t i = 0; instance->classes && i < instance->n_classes; i++) {
 		struct snapshot_class *cls = &instance->classes[i];
 
 		get_name(in, cls->child);
