@@ -1,6 +1,7 @@
 #!/bin/bash
 # SPDX-License-Identifier: GPL-2.0-or-later
 # Runs in the VM: the packages' whole life on a new system.
+# shellcheck disable=SC2317 # check() calls the functions
 cd /srv/pwfq || exit
 # shellcheck source=scripts/tap.sh
 . ./tap.sh

@@ -1,6 +1,7 @@
 #!/bin/bash
 # SPDX-License-Identifier: GPL-2.0-or-later
 # The pwfq command as a user runs it. Expected figures are those of M/M/1/K and M/D/1.
+# shellcheck disable=SC2317 # check() calls the functions
 # shellcheck source=scripts/tap.sh
 . scripts/tap.sh
 cd "$tmp" || exit

@@ -1,6 +1,7 @@
 #!/bin/bash
 # SPDX-License-Identifier: GPL-2.0-or-later
 # pwfq doctor on made-up systems, with the real modinfo and, for the plugin, the real tc.
+# shellcheck disable=SC2317 # check() calls the functions
 # shellcheck source=scripts/tap.sh
 . scripts/tap.sh
 

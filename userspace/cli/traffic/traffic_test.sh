@@ -1,6 +1,7 @@
 #!/bin/bash
 # SPDX-License-Identifier: GPL-2.0-or-later
 # pwfq send to pwfq sink, on loopback.
+# shellcheck disable=SC2317 # check() calls the functions
 # shellcheck source=scripts/tap.sh
 . scripts/tap.sh
 cd "$tmp" || exit
