@@ -133,7 +133,7 @@ part_dkms()
 		dkms remove --all "pwfq/$version"
 	fi
 	for file in Kbuild VERSION kernel/*.[ch] kernel/{core,uapi}/*.h; do
-		put 644 "$file" "$source/$file"
+		[[ $file = */testing* ]] || put 644 "$file" "$source/$file"
 	done
 	put 644 packaging/dkms.conf.in "$source/dkms.conf"
 	prune "$source"

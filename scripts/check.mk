@@ -40,7 +40,9 @@ $(BUILD)/benches/%: $(BUILD)/obj/%.o $(BUILD)/obj/tested.a
 	@mkdir -p $(@D)
 	$(call quiet,LD)$(CC) $(LINK) $(TEST_LIBS)
 
-.PHONY: test test-host test-programs fuzz bench
+$(call objects,obj,$(call sources,$(PARTS),*_bench.c)): | bench-packages
+
+.PHONY: test test-host test-programs fuzz bench bench-packages
 test-programs: all $(UNIT_TESTS) $(FUZZERS)
 
 test: ## install what is missing, then run every test, those in the VM too
@@ -55,6 +57,9 @@ fuzz: $(FUZZERS) ## fuzz each parser for FUZZ_SECONDS
 	@BUILD=$(BUILD) FUZZ_SECONDS=$(FUZZ_SECONDS) scripts/test.sh $(FUZZERS)
 
 bench: ## run every speed benchmark
+
+bench-packages:
+	@scripts/packages.sh build bench
 
 lint: ## install what is missing, then run the formatters and linters
 	@scripts/packages.sh build vm lint
