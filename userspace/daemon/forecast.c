@@ -20,9 +20,10 @@ static enum pwfq_status assume_poisson(struct pwfq_context *ctx, const struct de
 {
 	enum pwfq_status status = PWFQ_OK;
 
-	for (size_t i = 0; i < out->n_classes && !status; i++)
-		status = traffic_poisson(ctx, demand, i, &out->scenario->classes[i],
-					 &out->classes[i]);
+	for (size_t i = 0; i < out->n_classes && !status; i++) {
+		traffic_explain_poisson(demand, i, &out->classes[i]);
+		status = traffic_poisson(ctx, demand, i, &out->scenario->classes[i]);
+	}
 	return status;
 }
 
@@ -153,6 +154,7 @@ void forecast_carry(const struct demand *demand, const struct view_window *earli
 	struct pwfq_context ctx = { 0 };
 
 	if (earlier && earlier->method && take_earlier(earlier, out)) {
+		out->prediction_age_s = age_s;
 		snprintf(out->note, sizeof(out->note),
 			 "to keep to the CPU budget, the prediction is that of %s earlier",
 			 format_time(age_s).text);

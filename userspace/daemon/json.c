@@ -218,6 +218,8 @@ static json_t *window_object(const struct view_window *window)
 	json_object_set_new(object, "accuracy",
 			    window->method ? json_string(pwfq_accuracy_name(window->accuracy)) :
 					     json_null());
+	json_object_set_new(object, "prediction_age",
+			    json_figure(window->method ? window->prediction_age_s : NAN));
 	json_object_set_new(object, "note", json_text(window->note));
 	return object;
 }

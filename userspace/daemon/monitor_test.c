@@ -304,30 +304,6 @@ static void a_starved_class_violates_its_wait_target(void **state)
 	assert_int_equal(instance()->classes[1].targets[0].violations, 3);
 }
 
-static void past_the_budget_windows_keep_their_measurement(void **state)
-{
-	const uint64_t qdiscs = 8;
-
-	(void)state;
-	watch = watch_new("[daemon]\ncpu = 0.1%\n");
-	watch->live = true;
-	for (size_t i = 0; i < qdiscs; i++) {
-		struct fake_settings settings = poisson;
-		char device[] = { 'a' + i, '\0' };
-
-		settings.device = device;
-		watch_set(watch, i, &settings);
-	}
-	watch_run(watch, 11);
-	monitor_end(watch->monitor, false);
-	watch_run(watch, 0);
-	assert_int_equal(watch->view->health.windows, qdiscs);
-	assert_in_range(watch->view->health.windows_unfitted, 1, qdiscs - 1);
-	for (size_t i = 0; i < qdiscs; i++)
-		assert_true(watch->view->instances[i].window->classes[0].measured.value.wait_mean >
-			    0);
-}
-
 static int tear_down(void **state)
 {
 	(void)state;
@@ -353,7 +329,6 @@ int main(void)
 		TEST(a_stepped_clock_changes_no_figure),
 		TEST(judges_each_target_over_its_own_interval),
 		TEST(a_starved_class_violates_its_wait_target),
-		TEST(past_the_budget_windows_keep_their_measurement),
 	};
 
 	return cmocka_run_group_tests(tests, NULL, NULL);

@@ -190,6 +190,8 @@ void table_instance(FILE *out, const struct view_instance *instance)
 			print_class(out, &window->classes[i]);
 		for (size_t i = 0; i < window->n_classes; i++)
 			print_reason(out, window, i);
+		if (window->prediction_age_s > 0)
+			print_wrapped(out, window->note);
 	}
 	for (size_t i = 0; i < instance->n_classes; i++)
 		print_targets(out, &instance->classes[i]);

@@ -70,26 +70,29 @@ static const char *why_unseen(enum snapshot_ring ring)
 }
 
 enum pwfq_status traffic_poisson(struct pwfq_context *ctx, const struct demand *demand,
-				 size_t index, struct pwfq_class *cls, struct view_comparison *out)
+				 size_t index, struct pwfq_class *cls)
 {
 	const struct class_demand *own = &demand->classes[index];
 	struct pwfq_source source = { .kind = PWFQ_SOURCE_POISSON };
 
-	if (own->packets == 0) {
-		traffic_explain(out, VIEW_MODEL_NONE, "no packets arrived");
+	if (own->packets == 0)
 		return PWFQ_OK;
-	}
 	sizes_from_histogram(own, &cls->size);
-	if (own->backlogged) {
-		cls->backlogged = true;
+	cls->backlogged = own->backlogged;
+	source.rate_pps = own->packets / own->span_s;
+	return cls->backlogged ? PWFQ_OK : pwfq_class_add_source(ctx, cls, &source);
+}
+
+void traffic_explain_poisson(const struct demand *demand, size_t index, struct view_comparison *out)
+{
+	if (demand->classes[index].packets == 0)
+		traffic_explain(out, VIEW_MODEL_NONE, "no packets arrived");
+	else if (demand->classes[index].backlogged)
 		traffic_explain(
 			out, VIEW_MODEL_BACKLOGGED,
 			"it keeps its queue full and sends at the pace of the link, as TCP does");
-		return PWFQ_OK;
-	}
-	traffic_explain(out, VIEW_MODEL_POISSON, "%s", why_unseen(demand->arrivals.ring));
-	source.rate_pps = own->packets / own->span_s;
-	return pwfq_class_add_source(ctx, cls, &source);
+	else
+		traffic_explain(out, VIEW_MODEL_POISSON, "%s", why_unseen(demand->arrivals.ring));
 }
 
 /* The largest correlation of a packet's size with the size before it and the gaps around it. */

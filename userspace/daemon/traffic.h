@@ -8,7 +8,10 @@
 
 /* Gives the idle @cls Poisson arrivals at the rate and sizes of class @index, or its backlog. */
 enum pwfq_status traffic_poisson(struct pwfq_context *ctx, const struct demand *demand,
-				 size_t index, struct pwfq_class *cls, struct view_comparison *out);
+				 size_t index, struct pwfq_class *cls);
+/* Says in @out which model that is, and why it would stand if none were fitted. */
+void traffic_explain_poisson(const struct demand *demand, size_t index,
+			     struct view_comparison *out);
 /*
  * Describes the arrivals in @out, refines the sizes of @cls from them, and fits a model unless
  * Poisson will do. @source has it if the model in @out is then VIEW_MODEL_FITTED.

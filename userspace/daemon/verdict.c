@@ -11,6 +11,7 @@
 
 #include "common/format.h"
 #include "daemon/link.h"
+#include "daemon/traffic.h"
 #include "daemon/verdict.h"
 
 #define LEAST_PACKETS 100
@@ -69,25 +70,36 @@ static struct match match(const struct view_comparison *cls, const struct pwfq_f
 	};
 }
 
-/* The trace starts with the packets that were waiting, or with a token one to fix time 0. */
+static void make_idle(struct pwfq_class *cls)
+{
+	pwfq_class_clear_sources(cls);
+	cls->size = (struct pwfq_size){ .kind = PWFQ_SIZE_NONE };
+	cls->backlogged = false;
+}
+
+/*
+ * Gives @cls this window's traffic, in place of a model that may be an earlier window's. The trace
+ * starts with the packets that were waiting, or with a token one to fix time 0. Pieces of a TCP
+ * flow do not keep a queue standing, so a backlog stands in for those.
+ */
 static enum pwfq_status replay_class(struct judge *judge, size_t index, struct pwfq_class *cls)
 {
-	const struct class_demand *demand = &judge->window->demand.classes[index];
+	const struct demand *all = &judge->window->demand;
+	const struct class_demand *demand = &all->classes[index];
 	size_t waiting = fmin(judge->window->classes[index].queue_at_start, MOST_REPLAYED_QUEUE);
 	struct pwfq_source source = { .kind = PWFQ_SOURCE_TRACE };
 	struct pwfq_packet leading = { .bytes = 1 };
 	enum pwfq_status status;
 
-	if (cls->backlogged || demand->packets == 0)
-		return PWFQ_OK;
+	make_idle(cls);
+	if (demand->packets == 0 || (demand->backlogged && all->arrivals.broken))
+		return traffic_poisson(judge->ctx, all, index, cls);
 	if (waiting)
 		leading.bytes = fmin(fmax(demand->bytes / demand->packets, 1), UINT16_MAX);
-	status = arrivals_trace(judge->ctx, &judge->window->demand.arrivals, index, waiting ?: 1,
-				leading, &source.trace);
+	status = arrivals_trace(judge->ctx, &all->arrivals, index, waiting ?: 1, leading,
+				&source.trace);
 	if (!source.trace)
-		return status;
-	pwfq_class_clear_sources(cls);
-	cls->size = (struct pwfq_size){ .kind = PWFQ_SIZE_NONE };
+		return status ? status : traffic_poisson(judge->ctx, all, index, cls);
 	status = pwfq_class_add_source(judge->ctx, cls, &source);
 	pwfq_trace_free(source.trace);
 	return status;
@@ -107,6 +119,7 @@ static const struct pwfq_result *replay(struct judge *judge)
 	scenario = pwfq_scenario_copy(judge->out->scenario);
 	if (!scenario)
 		return NULL;
+	scenario->link.rate_bps = judge->out->rate_bps;
 	for (size_t i = 0; i < scenario->n_classes && !status; i++)
 		status = replay_class(judge, i, &scenario->classes[i]);
 	if (!status && pwfq_simulate(judge->ctx, scenario, &options, &judge->replay))
@@ -153,16 +166,22 @@ static bool decide_unfit(const struct judge *judge, size_t index, struct view_co
 }
 
 /* "mean wait is 12 ms, not the predicted 3 ms", or the same of loss if the wait matches. */
-static void state_miss(char *text, size_t size, const struct view_comparison *cls, struct match met)
+static void state_miss(char *text, size_t size, const struct view_comparison *cls, struct match met,
+		       double age_s)
 {
 	const struct pwfq_figures *measured = &cls->measured.value, *model = &cls->predicted.value;
+	const char *what = met.wait ? "loss" : "mean wait";
+	struct figure_text is = met.wait ? format_fraction(measured->loss) :
+					   format_time(measured->wait_mean);
+	struct figure_text predicted = met.wait ? format_fraction(model->loss) :
+						  format_time(model->wait_mean);
 
-	if (met.wait)
-		snprintf(text, size, "loss is %s, not the predicted %s",
-			 format_fraction(measured->loss).text, format_fraction(model->loss).text);
+	if (age_s > 0)
+		snprintf(text, size, "%s is %s, not the %s predicted %s earlier", what, is.text,
+			 predicted.text, format_time(age_s).text);
 	else
-		snprintf(text, size, "mean wait is %s, not the predicted %s",
-			 format_time(measured->wait_mean).text, format_time(model->wait_mean).text);
+		snprintf(text, size, "%s is %s, not the predicted %s", what, is.text,
+			 predicted.text);
 }
 
 static bool decide_miss(struct judge *judge, size_t index, struct view_comparison *cls,
@@ -171,9 +190,9 @@ static bool decide_miss(struct judge *judge, size_t index, struct view_compariso
 	const struct pwfq_result *simulated = replay(judge);
 	bool partial = judge->window->demand.arrivals.broken;
 	const struct pwfq_figures *figures;
-	char miss[VIEW_REASON_SIZE / 2];
+	char miss[VIEW_REASON_SIZE];
 
-	state_miss(miss, sizeof(miss), cls, met);
+	state_miss(miss, sizeof(miss), cls, met, judge->out->prediction_age_s);
 	if (!simulated)
 		return decide(cls, VIEW_OUTSIDE,
 			      "%s; without the arrivals, bursts cannot be told from a fault", miss);

@@ -20,6 +20,8 @@
 #define VIEW_REASON_SIZE 256
 #define VIEW_WAIT_BUCKETS 27
 #define VIEW_DROP_CAUSES 8
+/* For a window's solve, and a what-if's too: the limit has a say in which solver is chosen. */
+#define VIEW_SOLVE_MEMORY_BYTES ((size_t)48 << 20)
 
 enum view_verdict {
 	VIEW_TOO_FEW, /* too few packets to tell */
@@ -74,6 +76,8 @@ struct view_window {
 	double apparent_rate_bps;  /* what the link carried while packets were waiting */
 	const char *method;	   /* the solver, or NULL if there is no prediction */
 	enum pwfq_accuracy accuracy;
+	double prediction_age_s; /* 0, unless the CPU budget left it an earlier window's prediction
+				  */
 	char note[PWFQ_MESSAGE_SIZE]; /* the solver's cautions, or why there is no prediction */
 	/* Its link, traffic and targets, to copy for what-if and planning; NULL with no rate. */
 	struct pwfq_scenario *scenario;

@@ -111,6 +111,14 @@ void fake_set_rate(struct fake_qdisc *qdisc, uint64_t rate_bps)
 	qdisc->state.generation++;
 }
 
+void fake_set_poisson(struct fake_qdisc *qdisc, size_t index, double rate_pps, uint64_t now_ns)
+{
+	qdisc->settings.classes[index].traffic = FAKE_POISSON;
+	qdisc->settings.classes[index].rate_pps = rate_pps;
+	qdisc->coming[index].n = 0;
+	schedule_arrival(qdisc, index, now_ns);
+}
+
 static void age(struct snapshot_class *counters, uint64_t now_ns)
 {
 	add(&counters->qlen_ns, (double)counters->qlen * (now_ns - counters->time_ns));

@@ -37,6 +37,8 @@ struct fake_qdisc;
 struct fake_qdisc *fake_new(const struct fake_settings *settings, uint64_t now_ns);
 /* As `tc qdisc change` would. */
 void fake_set_rate(struct fake_qdisc *qdisc, uint64_t rate_bps);
+/* Class @index has Poisson arrivals from @now_ns on. */
+void fake_set_poisson(struct fake_qdisc *qdisc, size_t index, double rate_pps, uint64_t now_ns);
 /* Runs to the time of @snapshot, and appends the instance to it. */
 struct snapshot_instance *fake_read(struct fake_qdisc *qdisc, struct snapshot *snapshot);
 

@@ -49,7 +49,7 @@
  *	link: {rate_bps: Figure, limit: Figure},
  *	window: null | {
  *		duration: number, load: Figure, rate_bps: Figure, rate_estimated: boolean,
- *		method: string | null, accuracy: string | null, note: string,
+ *		method: string | null, accuracy: string | null, prediction_age: Figure, note: string,
  *	},
  *	classes: Class[],
  * }} Instance

@@ -60,6 +60,8 @@ function notice(instance, status) {
 			`The first comparison comes after one window of ${format.span(status.interval)}.`);
 	if (instance.state === "no_traffic")
 		return parts.notice("No traffic.", "No packet reached this qdisc in the latest window.");
+	if (instance.window?.prediction_age)
+		return parts.notice("Not refitted.", format.sentence(instance.window.note));
 	return !instance.window?.method && instance.window?.note &&
 		parts.notice("No prediction.", format.sentence(instance.window.note));
 }
