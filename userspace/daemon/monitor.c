@@ -112,8 +112,19 @@ static void select_instances(const struct monitor *monitor, struct snapshot *sna
 	snapshot->n_instances = kept;
 }
 
-static void take_totals(struct surroundings *around, const struct snapshot *snapshot)
+/* Qdiscs that are busy in turn all hold arrivals, though few bring any in one snapshot. */
+static size_t count_holding(const struct monitor *monitor)
 {
+	size_t n = 0;
+
+	for (size_t i = 0; i < monitor->n_tracks; i++)
+		n += monitor->tracks[i].window && monitor->tracks[i].window->demand.arrivals.n;
+	return n;
+}
+
+static void take_totals(struct monitor *monitor, const struct snapshot *snapshot)
+{
+	struct surroundings *around = &monitor->around;
 	struct view_health *health = &around->health;
 	size_t classes = 0, active = 0;
 
@@ -129,6 +140,7 @@ static void take_totals(struct surroundings *around, const struct snapshot *snap
 	health->dump_retries = snapshot->dump_retries;
 	health->collect_errors = snapshot->collect_errors;
 	around->time_s = snapshot->realtime_ns * 1e-9;
+	active = fmax(active, count_holding(monitor));
 	around->most_arrivals = fmax(LEAST_ARRIVALS, ALL_ARRIVALS / fmax(1, active));
 	around->most_history = fmin(around->config->history, ALL_HISTORY_POINTS / fmax(1, classes));
 }
@@ -224,7 +236,7 @@ void monitor_take(struct monitor *monitor, struct snapshot *snapshot, double rea
 	uint64_t start_ns = clock_ns(CLOCK_MONOTONIC);
 
 	select_instances(monitor, snapshot);
-	take_totals(&monitor->around, snapshot);
+	take_totals(monitor, snapshot);
 	follow(monitor, snapshot);
 	snapshot_clear(snapshot);
 	monitor->around.health.collect_s = read_s + (clock_ns(CLOCK_MONOTONIC) - start_ns) * 1e-9;

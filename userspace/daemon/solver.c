@@ -9,7 +9,6 @@
 
 #include "daemon/solver.h"
 
-#define SOLVE_MEMORY_BYTES (48U << 20)
 #define SOLVE_MOST_CPU_NS (60 * NS_PER_S)
 #define MMAP_ABOVE_BYTES (1 << 20)
 #define JOBS_TOGETHER 25
@@ -61,13 +60,13 @@ static void run(struct solver *solver, struct job *job, bool budgeted)
 {
 	struct pwfq_context ctx = { .progress = keep_going,
 				    .user = solver,
-				    .memory_limit_bytes = SOLVE_MEMORY_BYTES,
+				    .memory_limit_bytes = VIEW_SOLVE_MEMORY_BYTES,
 				    .threads = 1 };
 
 	solver->give_up_cpu_ns = budgeted ? clock_ns(CLOCK_THREAD_CPUTIME_ID) + SOLVE_MOST_CPU_NS :
 					    UINT64_MAX;
 	job_run(&ctx, job, !solver->cancelled && (!budgeted || has_credit(solver)));
-	if (budgeted && job->solved)
+	if (budgeted)
 		solver->credit_s -= job->cpu_s;
 }
 
