@@ -7,15 +7,14 @@
 #include "daemon/json.h"
 #include "web/study.h"
 
-#define MEMORY_LIMIT_BYTES ((size_t)128 << 20)
 #define PLACE_SIZE (4 * VIEW_NAME_SIZE)
 
 static bool still_wanted(void *user, const char *stage, double done)
 {
-	const struct job *job = user;
+	const struct task *task = user;
 
 	(void)stage, (void)done;
-	return !job->cancelled;
+	return !task->cancelled;
 }
 
 /* Parses and frees JSON that the library wrote. */
@@ -145,13 +144,13 @@ static enum pwfq_status plan(struct pwfq_context *ctx, struct study *study)
 	return PWFQ_OK;
 }
 
-void study_answer(struct job *job)
+void study_answer(struct task *task)
 {
-	struct study *study = (struct study *)job;
+	struct study *study = (struct study *)task;
 	struct pwfq_context ctx = {
 		.progress = still_wanted,
-		.user = job,
-		.memory_limit_bytes = MEMORY_LIMIT_BYTES,
+		.user = task,
+		.memory_limit_bytes = VIEW_SOLVE_MEMORY_BYTES,
 		.threads = 1,
 	};
 	enum pwfq_status status = study->kind == STUDY_PLAN ? plan(&ctx, study) :

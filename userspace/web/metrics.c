@@ -268,7 +268,7 @@ static void write_target(struct writer *w, const struct view_target *t)
 	add_number_label(w, "bound", t->target.bound);
 	add_number_label(w, "interval", t->target.interval_s);
 	gauge(w, "pwfq_target_violated", t->violated,
-	      "1 if the latest interval with traffic missed the target.");
+	      "1 if the latest interval missed the target.");
 	gauge(w, "pwfq_target_usage_ratio", t->intervals ? t->last / t->target.bound : NAN,
 	      "The metric in that interval over its bound.");
 	counter(w, "pwfq_target_intervals_total", t->intervals,

@@ -210,7 +210,7 @@ static enum MHD_Result begin_study(struct web *web, struct client *client, enum 
 	client->study = study_new(kind, web->board, client->body, client->length, &refusal);
 	if (!client->study)
 		return respond(web, client, refusal);
-	if (!web->worker || !worker_submit(web->worker, &client->study->job))
+	if (!web->worker || !worker_submit(web->worker, &client->study->task))
 		return respond(
 			web, client,
 			reply_error(MHD_HTTP_SERVICE_UNAVAILABLE,
@@ -305,11 +305,11 @@ static void sweep(struct web *web)
 		if (c->phase != SUSPENDED) {
 			if (late && (!has_unread_request(c) || now > c->deadline_s + GRACE_S))
 				dismiss(c);
-		} else if (c->study->job.done) {
+		} else if (c->study->task.done) {
 			enter(c, RESUMED, RESPONSE_LIMIT_S);
 			MHD_resume_connection(c->connection);
 		} else if (late || web->stopping || hung_up(c)) {
-			worker_cancel(web->worker, &c->study->job);
+			worker_cancel(web->worker, &c->study->task);
 		}
 	}
 }

@@ -2,6 +2,7 @@
 /* What the server lets in, and what it refuses. */
 #include <poll.h>
 #include <stdio.h>
+#include <stdlib.h>
 #include <string.h>
 #include <sys/socket.h>
 #include <unistd.h>
@@ -190,6 +191,19 @@ static void compresses_for_those_who_ask(void **state)
 	assert_contains(f->body, "pwfq_qdiscs 1\n");
 }
 
+static struct view *view_with_history(size_t windows)
+{
+	struct view *view = fixture_view(1);
+	struct view_window *window = view->instances[0].window;
+
+	free(window->history_time_s);
+	free(window->history);
+	window->n_history = windows;
+	window->history_time_s = calloc(windows, sizeof(*window->history_time_s));
+	window->history = calloc(windows, sizeof(*window->history));
+	return view;
+}
+
 /* Each client asks for the 10 MB of a new view's metrics, and reads none of them. */
 static void bounds_what_slow_readers_hold(void **state)
 {
@@ -205,10 +219,13 @@ static void bounds_what_slow_readers_hold(void **state)
 	}
 	assert_int_equal(f->status, 503);
 	assert_contains(f->text, "Retry-After: ");
+	view_post(f->board, view_with_history(2000));
 	assert_int_equal(http_get(f, "/api/v1/instances/eth0"), 200);
+	assert_int_equal(http_get(f, "/api/v1/instances/eth0/classes/voice"), 503);
 	while (n)
 		assert_int_not_equal(http_read(f, readers[--n]), 0);
 	assert_int_equal(http_get(f, "/api/v1/instances"), 200);
+	assert_int_equal(http_get(f, "/api/v1/instances/eth0/classes/voice"), 200);
 }
 
 int main(void)

@@ -9,6 +9,7 @@
 #define INSTANCE_PREFIX "/api/v1/instances/"
 /* Once slow readers hold this much of earlier answers, no more large ones are rendered. */
 #define MAX_UNREAD_BYTES ((size_t)32 << 20)
+#define SMALL_BYTES 65536
 
 struct asset {
 	const char *path, *type;
@@ -144,6 +145,30 @@ void site_expire(struct site *site)
 	view_put(latest(site));
 }
 
+static bool has_room(const struct site *site)
+{
+	return site->live_bytes - site->cached_bytes <= MAX_UNREAD_BYTES;
+}
+
+static struct reply no_room(void)
+{
+	return reply_error(MHD_HTTP_SERVICE_UNAVAILABLE,
+			   "too many earlier answers are still being read");
+}
+
+/* A class with a long history runs to megabytes. */
+static enum MHD_Result send_instance(struct site *site, struct MHD_Connection *connection,
+				     const struct view *view, const char *path)
+{
+	struct reply reply = api_instance(view, path);
+
+	if (reply.length > SMALL_BYTES && !has_room(site)) {
+		free(reply.body);
+		reply = no_room();
+	}
+	return site_send(site, connection, reply);
+}
+
 static enum MHD_Result send_document(struct site *site, struct MHD_Connection *connection,
 				     const struct view *view, size_t index)
 {
@@ -152,11 +177,7 @@ static enum MHD_Result send_document(struct site *site, struct MHD_Connection *c
 	struct MHD_Response **cached = &site->cache[2 * index + gzip];
 
 	if (!*cached) {
-		struct reply reply =
-			site->live_bytes - site->cached_bytes <= MAX_UNREAD_BYTES ?
-				documents[index].render(view) :
-				reply_error(MHD_HTTP_SERVICE_UNAVAILABLE,
-					    "too many earlier answers are still being read");
+		struct reply reply = has_room(site) ? documents[index].render(view) : no_room();
 
 		if (reply.status != MHD_HTTP_OK)
 			return site_send(site, connection, reply);
@@ -179,8 +200,7 @@ static enum MHD_Result send_from_view(struct site *site, struct MHD_Connection *
 		if (!strcmp(path, documents[i].path))
 			return send_document(site, connection, view, i);
 	if (!strncmp(path, INSTANCE_PREFIX, strlen(INSTANCE_PREFIX)))
-		return site_send(site, connection,
-				 api_instance(view, path + strlen(INSTANCE_PREFIX)));
+		return send_instance(site, connection, view, path + strlen(INSTANCE_PREFIX));
 	return site_send(site, connection,
 			 reply_error(MHD_HTTP_NOT_FOUND, "there is nothing at %.200s", path));
 }

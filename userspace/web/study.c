@@ -213,7 +213,7 @@ struct study *study_new(enum study_kind kind, struct view_board *board, const ch
 		*refusal = reply_no_memory();
 		return NULL;
 	}
-	study->job.run = study_answer;
+	study->task.run = study_answer;
 	study->kind = kind;
 	if (!read_request(study, body, length) || !copy_instance(study, board) ||
 	    !copy_scenario(study) || !apply_each(study, "set", set_parameter) ||

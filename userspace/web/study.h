@@ -13,7 +13,7 @@ enum study_kind {
 };
 
 struct study {
-	struct job job; /* leaves @reply, unless it is cancelled */
+	struct task task; /* leaves @reply, unless it is cancelled */
 	struct reply reply;
 	enum study_kind kind;
 	struct view_instance *instance; /* a copy, so that "today" is the window asked about */
@@ -27,7 +27,7 @@ struct study *study_new(enum study_kind kind, struct view_board *board, const ch
 			size_t length, struct reply *refusal);
 /* Accepts NULL. */
 void study_free(struct study *study);
-/* What the job of every study runs. */
-void study_answer(struct job *job);
+/* What the task of every study runs. */
+void study_answer(struct task *task);
 
 #endif

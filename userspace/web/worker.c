@@ -16,7 +16,7 @@ struct worker {
 	pthread_cond_t changed;
 	bool stopping;
 	size_t n_waiting;
-	struct job *waiting[WORKER_MAX_WAITING]; /* oldest first */
+	struct task *waiting[WORKER_MAX_WAITING]; /* oldest first */
 };
 
 void lower_thread_priority(int steps)
@@ -25,44 +25,44 @@ void lower_thread_priority(int steps)
 	setpriority(PRIO_PROCESS, gettid(), getpriority(PRIO_PROCESS, gettid()) + steps);
 }
 
-static struct job *take(struct worker *worker, size_t index)
+static struct task *take(struct worker *worker, size_t index)
 {
-	struct job *job = worker->waiting[index];
+	struct task *task = worker->waiting[index];
 
 	worker->n_waiting--;
 	for (size_t i = index; i < worker->n_waiting; i++)
 		worker->waiting[i] = worker->waiting[i + 1];
-	return job;
+	return task;
 }
 
-static void finish(const struct worker *worker, struct job *job)
+static void finish(const struct worker *worker, struct task *task)
 {
-	job->done = true;
+	task->done = true;
 	eventfd_write(worker->wake_fd, 1);
 }
 
-/* Waits for the next job; NULL when there will be no more. */
-static struct job *next_job(struct worker *worker)
+/* Waits for the next task; NULL when there will be no more. */
+static struct task *next_task(struct worker *worker)
 {
-	struct job *job;
+	struct task *task;
 
 	pthread_mutex_lock(&worker->lock);
 	while (!worker->n_waiting && !worker->stopping)
 		pthread_cond_wait(&worker->changed, &worker->lock);
-	job = worker->n_waiting ? take(worker, 0) : NULL;
+	task = worker->n_waiting ? take(worker, 0) : NULL;
 	pthread_mutex_unlock(&worker->lock);
-	return job;
+	return task;
 }
 
 static void *work(void *user)
 {
 	struct worker *worker = user;
-	struct job *job;
+	struct task *task;
 
 	lower_thread_priority(WORKER_NICENESS);
-	while ((job = next_job(worker))) {
-		job->run(job);
-		finish(worker, job);
+	while ((task = next_task(worker))) {
+		task->run(task);
+		finish(worker, task);
 	}
 	return NULL;
 }
@@ -83,26 +83,26 @@ struct worker *worker_start(int wake_fd)
 	return worker;
 }
 
-bool worker_submit(struct worker *worker, struct job *job)
+bool worker_submit(struct worker *worker, struct task *task)
 {
 	bool room;
 
 	pthread_mutex_lock(&worker->lock);
 	room = worker->n_waiting < WORKER_MAX_WAITING;
 	if (room) {
-		worker->waiting[worker->n_waiting++] = job;
+		worker->waiting[worker->n_waiting++] = task;
 		pthread_cond_signal(&worker->changed);
 	}
 	pthread_mutex_unlock(&worker->lock);
 	return room;
 }
 
-void worker_cancel(struct worker *worker, struct job *job)
+void worker_cancel(struct worker *worker, struct task *task)
 {
-	job->cancelled = true;
+	task->cancelled = true;
 	pthread_mutex_lock(&worker->lock);
 	for (size_t i = 0; i < worker->n_waiting; i++)
-		if (worker->waiting[i] == job)
+		if (worker->waiting[i] == task)
 			finish(worker, take(worker, i));
 	pthread_mutex_unlock(&worker->lock);
 }

@@ -1,5 +1,5 @@
 /* SPDX-License-Identifier: GPL-2.0-or-later */
-/* A short queue of jobs, and the one low-priority thread that runs them in turn. */
+/* A short queue of tasks, and the one low-priority thread that runs them in turn. */
 #ifndef PWFQ_WEB_WORKER_H
 #define PWFQ_WEB_WORKER_H
 
@@ -8,22 +8,22 @@
 
 #define WORKER_MAX_WAITING 8
 
-/* The submitter owns a job, and must keep it until it is done. */
-struct job {
-	void (*run)(struct job *job); /* returns soon after @cancelled is set */
+/* The submitter owns a task, and must keep it until it is done. */
+struct task {
+	void (*run)(struct task *task); /* returns soon after @cancelled is set */
 	atomic_bool cancelled;
 	atomic_bool done;
 };
 
 struct worker;
 
-/* Adds to the eventfd @wake_fd whenever a job is done. NULL on failure. */
+/* Adds to the eventfd @wake_fd whenever a task is done. NULL on failure. */
 struct worker *worker_start(int wake_fd);
 /* False if the queue is full. */
-bool worker_submit(struct worker *worker, struct job *job);
-/* A waiting job is done at once, without being run; a running one is asked to return. */
-void worker_cancel(struct worker *worker, struct job *job);
-/* Returns once every job is done. Accepts NULL. */
+bool worker_submit(struct worker *worker, struct task *task);
+/* A waiting task is done at once, without being run; a running one is asked to return. */
+void worker_cancel(struct worker *worker, struct task *task);
+/* Returns once every task is done. Accepts NULL. */
 void worker_stop(struct worker *worker);
 
 /* Makes the calling thread yield to the rest of the daemon by @steps of niceness. */
