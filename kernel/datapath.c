@@ -73,9 +73,13 @@ static __always_inline int pwfq_append(struct sk_buff *skb, struct Qdisc *sch,
 /*
  * At high rates the default limits add up to more than the default memlimit. So that bulk cannot
  * shut out ARP and voice that way, an empty class may push out for memory even under tail drop.
+ * A packet that takes more than all of memlimit would empty the buffer in vain.
  */
-static u32 pwfq_victim(const struct pwfq_buffer *buffer, u32 id, enum pwfq_verdict verdict)
+static u32 pwfq_victim(const struct pwfq_buffer *buffer, u32 id, u32 truesize,
+		       enum pwfq_verdict verdict)
 {
+	if (truesize > buffer->memlimit)
+		return id;
 	if (verdict == PWFQ_OVER_MEMLIMIT && !buffer->queues[id].qlen)
 		return pwfq_buffer_loser(buffer, id);
 	return pwfq_buffer_victim(buffer, id, verdict);
@@ -101,7 +105,7 @@ static noinline int pwfq_overflow(struct sk_buff *skb, struct Qdisc *sch, struct
 		if (verdict == PWFQ_ADMIT)
 			return pwfq_append(skb, sch, q->classes[id], id);
 
-		victim = pwfq_victim(&q->buffer, id, verdict);
+		victim = pwfq_victim(&q->buffer, id, cb->truesize, verdict);
 		if (victim == id) {
 			q->classes[id]->stats.drops[verdict]++;
 			return qdisc_drop(skb, sch, to_free);

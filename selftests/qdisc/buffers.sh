@@ -55,6 +55,28 @@ test_memory_limit()
 	expect memory_bytes=0 qlen=0
 }
 
+# Class 1 leaves less room than one of its small frames takes.
+test_an_empty_class_gets_in_at_memlimit()
+{
+	add_held prio 1 0 limits 1000 1000 memlimit 64k
+	queue class=1,count=200,size=100 class=2,count=2
+	expect 2.qlen=1 2.drops.memlimit=1
+	between "pushed out" "${n[1.drops.pushout]}" 1 5
+	between "memory held" "${n[memory_bytes]}" 60000 65536
+}
+
+test_a_packet_over_memlimit_pushes_nothing_out()
+{
+	local overflow
+
+	for overflow in tail longest; do
+		add_held prio 0 0 memlimit 32k no-split-gso overflow "$overflow"
+		queue class=1,count=10,size=100 class=2,segments=40,start_us=1000
+		expect 1.qlen=10 2.drops.memlimit=1
+		tc qdisc del dev out0 root
+	done
+}
+
 test_shared_limit_drops_the_arrival()
 {
 	add_held prio 0 0 limit 10 overflow tail
@@ -130,6 +152,18 @@ test_no_split_gso_keeps_the_packet_whole()
 	offer segments=10,size=1000
 	saw received=1 1.longest=$((54 + 10 * 946))
 	expect 1.arrivals=1 1.arrival_bytes=10000
+}
+
+# A packet socket, like a tap, leaves the number of segments unsaid.
+test_unsplit_gso_bears_overhead_on_each_segment()
+{
+	add prio 0 no-split-gso overhead 24
+	offer -i 50 segments=10,size=1000
+	expect 1.departures=1 1.departure_wire_bytes=10240
+	change atm
+	offer -i 50 segments=4,size=1200,ipv6
+	expect 1.departures=2 1.departure_wire_bytes=$((10240 + 4 * 26 * 53))
+	matches "what tc counts" "$(tc -s qdisc show dev out0)" 'Sent 14800 bytes 14 pkt'
 }
 
 test_segments_keep_the_overhead_of_stab()

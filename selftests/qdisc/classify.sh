@@ -93,6 +93,26 @@ test_arp_and_neighbour_discovery_go_first()
 	goes_to 2:arp 2:arp,vlans=1 2:icmp6={133,134,135,136,137} 3:icmp6={128,138}
 }
 
+# send_ethertype TYPE..: sends a 60-byte frame of each type, to nobody.
+send_ethertype()
+{
+	perl -e 'my $index = shift;
+		socket(my $packet, 17, 3, 0) or die "packet socket: $!"; # AF_PACKET, SOCK_RAW
+		for my $type (map { hex } @ARGV) {
+			send($packet, pack("H24 n x46", "0200000000fe0200000000fd", $type), 0,
+			     pack("S n i x12", 17, $type, $index));
+		}' "$(<"/sys/class/net/$dev/ifindex")" "$@"
+}
+
+# The last type is one for experiments, which shares the fate of the flood.
+test_lacp_and_eapol_pass_a_flood()
+{
+	add_held prio 1 0 limits 10 10 default 1
+	queue count=20
+	send_ethertype 8809 888e 88b5
+	expect 2.qlen=2 2.size.60=2 1.drops.limit=11
+}
+
 test_neighbours_resolve_behind_a_flood()
 {
 	add_device near type veth peer far netns receiver
