@@ -21,12 +21,24 @@
 #define QDISC_PKT_LEN_MAX (1 << 20)
 #endif
 
-/* Gives a new segment its own length. Where the count is cached too, it is the GSO packet's. */
-static inline void pwfq_set_segment_len(struct sk_buff *seg, unsigned int len)
+/*
+ * skb_gso_segment(), whose segments inherit the packet's control block. Where that has pkt_segs,
+ * it also has its drop reason in the bytes that segmenting uses for scratch.
+ */
+static inline struct sk_buff *pwfq_gso_segment(struct sk_buff *skb, netdev_features_t features)
 {
-	qdisc_skb_cb(seg)->pkt_len = len;
 #ifdef PWFQ_HAVE_PKT_SEGS
-	qdisc_skb_cb(seg)->pkt_segs = 1;
+	u32 drop_reason = tc_skb_cb(skb)->drop_reason;
+	struct sk_buff *seg, *segs = skb_gso_segment(skb, features);
+
+	tc_skb_cb(skb)->drop_reason = drop_reason;
+	for (seg = segs; !IS_ERR_OR_NULL(seg); seg = seg->next) {
+		qdisc_skb_cb(seg)->pkt_segs = 1;
+		tc_skb_cb(seg)->drop_reason = drop_reason;
+	}
+	return segs;
+#else
+	return skb_gso_segment(skb, features);
 #endif
 }
 

@@ -43,18 +43,18 @@ static int pwfq_drop_unsplit(struct sk_buff *skb, struct Qdisc *sch, struct sk_b
 
 /*
  * Hands each segment to @arrive, and succeeds if any is taken. The parents then add the original,
- * which stands for the first segment. They are told of each later one at once, since a child may
- * drop earlier segments as it takes the next, and the parents can give up only what they counted.
+ * which stands for the last segment. They are told of each earlier one at once, since a child may
+ * drop it as it takes the next. A parent that had not counted it could seem empty, and be
+ * deactivated by its own parent while it holds packets.
  */
 int pwfq_split(struct sk_buff *skb, struct Qdisc *sch, struct sk_buff **to_free, u32 id,
 	       pwfq_arrive_fn *arrive)
 {
-	netdev_features_t features = netif_skb_features(skb) & ~NETIF_F_GSO_MASK;
-	int excess_bytes = qdisc_pkt_len(skb); /* that the parents will have counted */
+	int whole_len = qdisc_pkt_len(skb);
 	struct sk_buff *segs, *seg, *next;
 	bool taken = false;
 
-	segs = skb_gso_segment(skb, features);
+	segs = pwfq_gso_segment(skb, netif_skb_features(skb) & ~NETIF_F_GSO_MASK);
 	if (IS_ERR_OR_NULL(segs))
 		return pwfq_drop_unsplit(skb, sch, to_free, id);
 	consume_skb(skb);
@@ -63,19 +63,21 @@ int pwfq_split(struct sk_buff *skb, struct Qdisc *sch, struct sk_buff **to_free,
 		int len = pwfq_segment_len(seg, sch);
 
 		skb_mark_not_on_list(seg);
-		pwfq_set_segment_len(seg, len);
+		qdisc_skb_cb(seg)->pkt_len = len;
 		if (arrive(seg, sch, to_free, id) != NET_XMIT_SUCCESS)
 			continue;
-		excess_bytes -= len;
-		if (taken) {
-			qdisc_tree_reduce_backlog(sch, -1, excess_bytes);
-			excess_bytes = 0;
+		if (!next) {
+			if (len != whole_len)
+				qdisc_tree_reduce_backlog(sch, 0, whole_len - len);
+			return NET_XMIT_SUCCESS;
 		}
+		qdisc_tree_reduce_backlog(sch, -1, -len);
 		taken = true;
 	}
-	if (!taken)
+
+	if (!taken || !pwfq_class_qlen(qdisc_priv(sch), id))
 		return NET_XMIT_DROP;
-	if (excess_bytes)
-		qdisc_tree_reduce_backlog(sch, 0, excess_bytes);
+	/* Only success has the parents serve the others, so the last is reported as dropped. */
+	qdisc_tree_reduce_backlog(sch, 1, whole_len);
 	return NET_XMIT_SUCCESS;
 }

@@ -152,6 +152,20 @@ test_a_drop_inside_enqueue_leaves_the_qdisc_active()
 	done
 }
 
+# The last segment bears the memory of the whole packet, and makes cake drop all that it has taken.
+# Were prio's count to touch zero meanwhile, htb would forget the packet that netem holds.
+test_dropped_segments_leave_a_grandparent_active()
+{
+	under_htb_prio
+	tc qdisc add dev out0 parent 8:2 netem delay 100ms
+	add prio 0
+	graft 1 cake memlimit 20k
+	offer priority=0x80002 class=1,segments=30,size=1500
+	expect 1.drops.child=30
+	saw 1.received=1
+	drained
+}
+
 test_graft_and_ungraft_drop_and_count()
 {
 	under_htb
