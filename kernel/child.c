@@ -14,8 +14,7 @@
  */
 #include "stats.h"
 
-/* Added to our qlen while a child enqueues: the arrival, which it may report as dropped, and one.
- */
+/* Added to our qlen while a child enqueues: the arrival, which it may say it dropped, and one. */
 #define PWFQ_QLEN_HOLD 2
 
 /* Counts what the child has dropped or added on its own since it was last looked at. */
@@ -98,6 +97,12 @@ int pwfq_child_enqueue(struct sk_buff *skb, struct Qdisc *sch, struct sk_buff **
 		ret = NET_XMIT_CN | __NET_XMIT_STOLEN;
 	}
 	sch->q.qlen -= PWFQ_QLEN_HOLD;
+
+	/* Refused, but a part is kept, as by cake: only success has the parent activate us. */
+	if (was_empty && sch->q.qlen && ret != NET_XMIT_SUCCESS) {
+		qdisc_tree_reduce_backlog(sch, 1, len);
+		return NET_XMIT_SUCCESS;
+	}
 	if (sch->q.qlen || was_empty)
 		return ret;
 

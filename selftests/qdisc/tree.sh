@@ -156,7 +156,7 @@ test_a_drop_inside_enqueue_leaves_the_qdisc_active()
 # Were prio's count to touch zero meanwhile, htb would forget the packet that netem holds.
 test_dropped_segments_leave_a_grandparent_active()
 {
-	under_htb_prio
+	under_htb_prio 10gbit
 	tc qdisc add dev out0 parent 8:2 netem delay 100ms
 	add prio 0
 	graft 1 cake memlimit 20k
@@ -164,6 +164,22 @@ test_dropped_segments_leave_a_grandparent_active()
 	expect 1.drops.child=30
 	saw 1.received=1
 	drained
+}
+
+# cake splits the packet, keeps what fits, and reports the packet as dropped.
+test_what_a_child_keeps_of_a_refused_packet_is_sent()
+{
+	local parent
+
+	for parent in htb hfsc drr; do
+		"under_$parent"
+		add prio 0 no-split-gso
+		graft 1 cake memlimit 80k
+		offer segments=30,size=1500
+		between "segments sent under $parent" "${t[received]}" 1 29
+		drained
+		tc qdisc del dev out0 root
+	done
 }
 
 test_graft_and_ungraft_drop_and_count()
