@@ -139,12 +139,13 @@ bool pwfq_cluster(const struct pwfq_point *points, size_t n_points, size_t n_fea
 		  struct pwfq_clusters *clusters)
 {
 	const struct pwfq_point **order = calloc(n_points + 1, sizeof(const struct pwfq_point *));
-	struct group groups[PWFQ_MAX_CLUSTERS] = { { .points = order, .n = n_points } };
+	struct group groups[PWFQ_MAX_CLUSTERS] = { { .points = order } };
 
 	if (!order)
 		return false;
 	for (size_t p = 0; p < n_points; p++)
-		order[p] = &points[p];
+		if (points[p].weight > 0)
+			order[groups[0].n++] = &points[p];
 	clusters->n_features = n_features;
 	plan_cut(&groups[0], n_features);
 	for (clusters->n = 1; clusters->n < max && clusters->n < PWFQ_MAX_CLUSTERS; clusters->n++) {

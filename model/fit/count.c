@@ -27,7 +27,7 @@ static const size_t scales[] = { 2, 8, 32, 128, 512, 2048 };
 
 #define RATE_KNEE 2.0
 #define AHEAD 1.0
-#define STATES 32.0
+
 #define SHORTEST_GAP 1e-4
 
 enum state_feature {
@@ -138,7 +138,7 @@ static bool find_clusters(struct census *census)
 {
 	const struct pwfq_events *events = census->events;
 	size_t n = events->n < SAMPLE ? events->n : SAMPLE;
-	size_t states = fmin(STATES, ceil(sqrt(events->n) / 2));
+	size_t states = fmin(PWFQ_FITTED_STATES, ceil(sqrt(events->n) / 2));
 	struct pwfq_point *points = calloc(n, sizeof(*points));
 	bool ok;
 

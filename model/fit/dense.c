@@ -1,8 +1,7 @@
 // SPDX-License-Identifier: GPL-2.0-or-later
 /*
- * A fit or a solve multiplies and inverts thousands of matrices of order 10 to 400. At that size
- * BLAS and LAPACK spend most of their time packing operands and waking threads, so these two
- * kernels are our own; `make bench-fitted` compares them.
+ * A fit or a solve multiplies and inverts thousands of matrices of order 10 to 400. These two
+ * kernels keep that on the caller's thread: BLAS has one thread count for the whole process.
  */
 #include <stdlib.h>
 #include <string.h>

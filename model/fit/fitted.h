@@ -9,7 +9,7 @@
 #include "fit/traffic.h"
 
 /* With these, and weights of at most WEIGHT_SUM a state, the JSON stays under 256 KiB. */
-#define PWFQ_FITTED_STATES 64
+#define PWFQ_FITTED_STATES 32
 #define PWFQ_FITTED_MARKS 22
 #define PWFQ_FITTED_WEIGHT_SUM 1e9
 /* The reader takes more, for a model that has been indented. */

@@ -1,5 +1,12 @@
 # SPDX-License-Identifier: GPL-2.0-or-later
 
-.PHONY: bench-accuracy
-bench-accuracy: $(BUILD)/benches/model/solve/fitted/accuracy_bench ## predictions against replays
-	@$< $(SUITES)
+FITTED_BENCHES := $(BUILD)/benches/model/solve/fitted
+FITTED_TRACES = $(addprefix PWFQ_TRACES=,$(or $(PWFQ_TRACES),$(wildcard ../shared/traces)))
+
+.PHONY: bench-accuracy bench-fitted
+bench-accuracy: $(FITTED_BENCHES)/accuracy_bench ## predictions against replays; SUITES picks some
+	@$(FITTED_TRACES) $< $(SUITES)
+
+bench: bench-fitted
+bench-fitted: $(FITTED_BENCHES)/speed_bench ## the time to fit and solve, by packets and classes
+	@$(FITTED_TRACES) $<

@@ -10,13 +10,19 @@
 
 #include "fit/dense.h"
 #include "numeric/gth.h"
+#include "numeric/simd.h"
 #include "solve/fitted/embed.h"
 
-#define EM_STEPS 150.0
+#define EM_STEPS 100.0
 /* Each step is taken this many times over, since most jumps go unseen and steps are timid. */
 #define EM_BOLDNESS 2.0
 #define LEAST_CHANCE 1e-14
 #define SEED_RATE 0.02
+#define MAX_STRETCH 3.0
+#define TILT_STEPS 6
+#define MAX_SPEED 2.0
+#define SPEED_STEPS 4
+#define STEADY 0.0001
 
 static void close_rows(size_t n, double *generator)
 {
@@ -27,14 +33,6 @@ static void close_rows(size_t n, double *generator)
 			out += a == b ? 0 : generator[a * n + b];
 		generator[a * n + a] = -out;
 	}
-}
-
-/* Only the entries of @rates off the diagonal matter. */
-static void find_shares(size_t n, const double *rates, double *spare, double *share)
-{
-	for (size_t i = 0; i < n * n; i++)
-		spare[i] = fmax(rates[i], LEAST_CHANCE * fabs(rates[i / n * (n + 1)])) + 1e-100;
-	pwfq_gth(n, spare, share);
 }
 
 static bool guess(size_t n, const struct pwfq_glimpse *glimpse, double *generator)
@@ -53,7 +51,7 @@ static bool guess(size_t n, const struct pwfq_glimpse *glimpse, double *generato
 }
 
 /* Adds to @slope the log-likelihood's derivative by each entry of the generator, transposed. */
-static bool add_slope(size_t n, const double *generator, const double *share,
+static bool add_slope(size_t n, const double *generator, const double *seen,
 		      const struct pwfq_glimpse *glimpse, double *spares, double *slope)
 {
 	double *moved = spares, *surprise = spares + n * n, *product = spares + 2 * n * n;
@@ -65,12 +63,12 @@ static bool add_slope(size_t n, const double *generator, const double *share,
 	if (!pwfq_invert(n, moved))
 		return false;
 	for (size_t a = 0; a < n; a++) {
-		double weight = glimpse->weight * glimpse->lag_s * share[a];
+		double weight = glimpse->weight * glimpse->lag_s * seen[a];
 
 		for (size_t b = 0; b < n; b++) {
-			double seen = glimpse->chance[a * n + b];
+			double chance = glimpse->chance[a * n + b];
 
-			surprise[b * n + a] = weight * ((seen > 0 ? seen : 0) + LEAST_CHANCE) /
+			surprise[b * n + a] = weight * ((chance > 0 ? chance : 0) + LEAST_CHANCE) /
 					      (fabs(moved[a * n + b]) + LEAST_CHANCE);
 		}
 	}
@@ -95,26 +93,88 @@ static void maximise(size_t n, const double *slope, double *generator)
 	close_rows(n, generator);
 }
 
-bool pwfq_embed(size_t n, const struct pwfq_glimpse *glimpses, size_t n_glimpses, double *generator,
-		double *share)
+bool pwfq_embed(size_t n, const struct pwfq_glimpse *glimpses, size_t n_glimpses,
+		const double *seen, double *generator)
 {
 	double *slope = pwfq_doubles(4 * n * n), *spares = slope + n * n;
-	const struct pwfq_glimpse *last = &glimpses[n_glimpses - 1];
-	bool ok = slope && guess(n, last, generator);
+	bool ok = slope && guess(n, &glimpses[n_glimpses - 1], generator);
 
-	if (ok)
-		find_shares(n, last->chance, spares, share);
 	for (int step = 0; ok && step < EM_STEPS; step++) {
 		memset(slope, 0, n * n * sizeof(*slope));
 		for (size_t g = 0; ok && g < n_glimpses; g++)
-			ok = add_slope(n, generator, share, &glimpses[g], spares, slope);
+			ok = add_slope(n, generator, seen, &glimpses[g], spares, slope);
 		maximise(n, slope, generator);
 	}
-	if (ok) {
-		find_shares(n, generator, spares, slope);
-		for (size_t i = 0; i < n * n; i++)
-			generator[i] *= slope[i / n] / share[i / n];
-	}
 	free(slope);
+	return ok;
+}
+
+/* Makes state @a last @factor times as long. */
+static void stretch(size_t n, size_t a, double factor, double *generator, double *share)
+{
+	factor = fmin(fmax(factor, 1 / MAX_STRETCH), MAX_STRETCH);
+	pwfq_scale(n, 1 / factor, generator + a * n);
+	share[a] *= factor;
+}
+
+/* One step of Newton's method on an exponential tilt of the shares. */
+static void tilt(size_t n, const struct pwfq_long_run *goal, double *generator, double *share)
+{
+	double total = pwfq_sum(n, share), mean = pwfq_dot(n, share, goal->value) / total;
+	double variance = 1e-4 * mean * mean;
+
+	for (size_t a = 0; a < n; a++)
+		variance += share[a] / total * (goal->value[a] - mean) * (goal->value[a] - mean);
+	for (size_t a = 0; variance > 0 && a < n; a++) {
+		double exponent = (goal->mean_value - mean) * (goal->value[a] - mean) / variance;
+
+		stretch(n, a, exp(fmin(fmax(exponent, -0.2), 0.2)), generator, share);
+	}
+}
+
+/* The factor on all rates that gives the covariance, which falls as a power of it at most. */
+static bool find_speed(size_t n, const struct pwfq_long_run *goal, const double *generator,
+		       const double *share, double *system, double *speed)
+{
+	double total = pwfq_sum(n, share), mean = pwfq_dot(n, share, goal->value) / total;
+	double noise = STEADY * mean * mean;
+
+	*speed = 1;
+	for (int step = 0; step < SPEED_STEPS; step++) {
+		double covariance = 0;
+
+		for (size_t i = 0; i < n * n; i++)
+			system[i] = (i % (n + 1) == 0) - *speed * goal->lag_s * generator[i];
+		if (!pwfq_invert(n, system))
+			return false;
+		for (size_t a = 0; a < n; a++)
+			covariance += share[a] / total * (goal->value[a] - mean) *
+				      (pwfq_dot(n, system + a * n, goal->value) - mean);
+		*speed *= (fabs(covariance) + noise) / (fabs(goal->covariance) + noise);
+		*speed = fmin(fmax(*speed, 1 / MAX_SPEED), MAX_SPEED);
+	}
+	return true;
+}
+
+bool pwfq_embed_settle(size_t n, const struct pwfq_long_run *goal, double *generator, double *speed)
+{
+	double *rates = pwfq_doubles(n * n + n), *share = rates + n * n;
+	bool ok;
+
+	if (!rates)
+		return false;
+	/* Every state must lead to the first. */
+	for (size_t i = 0; i < n * n; i++)
+		rates[i] = generator[i] - LEAST_CHANCE * generator[i / n * (n + 1)] + 1e-100;
+	pwfq_gth(n, rates, share);
+	for (size_t a = 0; a < n; a++)
+		if (goal->share[a] > 0 && share[a] > 0)
+			stretch(n, a, pow(goal->share[a] / share[a], goal->trust[a]), generator,
+				share);
+	for (int step = 0; step < TILT_STEPS; step++)
+		tilt(n, goal, generator, share);
+	ok = find_speed(n, goal, generator, share, rates, speed);
+	pwfq_scale(n * n, *speed, generator);
+	free(rates);
 	return ok;
 }

@@ -13,11 +13,24 @@ struct pwfq_glimpse {
 };
 
 /*
- * Finds the @generator of order @n under which the @glimpses are likeliest. They are in order of
- * lag, and it has the stationary vector of the last, which goes to @share. False when out of
- * memory.
+ * Finds the @generator of order @n under which the @glimpses, in order of lag, are likeliest. They
+ * start in each state as often as @seen says. False when out of memory, here and below.
  */
-bool pwfq_embed(size_t n, const struct pwfq_glimpse *glimpses, size_t n_glimpses, double *generator,
-		double *share);
+bool pwfq_embed(size_t n, const struct pwfq_glimpse *glimpses, size_t n_glimpses,
+		const double *seen, double *generator);
+
+/* What is known of the chain in the long run. */
+struct pwfq_long_run {
+	const double *share, *trust; /* by state: of time, and how surely, from 0 to 1 */
+	const double *value;
+	double mean_value;
+	/* Of the value now with its mean over an exponential time of mean @lag_s. */
+	double lag_s, covariance;
+};
+
+/* Changes how long each state lasts, within bounds, until @generator agrees with @goal.
+ * *@speed receives the factor that was applied to all of them. */
+bool pwfq_embed_settle(size_t n, const struct pwfq_long_run *goal, double *generator,
+		       double *speed);
 
 #endif

@@ -199,3 +199,20 @@ struct pwfq_residual pwfq_flows_residual(const struct pwfq_flows *flows, const d
 		residual.bytes[k] /= residual.chance[k] > 0 ? residual.chance[k] : 1;
 	return residual;
 }
+
+struct pwfq_residual pwfq_flows_blocking(const struct pwfq_flows *flows,
+					 const struct pwfq_flow *flow)
+{
+	double idle = flows->bytes_per_s, lower = 0, chance[PWFQ_MAX_CLASSES] = { 0 };
+
+	for (size_t i = 0; i < flows->n; i++) {
+		if (i < flow->level_end)
+			idle -= flows->flow[i].carried_bytes_per_s;
+		else
+			lower += flows->flow[i].carried_bytes_per_s;
+	}
+	for (size_t i = flow->level_end;
+	     lower > PWFQ_LEAST_SHARE * flows->bytes_per_s && i < flows->n; i++)
+		chance[i] = flows->flow[i].carried_bytes_per_s / fmax(idle, lower);
+	return pwfq_flows_residual(flows, chance);
+}

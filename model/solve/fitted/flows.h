@@ -6,6 +6,9 @@
 #include "base/context.h"
 #include "solve/fitted/wait.h"
 
+/* A flow that is left less of the link than this is starved. */
+#define PWFQ_LEAST_SHARE 1e-6
+
 struct pwfq_flow {
 	const struct pwfq_class *cls;
 	struct pwfq_class_result *result;
@@ -63,5 +66,8 @@ void pwfq_flows_share_out(struct pwfq_flows *flows);
 
 /* What is left of the packet on the wire, if it is that of flow i with @chance[i]. */
 struct pwfq_residual pwfq_flows_residual(const struct pwfq_flows *flows, const double *chance);
+/* Cobham's residual of the lower priorities, given that this one and those above are idle. */
+struct pwfq_residual pwfq_flows_blocking(const struct pwfq_flows *flows,
+					 const struct pwfq_flow *flow);
 
 #endif

@@ -4,14 +4,16 @@
 
 #include "solve/fitted/inflow.h"
 #include "solve/fitted/limits.h"
+#include "solve/fitted/packets.h"
 #include "solve/fitted/sweep.h"
+#include "solve/roles.h"
 #include "solve/solver.h"
 
 #define RIVAL_WIDTH 54.0
 #define OWN_WIDTH 120.0
 #define OWN_FINENESS 1.5
 #define SHARING_PASSES 5.0
-#define HORIZON 2.0
+#define HORIZON 1.2
 
 static enum pwfq_status fitted_fits(struct pwfq_context *ctx, const struct pwfq_scenario *scenario,
 				    enum pwfq_accuracy *accuracy)
@@ -39,13 +41,9 @@ static enum pwfq_status check_stable(struct pwfq_context *ctx, const struct pwfq
 	for (const struct pwfq_flow *flow = flows->flow; flow < flows->flow + flows->n; flow++) {
 		double rate = pwfq_flows_saturated_rate(flows, flow);
 
-		if (!flow->cls->backlogged &&
-		    isinf(fmin(flow->limits.packets, flow->limits.bytes)) &&
+		if (pwfq_class_is_unlimited(flows->link, flow->cls) &&
 		    flow->offered.bytes_per_s >= rate * (1 - 1e-9))
-			return pwfq_fail(
-				ctx, PWFQ_UNSTABLE,
-				"class %s has no limit, and offers %.4g bit/s where it can get %.4g",
-				flow->cls->name, 8 * flow->offered.bytes_per_s, 8 * rate);
+			return pwfq_class_unstable(ctx, flow->cls);
 	}
 	return PWFQ_OK;
 }
@@ -74,25 +72,6 @@ static void learn(struct pwfq_flows *flows)
 	}
 }
 
-/* A packet that the fluid would start at once waits for the peer that is on the wire. */
-static void add_peers(struct pwfq_flows *flows, struct pwfq_flow *flow)
-{
-	double chance[PWFQ_MAX_CLASSES] = { 0 }, spare = pwfq_flows_spare(flows, flow);
-	struct pwfq_residual residual;
-
-	for (size_t i = 0; i < flow->level_end; i++) {
-		const struct pwfq_flow *peer = &flows->flow[i];
-
-		if (peer != flow && i >= flow->level_start)
-			chance[i] = peer->carried_bytes_per_s / spare;
-		/* Nor does the fluid see the packets of a train that is slower than the link. */
-		else if (peer != flow && peer->peak_bytes_per_s < flows->bytes_per_s)
-			chance[i] = peer->carried_bytes_per_s / flows->bytes_per_s;
-	}
-	residual = pwfq_flows_residual(flows, chance);
-	pwfq_wait_delay(&flow->wait, &residual, spare);
-}
-
 static enum pwfq_status report(struct pwfq_context *ctx, struct pwfq_flows *flows,
 			       struct pwfq_flow *flow)
 {
@@ -104,20 +83,43 @@ static enum pwfq_status report(struct pwfq_context *ctx, struct pwfq_flows *flow
 		figures->throughput_pps = flow->carried_bytes_per_s / flow->size_bytes;
 		return PWFQ_OK;
 	}
-	figures->loss = isinf(fmin(flow->limits.packets, flow->limits.bytes)) ? 0 : wait->loss;
+	figures->loss = pwfq_class_is_unlimited(flows->link, flow->cls) ? 0 : wait->loss;
 	figures->throughput_pps = flow->offered.packets_per_s * (1 - figures->loss);
 	figures->throughput_bps = 8 * flow->offered.bytes_per_s * (1 - wait->byte_loss);
+	if (flow->starved)
+		figures->queue_mean =
+			floor(fmin(flow->limits.packets, flow->limits.bytes / flow->size_bytes));
 	if (flow->starved || !(figures->throughput_pps > 0))
 		return PWFQ_OK;
 	if (!isfinite(wait->square_s2 + wait->mean_s + wait->loss))
 		return pwfq_fail(ctx, PWFQ_NOT_CONVERGED, "the queue of class %s has no solution",
 				 flow->cls->name);
-	add_peers(flows, flow);
+
 	pwfq_wait_describe(wait, flow->result);
 	figures->sojourn_mean = figures->wait_mean + figures->throughput_bps / 8 /
 							     figures->throughput_pps /
 							     flows->bytes_per_s;
 	return PWFQ_OK;
+}
+
+/* No flow sends more than it is left, nor keeps more waiting than its limit. */
+static void keep_bounds(struct pwfq_flows *flows)
+{
+	pwfq_flows_share_out(flows);
+	for (struct pwfq_flow *flow = flows->flow; flow < flows->flow + flows->n; flow++) {
+		struct pwfq_wait *wait = &flow->wait;
+		double kept = flow->carried_bytes_per_s / flow->offered.bytes_per_s, waiting;
+
+		if (!pwfq_flow_queues(flow))
+			continue;
+		if (kept < (1 - wait->byte_loss) * (1 - 1e-12)) {
+			wait->loss = 1 - (1 - wait->loss) * kept / (1 - wait->byte_loss);
+			wait->byte_loss = 1 - kept;
+		}
+		waiting = flow->offered.packets_per_s * (1 - wait->loss) * wait->mean_s;
+		if (waiting > flow->limits.packets)
+			pwfq_wait_stretch(wait, flow->limits.packets / waiting);
+	}
 }
 
 static enum pwfq_status solve_flows(struct pwfq_context *ctx, struct pwfq_flows *flows,
@@ -140,6 +142,9 @@ static enum pwfq_status solve_flows(struct pwfq_context *ctx, struct pwfq_flows 
 	pwfq_flows_share_out(flows);
 	if (!status)
 		status = check_stable(ctx, flows);
+	if (!status && !pwfq_packetise(flows))
+		status = pwfq_no_memory(ctx);
+	keep_bounds(flows);
 	for (size_t i = 0; !status && i < flows->n; i++)
 		status = report(ctx, flows, &flows->flow[i]);
 	return status;

@@ -27,9 +27,14 @@
 #define SOON_EMPHASIS 0.4
 #define LATER_EMPHASIS 1.0
 #define BRIEF 0.06
+#define PRESSED 1.0
+#define RESTARTS 1e-6
 #define BRIEF_WEIGHT 3.0
 #define BLOCKED_EMPHASIS 1000.0
-#define LEAST_MASS 1e-12
+#define LEAST_MASS 0.000000001
+#define LEAST_CELL 0.000001
+#define SWING 0.001
+#define SMALL_WIDTH 64.0
 
 enum feature {
 	FEATURE_BLOCKED,
@@ -45,6 +50,8 @@ struct contest {
 	const struct pwfq_supply *supply;
 	const struct pwfq_rival *rival;
 	struct pwfq_levels *levels;
+	double mass[PWFQ_MAX_SUPPLY]; /* of the start, by lump */
+	double covariance;	      /* of the rate that is left, now and over the horizon */
 	double mixed[PWFQ_MAX_SUPPLY * PWFQ_MAX_SUPPLY];
 	size_t n_points, n_lumps;
 	struct pwfq_point *points;
@@ -101,21 +108,36 @@ static void set_regime(struct contest *contest, double contested)
 					contest->rival->peak_bytes_per_s);
 }
 
-/* Keeps the stationary vector as the start, less the cells that came out negative. */
+/*
+ * Keeps the stationary vector as the start. Far out in the tail the discretisation makes it swing
+ * about zero, and a point that is no heavier than such a swing nearby counts for nothing.
+ */
 static void weigh_points(struct contest *contest)
 {
 	const struct pwfq_levels *levels = contest->levels;
+	size_t width = levels->width, trusted = levels->grid.n_cells;
+	double total = 0;
 
-	for (size_t i = 0; i < levels->size; i++)
-		contest->points[point_of(levels, i)].weight += levels->pi[i];
 	for (size_t i = 0; i < levels->size; i++) {
-		double mass = contest->points[point_of(levels, i)].weight;
-
-		contest->start[i] = mass > LEAST_MASS ? levels->pi[i] : LEAST_MASS;
+		contest->start[i] += PRESSED * levels->pi[i];
+		contest->points[point_of(levels, i)].weight += contest->start[i];
 	}
-	for (size_t p = 0; p < contest->n_points; p++)
-		contest->points[p].weight = pow(fmax(contest->points[p].weight, LEAST_MASS),
-						RARITY);
+	for (size_t cell = levels->grid.n_cells; cell-- > 1;) {
+		double mass = 0;
+
+		for (size_t p = 0; p < width; p++)
+			mass += contest->points[cell * width + p].weight;
+		total += fabs(mass);
+		if (cell > 1 && total < SWING && mass < LEAST_CELL)
+			trusted = cell;
+	}
+	for (size_t p = 0; p < contest->n_points; p++) {
+		double *weight = &contest->points[p].weight;
+
+		*weight = p<trusted * width && * weight> LEAST_MASS ? pow(*weight, RARITY) : 0;
+	}
+	for (size_t i = 0; i < levels->size; i++)
+		contest->start[i] *= contest->points[point_of(levels, i)].weight > 0;
 }
 
 static void set_feature(struct contest *contest, enum feature feature, double emphasis)
@@ -146,8 +168,8 @@ static bool look_ahead(struct contest *contest, double horizon_s)
 static bool describe_points(struct contest *contest, double horizon_s)
 {
 	struct pwfq_levels *levels = contest->levels;
+	double mean;
 
-	set_regime(contest, 1);
 	list_rates(contest);
 	set_feature(contest, FEATURE_NOW, NOW_EMPHASIS);
 	for (size_t i = 0; i < levels->size; i++)
@@ -161,6 +183,10 @@ static bool describe_points(struct contest *contest, double horizon_s)
 	if (!pwfq_levels_factor(levels, 1 / horizon_s) || !look_ahead(contest, horizon_s))
 		return false;
 	set_feature(contest, FEATURE_HORIZON, 1);
+	mean = pwfq_dot(levels->size, levels->pi, contest->values);
+	for (size_t i = 0; i < levels->size; i++)
+		contest->covariance += levels->pi[i] * left_bytes_per_s(contest, i) *
+				       (contest->values[i] - mean);
 	if (!look_ahead(contest, horizon_s) || !look_ahead(contest, horizon_s))
 		return false;
 	set_feature(contest, FEATURE_LATER, LATER_EMPHASIS);
@@ -198,25 +224,23 @@ static bool glimpse(struct contest *contest, double lag_s, double *chance)
 }
 
 /* The lumps' generator in the present regime, which @factored says is factored at @horizon_s. */
-static bool project(struct contest *contest, double horizon_s, bool factored, double *generator,
-		    double *share)
+static bool project(struct contest *contest, double horizon_s, bool factored, double *generator)
 {
 	double chances[2][PWFQ_MAX_SUPPLY * PWFQ_MAX_SUPPLY];
 	struct pwfq_glimpse glimpses[] = { { BRIEF * horizon_s, BRIEF_WEIGHT, chances[0] },
 					   { horizon_s, 1, chances[1] } };
-	size_t skip = !(BRIEF_WEIGHT > 0);
 
-	for (size_t g = 2; g-- > skip; factored = false)
+	for (size_t g = 2; g-- > 0; factored = false)
 		if (!(factored || pwfq_levels_factor(contest->levels, 1 / glimpses[g].lag_s)) ||
 		    !glimpse(contest, glimpses[g].lag_s, chances[g]))
 			return false;
-	return pwfq_embed(contest->n_lumps, glimpses + skip, 2 - skip, generator, share);
+	return pwfq_embed(contest->n_lumps, glimpses, 2, contest->mass, generator);
 }
 
 /* Makes the start a law within each lump, and gives the lump its mean rate. */
 static void set_rates(struct contest *contest, struct pwfq_supply *left)
 {
-	double mass[PWFQ_MAX_SUPPLY] = { 0 };
+	double *mass = contest->mass;
 
 	left->n = contest->n_lumps;
 	for (size_t i = 0; i < contest->levels->size; i++)
@@ -228,26 +252,56 @@ static void set_rates(struct contest *contest, struct pwfq_supply *left)
 	}
 }
 
+/* Near saturation a small error in the mean rate is a large one in the wait, so it is made exact.
+ */
+static bool settle(const struct contest *contest, double horizon_s, struct pwfq_supply *left,
+		   double *speed)
+{
+	const struct pwfq_levels *levels = contest->levels;
+	double share[PWFQ_MAX_SUPPLY] = { 0 }, trust[PWFQ_MAX_SUPPLY];
+
+	for (size_t i = 0; i < levels->size; i++) {
+		share[lump_of(contest, i)] += contest->start[i] != 0 ? levels->pi[i] : 0;
+		left->mean_bytes_per_s += levels->pi[i] * left_bytes_per_s(contest, i);
+	}
+	for (size_t a = 0; a < left->n; a++)
+		trust[a] = fmin(1, pow(share[a] * (1 + PRESSED) / contest->mass[a], 2));
+	return pwfq_embed_settle(left->n,
+				 &(struct pwfq_long_run){ share, trust, left->bytes_per_s,
+							  left->mean_bytes_per_s, horizon_s,
+							  contest->covariance },
+				 left->busy, speed);
+}
+
+/* The rival's queue has been solved as it usually is. */
 static bool reduce(struct contest *contest, size_t states, double horizon_s,
 		   struct pwfq_supply *left)
 {
 	const struct pwfq_supply *supply = contest->supply;
-	double share[PWFQ_MAX_SUPPLY];
+	struct pwfq_levels *levels = contest->levels;
+	double speed;
+	bool heedless = contest->rival->share == 1 &&
+			!memcmp(supply->idle, supply->busy, supply->n * supply->n * sizeof(double));
 
+	memcpy(contest->start, levels->pi, levels->size * sizeof(double));
+	set_regime(contest, 1);
+	if (!heedless && !pwfq_levels_solve(levels, RESTARTS / horizon_s))
+		return false;
 	weigh_points(contest);
 	if (!describe_points(contest, horizon_s) || !find_lumps(contest, states))
 		return false;
 	set_rates(contest, left);
-	if (!project(contest, horizon_s, true, left->busy, share))
+	if (!project(contest, horizon_s, true, left->busy) ||
+	    !settle(contest, horizon_s, left, &speed))
 		return false;
-	left->mean_bytes_per_s = pwfq_dot(left->n, share, left->bytes_per_s);
-	if (contest->rival->contested == 1 &&
-	    !memcmp(supply->idle, supply->busy, supply->n * supply->n * sizeof(double))) {
-		memcpy(left->idle, left->busy, sizeof(left->idle));
-		return true;
-	}
+	memcpy(left->idle, left->busy, sizeof(left->idle));
 	set_regime(contest, 0);
-	return project(contest, horizon_s, false, left->idle, share);
+	if (heedless)
+		return true;
+	if (!project(contest, horizon_s, false, left->idle))
+		return false;
+	pwfq_scale(left->n * left->n, speed, left->idle);
+	return true;
 }
 
 bool pwfq_supply_yield(struct pwfq_supply *supply, const struct pwfq_rival *rival, size_t states,
@@ -260,6 +314,9 @@ bool pwfq_supply_yield(struct pwfq_supply *supply, const struct pwfq_rival *riva
 	struct pwfq_supply left = { 0 };
 	bool ok;
 
+	queue.fineness *= fmax(1,
+			       fmin(2.5, sqrt(states * SMALL_WIDTH / 16 / supply->n /
+					      pwfq_workload_phases(rival->traffic, queue.pacing))));
 	queue.service.mean_bytes_per_s *= 1 - rival->contested * (1 - rival->share);
 	workload = pwfq_workload_new(&queue);
 	if (!workload)

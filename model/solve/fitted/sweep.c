@@ -22,8 +22,6 @@
 #define CONTEST_BIAS 0.3
 /* A rival's work can go this much further than it was seen to, since it is pressed harder. */
 #define RIVAL_REACH 2.0
-/* A flow that is left less of the link than this is starved. */
-#define LEAST_SHARE 1e-6
 
 struct sweep {
 	struct pwfq_context *ctx;
@@ -121,7 +119,7 @@ static enum pwfq_status take_out(struct sweep *sweep, struct group *group, uint6
 				 uint64_t watching, size_t last_states)
 {
 	struct pwfq_flows *flows = sweep->flows;
-	double log_horizon = 0, least = LEAST_SHARE * flows->bytes_per_s;
+	double log_horizon = 0, least = PWFQ_LEAST_SHARE * flows->bytes_per_s;
 
 	for (size_t i = 0; i < flows->n; i++) {
 		if (has(watching, i))
@@ -152,29 +150,11 @@ static enum pwfq_status take_out(struct sweep *sweep, struct group *group, uint6
 	return PWFQ_OK;
 }
 
-/* Cobham's residual of the lower priorities, given that this one and those above are idle. */
-static struct pwfq_residual blocking_of(const struct pwfq_flows *flows,
-					const struct pwfq_flow *flow)
-{
-	double idle = flows->bytes_per_s, lower = 0, chance[PWFQ_MAX_CLASSES] = { 0 };
-
-	for (size_t i = 0; i < flows->n; i++) {
-		if (i < flow->level_end)
-			idle -= flows->flow[i].carried_bytes_per_s;
-		else
-			lower += flows->flow[i].carried_bytes_per_s;
-	}
-	for (size_t i = flow->level_end; lower > LEAST_SHARE * flows->bytes_per_s && i < flows->n;
-	     i++)
-		chance[i] = flows->flow[i].carried_bytes_per_s / fmax(idle, lower);
-	return pwfq_flows_residual(flows, chance);
-}
-
 static enum pwfq_status solve_queue(struct sweep *sweep, struct pwfq_flow *flow,
 				    struct pwfq_supply *supply)
 {
 	const struct pwfq_flows *flows = sweep->flows;
-	struct pwfq_residual blocking = blocking_of(flows, flow);
+	struct pwfq_residual blocking = pwfq_flows_blocking(flows, flow);
 	double weight = flow->cls->weight,
 	       held_bytes = pwfq_dot(PWFQ_RESIDUAL_POINTS, blocking.chance, blocking.bytes);
 	struct pwfq_queue queue = { .limits = flow->limits, .fineness = sweep->effort->fineness };
@@ -213,7 +193,8 @@ static enum pwfq_status solve_flow(struct sweep *sweep, size_t i, struct group *
 	const struct pwfq_effort *effort = sweep->effort;
 	struct pwfq_flows *flows = sweep->flows;
 	struct pwfq_flow *flow = &flows->flow[i];
-	double least = LEAST_SHARE * flows->bytes_per_s, done = (double)sweep->solved++ / flows->n;
+	double least = PWFQ_LEAST_SHARE * flows->bytes_per_s,
+	       done = (double)sweep->solved++ / flows->n;
 	enum pwfq_status status =
 		pwfq_progress(sweep->ctx, "solving",
 			      (1 - done) * effort->done_before + done * effort->done_after);

@@ -30,7 +30,7 @@ struct findings {
 	const struct pwfq_workload *workload;
 	size_t n; /* states of the service */
 	double first_bytes;
-	double *packets, *bytes;   /* admitted each second, by point and state */
+	double *packets;	   /* admitted each second, by point and state */
 	double *mean_s, *variance; /* likewise */
 	double *scratch;
 };
@@ -60,11 +60,11 @@ static double point_bytes(const struct findings *findings, size_t point)
 }
 
 /* Adds @scale times @by_state to @table, at the work of @bytes. */
-static void deposit(const struct findings *findings, double *table, double bytes, double scale,
+static void deposit(const struct findings *findings, double bytes, double scale,
 		    const double *by_state)
 {
-	double upper,
-		*low = table + (place(bytes / findings->first_bytes, &upper) + 1) * findings->n;
+	double upper, *low = findings->packets +
+			     (place(bytes / findings->first_bytes, &upper) + 1) * findings->n;
 
 	for (size_t e = 0; e < findings->n; e++) {
 		low[e] += scale * (1 - upper) * by_state[e];
@@ -74,7 +74,7 @@ static void deposit(const struct findings *findings, double *table, double bytes
 
 /* Spreads what @mass has at the nodes of @cell over the cell, and moves it up by @rise_bytes. */
 static void spread_cell(struct findings *findings, size_t cell, const double *mass,
-			double rise_bytes, double packets, double size)
+			double rise_bytes, double packets)
 {
 	const struct pwfq_grid *grid = &findings->workload->levels->grid;
 	double *by_state = findings->scratch + 2 * findings->n;
@@ -88,8 +88,7 @@ static void spread_cell(struct findings *findings, size_t cell, const double *ma
 		for (size_t e = 0; e < findings->n; e++)
 			by_state[e] = ((1 - tilt) * mass[e] + (1 + tilt) * mass[findings->n + e]) /
 				      points;
-		deposit(findings, findings->packets, bytes, packets, by_state);
-		deposit(findings, findings->bytes, bytes, packets * size, by_state);
+		deposit(findings, bytes, packets, by_state);
 	}
 }
 
@@ -123,10 +122,9 @@ static double find_mark(struct findings *findings, size_t cell, const struct pwf
 		}
 	}
 	for (int k = 0; k < points; k++)
-		spread_cell(findings, cell, mass, top * (k + 0.5) / points, in.rising / points,
-			    mark->bytes);
+		spread_cell(findings, cell, mass, top * (k + 0.5) / points, in.rising / points);
 	if (in.packets > in.rising)
-		spread_cell(findings, cell, mass, top, in.packets - in.rising, mark->bytes);
+		spread_cell(findings, cell, mass, top, in.packets - in.rising);
 	return lost;
 }
 
@@ -171,21 +169,20 @@ static void average_over_time(const struct pwfq_workload *workload, struct pwfq_
 	}
 }
 
-static void add_blocking(struct findings *findings, const struct pwfq_residual *blocking,
-			 double *table)
+static void add_blocking(struct findings *findings, const struct pwfq_residual *blocking)
 {
 	double chance = pwfq_sum(PWFQ_RESIDUAL_POINTS, blocking->chance),
 	       *found = findings->scratch;
 
 	for (size_t point = BINS + 1; chance > 0 && point-- > 0;) {
-		double *own = table + point * findings->n;
+		double *own = findings->packets + point * findings->n;
 
 		if (pwfq_sum(findings->n, own) == 0)
 			continue;
 		memcpy(found, own, findings->n * sizeof(*found));
 		pwfq_scale(findings->n, 1 - chance, own);
 		for (int k = 0; k < PWFQ_RESIDUAL_POINTS; k++)
-			deposit(findings, table, point_bytes(findings, point) + blocking->bytes[k],
+			deposit(findings, point_bytes(findings, point) + blocking->bytes[k],
 				blocking->chance[k], found);
 	}
 }
@@ -250,15 +247,14 @@ static void add_lognormal(struct pwfq_wait *wait, double mean_s, double variance
 	}
 }
 
-static bool find_times(struct findings *findings, double link_bytes_per_s, struct pwfq_wait *wait)
+static bool find_times(struct findings *findings, struct pwfq_wait *wait)
 {
-	const double *rate = findings->workload->queue.service.bytes_per_s;
-	double packets = 0, bytes = 0, serving = 0;
+	double packets = 0;
 	size_t n = findings->n, points = 0;
 
 	for (size_t i = 0; i < (BINS + 1) * n; i++) {
 		packets += findings->packets[i];
-		bytes += findings->bytes[i];
+
 		points = findings->packets[i] != 0 ? i / n + 1 : points;
 	}
 	for (size_t i = 0; packets > 0 && i < points * n; i++) {
@@ -270,15 +266,26 @@ static bool find_times(struct findings *findings, double link_bytes_per_s, struc
 		variance = findings->variance[i];
 		wait->mean_s += mass * mean_s;
 		wait->square_s2 += mass * (variance + mean_s * mean_s);
-		wait->byte_mean_s += findings->bytes[i] / bytes * mean_s;
+
 		if (fabs(mass) > 1e-12)
 			add_lognormal(wait, mean_s, variance, mass);
 	}
-	for (size_t i = findings->workload->levels->width; i < findings->workload->levels->size;
-	     i++)
-		serving += rate[i % n] > 0 ? findings->workload->levels->pi[i] : 0;
-	wait->slowdown = bytes > 0 ? fmax(1, serving * link_bytes_per_s / bytes) : 1;
 	return true;
+}
+
+/* The link's rate over the mean rate at which the queue is served, when it is. */
+static double slowdown(const struct pwfq_workload *workload, double link_bytes_per_s)
+{
+	const struct pwfq_levels *levels = workload->levels;
+	double serving = 0, served = 0;
+
+	for (size_t i = levels->width; i < levels->size; i++) {
+		double rate = workload->queue.service.bytes_per_s[i % levels->services];
+
+		serving += rate > 0 ? levels->pi[i] : 0;
+		served += rate * levels->pi[i];
+	}
+	return served > 0 ? fmax(1, serving * link_bytes_per_s / served) : 1;
 }
 
 bool pwfq_wait_find(const struct pwfq_workload *workload, const struct pwfq_residual *blocking,
@@ -286,7 +293,7 @@ bool pwfq_wait_find(const struct pwfq_workload *workload, const struct pwfq_resi
 {
 	const struct pwfq_rates *rates = &workload->buffer.rates;
 	size_t n = workload->levels->services, table = (BINS + 1) * n;
-	double *store = pwfq_doubles(4 * table + n * (n + 3));
+	double *store = pwfq_doubles(3 * table + n * (n + 3));
 	struct findings findings = { .workload = workload,
 				     .n = n,
 				     .first_bytes = FIRST_BIN * rates->bytes_per_s /
@@ -296,20 +303,20 @@ bool pwfq_wait_find(const struct pwfq_workload *workload, const struct pwfq_resi
 	if (!store)
 		return false;
 	findings.packets = store;
-	findings.bytes = store + table;
-	findings.mean_s = store + 2 * table;
-	findings.variance = store + 3 * table;
-	findings.scratch = store + 4 * table;
+
+	findings.mean_s = store + table;
+	findings.variance = store + 2 * table;
+	findings.scratch = store + 3 * table;
 	*wait = (struct pwfq_wait){ .first_s = findings.first_bytes / link_bytes_per_s };
 	find_work(&findings, wait);
 	average_over_time(workload, wait);
+	wait->slowdown = slowdown(workload, link_bytes_per_s);
 	for (size_t i = 0; i < (BINS + 1) * n; i++)
 		if (findings.packets[i] > REACH_CHANCE * rates->packets_per_s)
 			wait->reach_bytes = fmax(wait->reach_bytes, point_bytes(&findings, i / n));
 
-	add_blocking(&findings, blocking, findings.packets);
-	add_blocking(&findings, blocking, findings.bytes);
-	ok = find_times(&findings, link_bytes_per_s, wait);
+	add_blocking(&findings, blocking);
+	ok = find_times(&findings, wait);
 	free(store);
 	return ok;
 }
@@ -334,13 +341,12 @@ void pwfq_wait_delay(struct pwfq_wait *wait, const struct pwfq_residual *residua
 		wait->square_s2 += residual->chance[k] * pow(residual->bytes[k] / bytes_per_s, 2);
 	wait->square_s2 += 2 * wait->mean_s * mean_s;
 	wait->mean_s += mean_s;
-	wait->byte_mean_s += mean_s;
 }
 
 void pwfq_wait_stretch(struct pwfq_wait *wait, double factor)
 {
 	wait->mean_s *= factor;
-	wait->byte_mean_s *= factor;
+
 	wait->square_s2 *= factor * factor;
 	wait->first_s *= factor;
 }

@@ -19,7 +19,6 @@ struct pwfq_residual {
 struct pwfq_wait {
 	double loss, byte_loss;
 	double mean_s, square_s2;
-	double byte_mean_s; /* the mean with each packet weighted by its size */
 	/* By how much other classes would slow a packet's own transmission, were it a fluid. */
 	double slowdown;
 	double busy, work_bytes; /* over time: the chance of any work, and its mean */
