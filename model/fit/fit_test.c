@@ -104,7 +104,9 @@ static double found_bytes(const struct pwfq_trace *trace, double drain_bytes_per
 
 static void a_fit_keeps_rate_size_and_burstiness(void **state)
 {
-	struct pwfq_trace *trace = sample_trace(BURSTY, "mix 64:1,1500:1", 20000, 1);
+	/* Near saturation, a hundred bursts would be too few to have a long-run queue. */
+	const size_t packets = 200000;
+	struct pwfq_trace *trace = sample_trace(BURSTY, "mix 64:1,1500:1", packets, 1);
 	struct pwfq_fitted *fitted = fit_packets(trace->packets, trace->n_packets, 0);
 	struct pwfq_fitted_summary summary = pwfq_fitted_summary(fitted);
 	double bytes = 0;
@@ -112,9 +114,9 @@ static void a_fit_keeps_rate_size_and_burstiness(void **state)
 	(void)state;
 	for (size_t i = 0; i < trace->n_packets; i++)
 		bytes += trace->packets[i].bytes;
-	assert_int_equal(summary.packets, 20000);
-	expect_near(summary.rate_pps, 20000 / trace->duration_s, 1e-3);
-	expect_near(summary.size_mean, bytes / 20000, 1e-4);
+	assert_int_equal(summary.packets, packets);
+	expect_near(summary.rate_pps, packets / trace->duration_s, 1e-3);
+	expect_near(summary.size_mean, bytes / packets, 1e-4);
 	/* The fit probes none of these loads. */
 	for (int percent = 42; percent < 90; percent += 15) {
 		struct pwfq_probe probe = { .drain_bytes_per_s = bytes / trace->duration_s * 100 /

@@ -3,6 +3,7 @@
 #include <stdlib.h>
 #include <string.h>
 
+#include "fit/decay.h"
 #include "fit/dense.h"
 #include "fit/workload.h"
 #include "numeric/simd.h"
@@ -11,6 +12,7 @@
 #define REGULAR_SCV 0.6
 /* Restarts for each packet time: rare enough to be lost in the other errors. */
 #define RESTARTS 1e-11
+#define TAIL_LENGTHS 11.0
 
 static double gap_scv(const struct pwfq_state *state)
 {
@@ -70,9 +72,7 @@ static bool bundle_moves(struct pwfq_workload *workload)
 
 		bundles[i] = (struct pwfq_bundle){ &traffic->marks[i % traffic->n_marks],
 						   i / traffic->n_marks, 0, next, 0 };
-		if (workload->queue.pacing == PWFQ_PACE_BY_CREDIT)
-			bundles[i].sure_s = pwfq_mark_span_s(bundles[i].mark) +
-					    traffic->states[bundles[i].to].floor_s;
+		bundles[i].sure_s = pwfq_sure_s(&workload->queue, bundles[i].mark, bundles[i].to);
 		next += n;
 	}
 	for (move = traffic->moves; move < end; move++) {
@@ -159,6 +159,27 @@ static size_t count_layers(const struct pwfq_workload *workload)
 	return 1;
 }
 
+/* Cells much wider than the tail's decay make the solution swing, so the grid ends with the tail.
+ */
+static bool lower_ceiling(struct pwfq_workload *workload)
+{
+	struct pwfq_queue *queue = &workload->queue;
+	struct pwfq_rates rates = pwfq_traffic_rates(queue->traffic);
+	double packet = rates.bytes_per_s / rates.packets_per_s, length;
+	double limit = fmin(queue->limits.packets * packet, queue->limits.bytes);
+	double margin = 2 * largest_mark_bytes(queue->traffic);
+	double most = (fmin(limit, queue->limits.ceiling_bytes) - margin) / TAIL_LENGTHS;
+
+	if (!pwfq_decay_length(queue, most, &length))
+		return false;
+	workload->beyond = 1;
+	if (isfinite(length)) {
+		queue->limits.ceiling_bytes = TAIL_LENGTHS * length + margin;
+		workload->beyond = exp((queue->limits.ceiling_bytes - limit) / length);
+	}
+	return true;
+}
+
 struct pwfq_workload *pwfq_workload_new(const struct pwfq_queue *queue)
 {
 	struct pwfq_workload *workload = calloc(1, sizeof(*workload));
@@ -170,8 +191,8 @@ struct pwfq_workload *pwfq_workload_new(const struct pwfq_queue *queue)
 	workload->queue = *queue;
 	workload->stages = calloc(queue->traffic->n_states, sizeof(*workload->stages));
 	if (workload->stages && lay_stages(workload) && bundle_moves(workload) &&
-	    find_outlooks(workload, count_layers(workload)) &&
-	    pwfq_buffer_init(&workload->buffer, queue->traffic, &queue->limits,
+	    lower_ceiling(workload) && find_outlooks(workload, count_layers(workload)) &&
+	    pwfq_buffer_init(&workload->buffer, queue->traffic, &workload->queue.limits,
 			     service->mean_bytes_per_s, queue->fineness))
 		levels = pwfq_levels_new(&workload->buffer.grid,
 					 pwfq_workload_phases(queue->traffic, queue->pacing),

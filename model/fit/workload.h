@@ -29,10 +29,21 @@ struct pwfq_queue {
 	double fineness; /* of the grid */
 };
 
+/* The time that is sure to pass after @mark leads to state @to, as far as it earns credit. */
+static inline double pwfq_sure_s(const struct pwfq_queue *queue, const struct pwfq_mark *mark,
+				 size_t to)
+{
+	if (queue->pacing != PWFQ_PACE_BY_CREDIT)
+		return 0;
+	return pwfq_mark_span_s(mark) + queue->traffic->states[to].floor_s;
+}
+
 struct pwfq_workload {
 	struct pwfq_queue queue;
 	struct pwfq_buffer buffer;
 	struct pwfq_levels *levels;
+	double beyond; /* the chance that work which reaches the end of the grid goes on to a limit
+			*/
 	/* By state. It is entered in its first phase and left from its last. */
 	struct pwfq_stage {
 		size_t first, last;
@@ -45,8 +56,7 @@ struct pwfq_workload {
 		const struct pwfq_mark *mark;
 		size_t to, n;
 		const struct pwfq_move **moves;
-		double sure_s; /* the time that is sure to pass before the next move, if it earns
-				  credit */
+		double sure_s;
 	} * bundles;
 	const struct pwfq_move **order;
 	double *outlook; /* by state and layer: the rate of service over the sure time */

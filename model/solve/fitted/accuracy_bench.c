@@ -115,7 +115,7 @@ static void compare(struct bench *bench, enum column column, const struct pwfq_s
 			record(&bench->columns[column].loss,
 			       fmax(got->loss / real->loss, real->loss / got->loss));
 		if (bench->verbose)
-			printf("  %-24s %-15s prio %u weight %g limit %4u: %8.3f ms %+6.1f%%, p99 %+4.0f%%, loss %.4f for %.4f\n",
+			printf("  %-24s %-15s prio %u weight %g limit %4u: %9.4f ms %+6.1f%%, p99 %+4.0f%%, loss %.4f for %.4f\n",
 			       column_names[column], cls->name, cls->prio, cls->weight, cls->limit,
 			       1e3 * real->wait_mean, 100 * mean, 100 * p99, got->loss, real->loss);
 	}

@@ -132,34 +132,9 @@ static void tilt(size_t n, const struct pwfq_long_run *goal, double *generator, 
 	}
 }
 
-/* The factor on all rates that gives the covariance, which falls as a power of it at most. */
-static bool find_speed(size_t n, const struct pwfq_long_run *goal, const double *generator,
-		       const double *share, double *system, double *speed)
-{
-	double total = pwfq_sum(n, share), mean = pwfq_dot(n, share, goal->value) / total;
-	double noise = STEADY * mean * mean;
-
-	*speed = 1;
-	for (int step = 0; step < SPEED_STEPS; step++) {
-		double covariance = 0;
-
-		for (size_t i = 0; i < n * n; i++)
-			system[i] = (i % (n + 1) == 0) - *speed * goal->lag_s * generator[i];
-		if (!pwfq_invert(n, system))
-			return false;
-		for (size_t a = 0; a < n; a++)
-			covariance += share[a] / total * (goal->value[a] - mean) *
-				      (pwfq_dot(n, system + a * n, goal->value) - mean);
-		*speed *= (fabs(covariance) + noise) / (fabs(goal->covariance) + noise);
-		*speed = fmin(fmax(*speed, 1 / MAX_SPEED), MAX_SPEED);
-	}
-	return true;
-}
-
-bool pwfq_embed_settle(size_t n, const struct pwfq_long_run *goal, double *generator, double *speed)
+bool pwfq_embed_settle(size_t n, const struct pwfq_long_run *goal, double *generator)
 {
 	double *rates = pwfq_doubles(n * n + n), *share = rates + n * n;
-	bool ok;
 
 	if (!rates)
 		return false;
@@ -173,8 +148,30 @@ bool pwfq_embed_settle(size_t n, const struct pwfq_long_run *goal, double *gener
 				share);
 	for (int step = 0; step < TILT_STEPS; step++)
 		tilt(n, goal, generator, share);
-	ok = find_speed(n, goal, generator, share, rates, speed);
-	pwfq_scale(n * n, *speed, generator);
 	free(rates);
+	return true;
+}
+
+/* The covariance falls no faster than the speed rises, so that these steps do not overshoot. */
+bool pwfq_embed_pace(size_t n, const struct pwfq_memory *goal, double *generator)
+{
+	double mean = pwfq_dot(n, goal->seen, goal->value), noise = STEADY * mean * mean, speed = 1;
+	double *system = pwfq_doubles(n * n);
+	bool ok = system;
+
+	for (int step = 0; ok && step < SPEED_STEPS; step++) {
+		double covariance = 0;
+
+		for (size_t i = 0; i < n * n; i++)
+			system[i] = (i % (n + 1) == 0) - speed * goal->lag_s * generator[i];
+		ok = pwfq_invert(n, system);
+		for (size_t a = 0; a < n; a++)
+			covariance += goal->seen[a] * (goal->value[a] - mean) *
+				      pwfq_dot(n, system + a * n, goal->value);
+		speed *= (fabs(covariance) + noise) / (fabs(goal->covariance) + noise);
+		speed = fmin(fmax(speed, 1 / MAX_SPEED), MAX_SPEED);
+	}
+	pwfq_scale(n * n, speed, generator);
+	free(system);
 	return ok;
 }

@@ -24,13 +24,18 @@ struct pwfq_long_run {
 	const double *share, *trust; /* by state: of time, and how surely, from 0 to 1 */
 	const double *value;
 	double mean_value;
-	/* Of the value now with its mean over an exponential time of mean @lag_s. */
+};
+
+/* Changes how long each state lasts, within bounds, until @generator agrees with @goal. */
+bool pwfq_embed_settle(size_t n, const struct pwfq_long_run *goal, double *generator);
+
+/* How a value now goes with its mean over an exponential time of mean @lag_s. */
+struct pwfq_memory {
+	const double *seen, *value; /* by state; the first sums to 1 */
 	double lag_s, covariance;
 };
 
-/* Changes how long each state lasts, within bounds, until @generator agrees with @goal.
- * *@speed receives the factor that was applied to all of them. */
-bool pwfq_embed_settle(size_t n, const struct pwfq_long_run *goal, double *generator,
-		       double *speed);
+/* Multiplies all rates by one factor, within bounds, so that @generator agrees with @goal. */
+bool pwfq_embed_pace(size_t n, const struct pwfq_memory *goal, double *generator);
 
 #endif

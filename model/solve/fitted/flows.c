@@ -5,7 +5,7 @@
 #include "solve/fitted/flows.h"
 #include "solve/fitted/inflow.h"
 
-/* Where the grid ends until a first solution shows how far the work goes. */
+/* Where the grid ends at the latest. */
 #define DEEPEST_PACKETS 1e6
 
 static double demand(const struct pwfq_flow *flow)

@@ -81,7 +81,7 @@ static bool total_work(const struct pwfq_flows *flows, const struct pwfq_traffic
 		       double reach_bytes, double *work_bytes)
 {
 	struct pwfq_queue queue = { .traffic = sum,
-				    .limits = { INFINITY, INFINITY, 3 * reach_bytes, 0 },
+				    .limits = { INFINITY, INFINITY, 10 * reach_bytes, 0 },
 				    .fineness = TOTAL_FINENESS };
 	struct pwfq_workload *workload;
 	struct pwfq_supply link;

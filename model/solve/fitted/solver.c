@@ -68,7 +68,6 @@ static void learn(struct pwfq_flows *flows)
 			continue;
 		flow->horizon_s = HORIZON * (packet_s + fabs(wait->square_s2) /
 								(fabs(wait->mean_s) + packet_s));
-		flow->limits.ceiling_bytes = 3 * wait->reach_bytes + 8 * flow->size_bytes;
 	}
 }
 

@@ -166,13 +166,17 @@ static void below_a_backlogged_class_all_is_lost(void **state)
 	pwfq_result_free(result);
 }
 
-/* Equal classes with one size wait as in M/D/1, whatever the order of service. */
+/*
+ * With one size, the mean wait of all classes is that of M/D/1, whatever the order of service. Ties
+ * go to the lower class, which spreads these seven by 9% either way in a simulation.
+ */
 static void many_equal_classes_share_one_queues_wait(void **state)
 {
 	struct pwfq_scenario *scenario =
 		sample_scenario(SLOW_LINK CLASS(a, 0, "poisson rate=0.1", "fixed 1000"));
 	struct pwfq_context ctx = { 0 };
 	struct pwfq_result *result;
+	double sum_s = 0;
 
 	(void)state;
 	for (char name[] = "b"; *name <= 'g'; ++*name) {
@@ -182,8 +186,11 @@ static void many_equal_classes_share_one_queues_wait(void **state)
 		expect_ok(&ctx, pwfq_class_add_source(&ctx, cls, scenario->classes->sources));
 	}
 	result = answer_and_free(scenario, "fitted");
-	for (size_t i = 0; i < result->n_classes; i++)
-		expect_near(result->classes[i].value.wait_mean, 0.7 / (2 * 0.3), 0.05);
+	for (size_t i = 0; i < result->n_classes; i++) {
+		expect_near(result->classes[i].value.wait_mean, 0.7 / (2 * 0.3), 0.09);
+		sum_s += result->classes[i].value.wait_mean;
+	}
+	expect_near(sum_s / 7, 0.7 / (2 * 0.3), 0.02);
 	pwfq_result_free(result);
 }
 

@@ -26,8 +26,9 @@
 #define NOW_EMPHASIS 0.1
 #define SOON_EMPHASIS 0.4
 #define LATER_EMPHASIS 1.0
-#define BRIEF 0.06
-#define PRESSED 1.0
+#define BRIEF 0.03
+#define PRESSED 0.4
+#define TRUST 2.0
 #define RESTARTS 1e-6
 #define BRIEF_WEIGHT 3.0
 #define BLOCKED_EMPHASIS 1000.0
@@ -51,7 +52,6 @@ struct contest {
 	const struct pwfq_rival *rival;
 	struct pwfq_levels *levels;
 	double mass[PWFQ_MAX_SUPPLY]; /* of the start, by lump */
-	double covariance;	      /* of the rate that is left, now and over the horizon */
 	double mixed[PWFQ_MAX_SUPPLY * PWFQ_MAX_SUPPLY];
 	size_t n_points, n_lumps;
 	struct pwfq_point *points;
@@ -168,7 +168,6 @@ static bool look_ahead(struct contest *contest, double horizon_s)
 static bool describe_points(struct contest *contest, double horizon_s)
 {
 	struct pwfq_levels *levels = contest->levels;
-	double mean;
 
 	list_rates(contest);
 	set_feature(contest, FEATURE_NOW, NOW_EMPHASIS);
@@ -183,10 +182,6 @@ static bool describe_points(struct contest *contest, double horizon_s)
 	if (!pwfq_levels_factor(levels, 1 / horizon_s) || !look_ahead(contest, horizon_s))
 		return false;
 	set_feature(contest, FEATURE_HORIZON, 1);
-	mean = pwfq_dot(levels->size, levels->pi, contest->values);
-	for (size_t i = 0; i < levels->size; i++)
-		contest->covariance += levels->pi[i] * left_bytes_per_s(contest, i) *
-				       (contest->values[i] - mean);
 	if (!look_ahead(contest, horizon_s) || !look_ahead(contest, horizon_s))
 		return false;
 	set_feature(contest, FEATURE_LATER, LATER_EMPHASIS);
@@ -223,26 +218,14 @@ static bool glimpse(struct contest *contest, double lag_s, double *chance)
 	return true;
 }
 
-/* The lumps' generator in the present regime, which @factored says is factored at @horizon_s. */
-static bool project(struct contest *contest, double horizon_s, bool factored, double *generator)
-{
-	double chances[2][PWFQ_MAX_SUPPLY * PWFQ_MAX_SUPPLY];
-	struct pwfq_glimpse glimpses[] = { { BRIEF * horizon_s, BRIEF_WEIGHT, chances[0] },
-					   { horizon_s, 1, chances[1] } };
-
-	for (size_t g = 2; g-- > 0; factored = false)
-		if (!(factored || pwfq_levels_factor(contest->levels, 1 / glimpses[g].lag_s)) ||
-		    !glimpse(contest, glimpses[g].lag_s, chances[g]))
-			return false;
-	return pwfq_embed(contest->n_lumps, glimpses, 2, contest->mass, generator);
-}
-
 /* Makes the start a law within each lump, and gives the lump its mean rate. */
 static void set_rates(struct contest *contest, struct pwfq_supply *left)
 {
 	double *mass = contest->mass;
 
 	left->n = contest->n_lumps;
+	pwfq_scale(contest->levels->size, 1 / pwfq_sum(contest->levels->size, contest->start),
+		   contest->start);
 	for (size_t i = 0; i < contest->levels->size; i++)
 		mass[lump_of(contest, i)] += contest->start[i];
 	for (size_t i = 0; i < contest->levels->size; i++) {
@@ -254,23 +237,51 @@ static void set_rates(struct contest *contest, struct pwfq_supply *left)
 
 /* Near saturation a small error in the mean rate is a large one in the wait, so it is made exact.
  */
-static bool settle(const struct contest *contest, double horizon_s, struct pwfq_supply *left,
-		   double *speed)
+static bool settle(const struct contest *contest, struct pwfq_supply *left, double *generator)
 {
 	const struct pwfq_levels *levels = contest->levels;
 	double share[PWFQ_MAX_SUPPLY] = { 0 }, trust[PWFQ_MAX_SUPPLY];
+	struct pwfq_long_run goal = { share, trust, left->bytes_per_s, 0 };
 
 	for (size_t i = 0; i < levels->size; i++) {
 		share[lump_of(contest, i)] += contest->start[i] != 0 ? levels->pi[i] : 0;
-		left->mean_bytes_per_s += levels->pi[i] * left_bytes_per_s(contest, i);
+		goal.mean_value += levels->pi[i] * left_bytes_per_s(contest, i);
 	}
 	for (size_t a = 0; a < left->n; a++)
-		trust[a] = fmin(1, pow(share[a] * (1 + PRESSED) / contest->mass[a], 2));
-	return pwfq_embed_settle(left->n,
-				 &(struct pwfq_long_run){ share, trust, left->bytes_per_s,
-							  left->mean_bytes_per_s, horizon_s,
-							  contest->covariance },
-				 left->busy, speed);
+		trust[a] = fmin(1, pow(TRUST * share[a] / contest->mass[a], 2));
+	if (generator == left->busy)
+		left->mean_bytes_per_s = goal.mean_value;
+	return pwfq_embed_settle(left->n, &goal, generator);
+}
+
+/* The full process's covariance of the rate left now with that over the time factored for. */
+static bool recall(struct contest *contest, struct pwfq_memory *memory)
+{
+	double mean = pwfq_dot(contest->n_lumps, memory->seen, memory->value);
+
+	list_rates(contest);
+	if (!look_ahead(contest, memory->lag_s))
+		return false;
+	for (size_t i = 0; i < contest->levels->size; i++)
+		memory->covariance += contest->mass[lump_of(contest, i)] * contest->start[i] *
+				      (left_bytes_per_s(contest, i) - mean) * contest->values[i];
+	return true;
+}
+
+/* The lumps' generator in the present regime, which is solved, and factored at @horizon_s. */
+static bool project(struct contest *contest, double horizon_s, struct pwfq_supply *left,
+		    double *generator)
+{
+	struct pwfq_memory memory = { contest->mass, left->bytes_per_s, horizon_s, 0 };
+	double chances[2][PWFQ_MAX_SUPPLY * PWFQ_MAX_SUPPLY];
+	struct pwfq_glimpse glimpses[] = { { BRIEF * horizon_s, BRIEF_WEIGHT, chances[0] },
+					   { horizon_s, 1, chances[1] } };
+
+	return recall(contest, &memory) && glimpse(contest, horizon_s, chances[1]) &&
+	       pwfq_levels_factor(contest->levels, 1 / glimpses[0].lag_s) &&
+	       glimpse(contest, glimpses[0].lag_s, chances[0]) &&
+	       pwfq_embed(left->n, glimpses, 2, contest->mass, generator) &&
+	       settle(contest, left, generator) && pwfq_embed_pace(left->n, &memory, generator);
 }
 
 /* The rival's queue has been solved as it usually is. */
@@ -279,7 +290,7 @@ static bool reduce(struct contest *contest, size_t states, double horizon_s,
 {
 	const struct pwfq_supply *supply = contest->supply;
 	struct pwfq_levels *levels = contest->levels;
-	double speed;
+
 	bool heedless = contest->rival->share == 1 &&
 			!memcmp(supply->idle, supply->busy, supply->n * supply->n * sizeof(double));
 
@@ -291,17 +302,13 @@ static bool reduce(struct contest *contest, size_t states, double horizon_s,
 	if (!describe_points(contest, horizon_s) || !find_lumps(contest, states))
 		return false;
 	set_rates(contest, left);
-	if (!project(contest, horizon_s, true, left->busy) ||
-	    !settle(contest, horizon_s, left, &speed))
+	if (!project(contest, horizon_s, left, left->busy))
 		return false;
 	memcpy(left->idle, left->busy, sizeof(left->idle));
 	set_regime(contest, 0);
-	if (heedless)
-		return true;
-	if (!project(contest, horizon_s, false, left->idle))
-		return false;
-	pwfq_scale(left->n * left->n, speed, left->idle);
-	return true;
+	return heedless || (pwfq_levels_solve(levels, RESTARTS / horizon_s) &&
+			    pwfq_levels_factor(levels, 1 / horizon_s) &&
+			    project(contest, horizon_s, left, left->idle));
 }
 
 bool pwfq_supply_yield(struct pwfq_supply *supply, const struct pwfq_rival *rival, size_t states,
@@ -312,11 +319,16 @@ bool pwfq_supply_yield(struct pwfq_supply *supply, const struct pwfq_rival *riva
 	struct contest contest = { .supply = supply, .rival = rival };
 	struct pwfq_workload *workload;
 	struct pwfq_supply left = { 0 };
+	double pressed[PWFQ_MAX_SUPPLY];
 	bool ok;
 
 	queue.fineness *= fmax(1,
 			       fmin(2.5, sqrt(states * SMALL_WIDTH / 16 / supply->n /
 					      pwfq_workload_phases(rival->traffic, queue.pacing))));
+	/* The grid has to hold the rival's work while it is pressed. */
+	for (size_t e = 0; e < supply->n; e++)
+		pressed[e] = fmin(rival->share * supply->bytes_per_s[e], rival->peak_bytes_per_s);
+	queue.service.bytes_per_s = pressed;
 	queue.service.mean_bytes_per_s *= 1 - rival->contested * (1 - rival->share);
 	workload = pwfq_workload_new(&queue);
 	if (!workload)

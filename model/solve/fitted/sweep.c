@@ -19,7 +19,7 @@
 #define RIVAL_PHASES 6.0
 #define FULL_WIDTH 64.0
 /* How much likelier the rest are to have work, at the times that matter to them. */
-#define CONTEST_BIAS 0.3
+#define CONTEST_BIAS 0.0
 /* A rival's work can go this much further than it was seen to, since it is pressed harder. */
 #define RIVAL_REACH 2.0
 
@@ -96,8 +96,10 @@ static struct pwfq_rival face(const struct pwfq_flows *flows, size_t j, const st
 
 	rival.limits.packets += sent;
 	rival.limits.bytes += sent * flow->size_bytes;
-	rival.limits.ceiling_bytes = RIVAL_REACH *
-				     (rival.limits.ceiling_bytes + sent * flow->size_bytes);
+	/* A queue that grows while it is pressed drains again afterwards. */
+	if (flow->wait.mean_s > 0)
+		rival.limits.ceiling_bytes = RIVAL_REACH *
+					     (flow->wait.reach_bytes + sent * flow->size_bytes);
 	if (!(watching & level_of(flow)))
 		return rival;
 	for (size_t i = 0; i < flows->n; i++) {

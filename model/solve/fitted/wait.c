@@ -23,7 +23,6 @@
 
 #define NORMAL_POINTS 8
 #define NORMAL_STEP 0.5
-#define REACH_CHANCE 1e-7
 
 /* Work is kept at points: 0 is none, and point k > 0 lies at bin k - 1. */
 struct findings {
@@ -128,6 +127,14 @@ static double find_mark(struct findings *findings, size_t cell, const struct pwf
 	return lost;
 }
 
+/* What is lost at the end of the grid, short of a limit, mostly would not be. */
+static double true_loss(const struct pwfq_workload *workload, double loss)
+{
+	double crowded = workload->queue.limits.crowded;
+
+	return fmin(crowded + fabs(loss - crowded) * workload->beyond, 1);
+}
+
 static void find_work(struct findings *findings, struct pwfq_wait *wait)
 {
 	const struct pwfq_workload *workload = findings->workload;
@@ -142,8 +149,8 @@ static void find_work(struct findings *findings, struct pwfq_wait *wait)
 			wait->byte_loss += lost * mark->bytes / workload->buffer.rates.bytes_per_s;
 		}
 	}
-	wait->loss = fmin(fabs(wait->loss), 1);
-	wait->byte_loss = fmin(fabs(wait->byte_loss), 1);
+	wait->loss = true_loss(workload, wait->loss);
+	wait->byte_loss = true_loss(workload, wait->byte_loss);
 }
 
 static void average_over_time(const struct pwfq_workload *workload, struct pwfq_wait *wait)
@@ -164,9 +171,9 @@ static void average_over_time(const struct pwfq_workload *workload, struct pwfq_
 			wait->full += (low + high) *
 				      pwfq_buffer_full(&workload->buffer, cell, state);
 		}
-		if (!wait->reach_bytes && (fabs(wait->busy) > REACH_CHANCE || cell == 1))
-			wait->reach_bytes = levels->grid.edge[cell];
 	}
+	wait->full *= workload->beyond;
+	wait->reach_bytes = levels->grid.edge[levels->grid.n_cells - 1];
 }
 
 static void add_blocking(struct findings *findings, const struct pwfq_residual *blocking)
@@ -311,10 +318,6 @@ bool pwfq_wait_find(const struct pwfq_workload *workload, const struct pwfq_resi
 	find_work(&findings, wait);
 	average_over_time(workload, wait);
 	wait->slowdown = slowdown(workload, link_bytes_per_s);
-	for (size_t i = 0; i < (BINS + 1) * n; i++)
-		if (findings.packets[i] > REACH_CHANCE * rates->packets_per_s)
-			wait->reach_bytes = fmax(wait->reach_bytes, point_bytes(&findings, i / n));
-
 	add_blocking(&findings, blocking);
 	ok = find_times(&findings, wait);
 	free(store);
