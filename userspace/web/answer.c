@@ -5,16 +5,22 @@
 #include <string.h>
 
 #include "daemon/json.h"
+#include "snapshot/snapshot.h"
 #include "web/study.h"
 
 #define PLACE_SIZE (4 * VIEW_NAME_SIZE)
 
+static double thread_cpu_s(void)
+{
+	return clock_ns(CLOCK_THREAD_CPUTIME_ID) * 1e-9;
+}
+
 static bool still_wanted(void *user, const char *stage, double done)
 {
-	const struct task *task = user;
+	const struct study *study = user;
 
 	(void)stage, (void)done;
-	return !task->cancelled;
+	return !study->task.cancelled && thread_cpu_s() < study->give_up_cpu_s;
 }
 
 /* Parses and frees JSON that the library wrote. */
@@ -149,13 +155,14 @@ void study_answer(struct task *task)
 	struct study *study = (struct study *)task;
 	struct pwfq_context ctx = {
 		.progress = still_wanted,
-		.user = task,
+		.user = study,
 		.memory_limit_bytes = VIEW_SOLVE_MEMORY_BYTES,
 		.threads = 1,
 	};
-	enum pwfq_status status = study->kind == STUDY_PLAN ? plan(&ctx, study) :
-							      predict(&ctx, study);
+	enum pwfq_status status;
 
+	study->give_up_cpu_s = thread_cpu_s() + STUDY_MOST_CPU_S;
+	status = study->kind == STUDY_PLAN ? plan(&ctx, study) : predict(&ctx, study);
 	if (status == PWFQ_NO_MEMORY)
 		study->reply = reply_no_memory();
 	else if (status && status != PWFQ_CANCELLED)

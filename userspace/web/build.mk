@@ -9,7 +9,7 @@ $(ASSETS): userspace/web/embed.sh $(PAGE)
 
 generated $(foreach variant,obj asan fuzz,$(call objects,$(variant),userspace/web/site.c)): $(ASSETS)
 
-$(BUILD)/tests/userspace/web/study_test: LIBS += -Wl,--wrap=pwfq_predict
+$(BUILD)/tests/userspace/web/study_test: LIBS += -Wl,--wrap=pwfq_predict,--wrap=clock_ns
 
 .PHONY: bench-web
 bench: bench-web

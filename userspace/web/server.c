@@ -13,9 +13,9 @@
 #include <sys/eventfd.h>
 #include <sys/ioctl.h>
 #include <sys/queue.h>
-#include <time.h>
 #include <unistd.h>
 
+#include "snapshot/snapshot.h"
 #include "web/listen.h"
 #include "web/site.h"
 #include "web/study.h"
@@ -24,7 +24,7 @@
 #define MAX_CONNECTIONS 256
 #define MAX_BODY_BYTES 65536
 #define REQUEST_LIMIT_S 5
-#define STUDY_LIMIT_S 60
+#define STUDY_LIMIT_S 300
 #define RESPONSE_LIMIT_S 30
 #define GRACE_S 30
 #define SWEEP_MS 200
@@ -65,10 +65,7 @@ struct web {
 
 static double now_s(void)
 {
-	struct timespec now;
-
-	clock_gettime(CLOCK_MONOTONIC, &now);
-	return now.tv_sec + now.tv_nsec * 1e-9;
+	return clock_ns(CLOCK_MONOTONIC) * 1e-9;
 }
 
 static void enter(struct client *client, enum phase phase, double limit_s)
@@ -227,9 +224,10 @@ static enum MHD_Result end_study(struct web *web, struct client *client)
 
 	client->study->reply.body = NULL;
 	if (!reply.status)
-		reply = reply_error(MHD_HTTP_SERVICE_UNAVAILABLE,
-				    "stopped before the answer was found; the limit is %d s",
-				    STUDY_LIMIT_S);
+		reply = reply_error(
+			MHD_HTTP_SERVICE_UNAVAILABLE,
+			"stopped before the answer was found; the limits are %d s of work and %d s in all",
+			STUDY_MOST_CPU_S, STUDY_LIMIT_S);
 	return respond(web, client, reply);
 }
 

@@ -7,6 +7,9 @@
 #include "web/reply.h"
 #include "web/worker.h"
 
+/* Counted in processor time, so that a busy router gives the same answers, only later. */
+#define STUDY_MOST_CPU_S 60
+
 enum study_kind {
 	STUDY_WHATIF,
 	STUDY_PLAN,
@@ -20,6 +23,7 @@ struct study {
 	json_t *request;		/* holds the strings of @options */
 	struct pwfq_plan_options options;
 	struct pwfq_scenario *scenario;
+	double give_up_cpu_s; /* by the clock of the thread that runs it */
 };
 
 /* Reads and checks a request's body, without solving anything. If it is bad, NULL and why. */

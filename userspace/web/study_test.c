@@ -10,8 +10,9 @@
 #include <time.h>
 #include <unistd.h>
 
+#include "snapshot/snapshot.h"
+#include "web/study.h"
 #include "web/testing.h"
-#include "web/worker.h"
 
 #define WHATIF "/api/v1/whatif"
 #define PLAN "/api/v1/plan"
@@ -35,6 +36,15 @@ enum pwfq_status __wrap_pwfq_predict(struct pwfq_context *ctx, const struct pwfq
 		usleep(1000);
 	sem_post(&stall_ended);
 	return PWFQ_CANCELLED;
+}
+
+/* Likewise clock_ns(), to add this much to a thread's processor time. */
+static atomic_uint worked_s;
+__typeof__(clock_ns) __real_clock_ns, __wrap_clock_ns;
+
+uint64_t __wrap_clock_ns(clockid_t clock)
+{
+	return __real_clock_ns(clock) + (clock == CLOCK_THREAD_CPUTIME_ID) * worked_s * NS_PER_S;
 }
 
 static int stall(const struct fixture *f)
@@ -175,6 +185,19 @@ static void queues_a_few_and_cancels_on_hang_up(void **state)
 		assert_int_equal(http_read(f, waiting[i].fd), waiting[i].revents ? 503 : 200);
 }
 
+static void gives_up_on_endless_work(void **state)
+{
+	struct fixture *f = *state;
+	int running = stall(f);
+
+	await(&stall_began);
+	worked_s += STUDY_MOST_CPU_S;
+	await(&stall_ended);
+	assert_int_equal(http_read(f, running), 503);
+	assert_contains(answer_text(f, "error"), "60 s of work");
+	assert_int_equal(http_post(f, WHATIF, "{}"), 200);
+}
+
 static void stops_with_work_pending(void **state)
 {
 	struct fixture *f = *state;
@@ -199,6 +222,7 @@ int main(void)
 		web_test(names_what_is_wrong),
 		web_test(opens_no_file),
 		web_test(queues_a_few_and_cancels_on_hang_up),
+		web_test(gives_up_on_endless_work),
 		web_test(stops_with_work_pending),
 	};
 

@@ -146,7 +146,8 @@ class Browser {
 	async open(url) {
 		await this.send("Page.navigate", { url: "about:blank" });
 		await this.send("Page.navigate", { url });
-		await this.see("#source");
+		// On a starved machine the page's first request can time out, and it then tries again.
+		await this.see("#source", /^(?!Connection lost)./);
 	}
 
 	async press(key) {
