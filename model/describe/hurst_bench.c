@@ -21,6 +21,16 @@ static struct pwfq_trace *mmpp(double hurst, size_t n, uint64_t seed)
 	return sample_trace("mmpp rates=100,1200 switch=1,9", "fixed 500", n, seed);
 }
 
+static struct pwfq_trace *both_heavy(double hurst, size_t n, uint64_t seed)
+{
+	char arrivals[PWFQ_MESSAGE_SIZE];
+
+	snprintf(arrivals, sizeof(arrivals),
+		 "onoff count=50 peak=400kbit on=50ms off=100ms on_shape=%g off_shape=%g",
+		 3 - 2 * hurst, 3 - 2 * hurst);
+	return sample_trace(arrivals, "fixed 500", n, seed);
+}
+
 static void measure(const char *name, struct pwfq_trace *(*make)(double, size_t, uint64_t),
 		    double hurst, size_t packets)
 {
@@ -49,19 +59,24 @@ static void measure(const char *name, struct pwfq_trace *(*make)(double, size_t,
 
 int main(int argc, char **argv)
 {
-	size_t packets = argc > 1 ? strtoul(argv[1], NULL, 10) : 500000;
+	static const struct {
+		const char *name;
+		struct pwfq_trace *(*make)(double hurst, size_t n, uint64_t seed);
+	} kinds[] = {
+		{ "rate", fractal_rate },
+		{ "counts", fractal_counts },
+		{ "flows", fractal_flows },
+		{ "on-off", fractal_onoff },
+		{ "on & off", both_heavy },
+	};
+	size_t packets = argc > 1 ? strtoul(argv[1], NULL, 10) : 1000000;
 
 	printf("%zu packets a run\n", packets);
 	puts("traffic     H    bias    rms  worst within 0.05  interval  covered");
 	measure("poisson", poisson, 0.5, packets);
 	measure("mmpp", mmpp, 0.5, packets);
-	for (int tenths = 6; tenths <= 9; tenths++)
-		measure("rate", fractal_rate, tenths / 10.0, packets);
-	for (int tenths = 6; tenths <= 9; tenths++)
-		measure("counts", fractal_counts, tenths / 10.0, packets);
-	for (int tenths = 6; tenths <= 9; tenths++)
-		measure("flows", fractal_flows, tenths / 10.0, packets);
-	for (int tenths = 6; tenths <= 9; tenths++)
-		measure("on-off", fractal_onoff, tenths / 10.0, packets);
+	for (size_t i = 0; i < ARRAY_SIZE(kinds); i++)
+		for (int tenths = 6; tenths <= 9; tenths++)
+			measure(kinds[i].name, kinds[i].make, tenths / 10.0, packets);
 	return 0;
 }
