@@ -1,5 +1,5 @@
 // SPDX-License-Identifier: GPL-2.0-or-later
-/* The pattern search of Hooke and Jeeves, on the logarithms, from the best point of a grid. */
+/* The pattern search of Hooke and Jeeves, on the logarithms, from the best points of a grid. */
 #include <math.h>
 
 #include "describe/curve.h"
@@ -49,22 +49,23 @@ static struct point judge(const struct search *search, struct point point)
 	return point;
 }
 
-static struct point best_of_grid(const struct search *search)
+/* The best point for each value of the second unknown, the time scale, which has local minima. */
+static void scan_grid(const struct search *search, struct point starts[GRID_POINTS])
 {
-	struct point best = { .cost = INFINITY };
 	int points = pow(GRID_POINTS, search->curve->n);
 
+	for (int i = 0; i < GRID_POINTS; i++)
+		starts[i] = (struct point){ .cost = INFINITY };
 	for (int index = 0; index < points; index++) {
-		struct point point = { 0 };
+		struct point point = { 0 }, *best = &starts[index / GRID_POINTS % GRID_POINTS];
 		int digits = index;
 
 		for (size_t i = 0; i < search->curve->n; i++, digits /= GRID_POINTS)
 			point.at[i] = (digits % GRID_POINTS + 0.5) / GRID_POINTS;
 		point = judge(search, point);
-		if (point.cost < best.cost)
-			best = point;
+		if (point.cost < best->cost)
+			*best = point;
 	}
-	return best;
 }
 
 static struct point explore(const struct search *search, struct point best, double step)
@@ -80,24 +81,38 @@ static struct point explore(const struct search *search, struct point best, doub
 	return best;
 }
 
+static struct point descend(const struct search *search, struct point best)
+{
+	struct point ahead = best;
+	double step = 0.5 / GRID_POINTS;
+
+	for (int round = 0; round < MAX_ROUNDS && step > FINEST_STEP; round++) {
+		struct point found = explore(search, ahead, step);
+
+		if (!(found.cost < best.cost))
+			found = explore(search, best, step);
+		if (!(found.cost < best.cost))
+			step /= 2;
+		for (size_t i = 0; i < search->curve->n; i++)
+			ahead.at[i] = 2 * found.at[i] - best.at[i];
+		ahead = judge(search, ahead);
+		best = found;
+	}
+	return best;
+}
+
 double pwfq_fit_curve(const struct pwfq_curve *curve, const struct pwfq_description *traffic,
 		      double unknowns[PWFQ_MAX_UNKNOWNS])
 {
 	const struct search search = { curve, traffic, unknowns };
-	struct point best = best_of_grid(&search), ahead = best;
-	double step = 0.5 / GRID_POINTS;
+	struct point starts[GRID_POINTS], best = { .cost = INFINITY };
 
-	for (int round = 0; round < MAX_ROUNDS && step > FINEST_STEP; round++) {
-		struct point found = explore(&search, ahead, step);
+	scan_grid(&search, starts);
+	for (int i = 0; i < GRID_POINTS; i++) {
+		struct point found = descend(&search, starts[i]);
 
-		if (!(found.cost < best.cost))
-			found = explore(&search, best, step);
-		if (!(found.cost < best.cost))
-			step /= 2;
-		for (size_t i = 0; i < curve->n; i++)
-			ahead.at[i] = 2 * found.at[i] - best.at[i];
-		ahead = judge(&search, ahead);
-		best = found;
+		if (found.cost < best.cost)
+			best = found;
 	}
 	return sqrt(judge(&search, best).cost);
 }

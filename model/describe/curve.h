@@ -12,7 +12,7 @@ struct pwfq_curve {
 	double (*dispersion)(const double *unknowns, double window_s);
 	double shortest_s; /* shorter windows are left out */
 	double settling;   /* a variance over n windows has a relative variance near 2 / n^this */
-	size_t n;
+	size_t n;	   /* at least 2; the second unknown is a time scale */
 	double least[PWFQ_MAX_UNKNOWNS], most[PWFQ_MAX_UNKNOWNS]; /* positive */
 };
 

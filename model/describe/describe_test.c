@@ -193,6 +193,29 @@ static void recovers_the_levels_of_hap(void **state)
 	expect_near(hap.user_departure, 0.5, 0.35);
 }
 
+/* Traffic with no bursts, or with only fast ones, drives a fit to the edge of its range. */
+static void fits_only_sources_that_can_be_generated(void **state)
+{
+	static const char *const kinds[] = { "ge", "mmpp", "selfsimilar", "onoff", "hap" };
+	static const char *const traffic[] = { "poisson rate=400", "constant rate=400",
+					       "mmpp rates=200,600 switch=2,2" };
+
+	(void)state;
+	for (size_t i = 0; i < ARRAY_SIZE(traffic); i++) {
+		struct pwfq_trace *trace = sample_trace(traffic[i], "500", 20000, 1);
+
+		for (size_t k = 0; k < ARRAY_SIZE(kinds); k++) {
+			struct pwfq_context ctx = { 0 };
+			char line[PWFQ_MESSAGE_SIZE];
+			struct pwfq_source source;
+
+			expect_ok(&ctx, pwfq_fit_source(&ctx, trace, kinds[k], &source, line));
+			pwfq_trace_free(sample_trace(line, "500", 100, 1));
+		}
+		pwfq_trace_free(trace);
+	}
+}
+
 static void says_when_a_source_fits_poorly_or_cannot_be_fitted(void **state)
 {
 	struct pwfq_trace *even = sample_trace("constant rate=100", "100", 10000, 1);
@@ -242,6 +265,7 @@ int main(void)
 		cmocka_unit_test(recovers_self_similar_flows),
 		cmocka_unit_test(recovers_on_off_sources),
 		cmocka_unit_test(recovers_the_levels_of_hap),
+		cmocka_unit_test(fits_only_sources_that_can_be_generated),
 		cmocka_unit_test(says_when_a_source_fits_poorly_or_cannot_be_fitted),
 		cmocka_unit_test(shortens_a_mix_of_sizes_and_keeps_its_mean),
 	};

@@ -15,6 +15,8 @@
 /* The range of v / m, a rate of packets, relative to m. */
 #define LEAST_SWING 1e-6
 #define MOST_SWING 1e5
+/* Flows that mostly send nothing fit no better, and take too long to generate. */
+#define LEAST_FLOW_PACKETS 0.05
 #define LEAST_HURST 0.505
 #define MOST_HURST 0.975
 /* With more on-off sources than this, their number makes no difference. */
@@ -35,6 +37,12 @@ struct evidence {
 	struct pwfq_description traffic;
 };
 
+/* The swing is also the rate of one flow, application or on period. */
+static double flow_pps(const double *x)
+{
+	return fmax(x[SWING_PPS], LEAST_FLOW_PACKETS / x[MEMORY_S]);
+}
+
 static double mmpp_dispersion(const double *x, double t)
 {
 	return 1 + x[SWING_PPS] * pwfq_exp_memory(x[MEMORY_S], t);
@@ -42,7 +50,7 @@ static double mmpp_dispersion(const double *x, double t)
 
 static double selfsimilar_dispersion(const double *x, double t)
 {
-	return 1 + x[SWING_PPS] * pwfq_pareto_memory(x[MEMORY_S], x[SHAPE], t);
+	return 1 + flow_pps(x) * pwfq_pareto_memory(x[MEMORY_S], x[SHAPE], t);
 }
 
 /* Applications are an infinite-server queue, fed in proportion to another: that of the users. */
@@ -51,14 +59,14 @@ static double hap_dispersion(const double *x, double t)
 	double stay = x[USER_STAY], apps_s = pwfq_exp_memory(x[MEMORY_S], t);
 	double users_s = pwfq_exp_memory(stay * x[MEMORY_S], t);
 
-	return 1 + x[SWING_PPS] * (apps_s + x[APPS_PER_USER] * stay / (stay * stay - 1) *
-						    (stay * users_s - apps_s));
+	return 1 + flow_pps(x) * (apps_s + x[APPS_PER_USER] * stay / (stay * stay - 1) *
+						   (stay * users_s - apps_s));
 }
 
 /* Even packets add no noise of their own, in windows that hold a few of them. */
 static double exp_onoff_dispersion(const double *x, double t)
 {
-	return mmpp_dispersion(x, t) - 1;
+	return flow_pps(x) * pwfq_exp_memory(x[MEMORY_S], t);
 }
 
 static double pareto_onoff_dispersion(const double *x, double t)
@@ -156,8 +164,8 @@ static double fit_selfsimilar(const struct evidence *evidence, struct pwfq_sourc
 
 	source->kind = PWFQ_SOURCE_SELFSIMILAR;
 	source->selfsimilar = (struct pwfq_selfsimilar){
-		.flows_per_s = evidence->traffic.rate_pps / (x[SWING_PPS] * life_s),
-		.flow_pps = x[SWING_PPS],
+		.flows_per_s = evidence->traffic.rate_pps / (flow_pps(x) * life_s),
+		.flow_pps = flow_pps(x),
 		.hurst = (3 - x[SHAPE]) / 2,
 		.flow_min_s = x[MEMORY_S],
 	};
@@ -175,23 +183,24 @@ static double fit_onoff(const struct evidence *evidence, struct pwfq_source *sou
 	struct pwfq_curve light = curve_of(traffic, exp_onoff_dispersion);
 	struct pwfq_curve heavy = pareto_curve_of(traffic, pareto_onoff_dispersion);
 	double x[PWFQ_MAX_UNKNOWNS], y[PWFQ_MAX_UNKNOWNS], mean = traffic->rate_pps;
-	double misfit, heavy_misfit, lean, count, peak_pps, p_on, on_s, shape = 0;
+	double misfit, heavy_misfit, swing_pps, lean, count, peak_pps, p_on, on_s, shape = 0;
 
 	light.shortest_s = heavy.shortest_s =
 		fmin(4 / mean, traffic->scales[traffic->n_scales - MIN_SCALES].window_s);
 	misfit = pwfq_fit_curve(&light, traffic, x);
 	heavy_misfit = pwfq_fit_curve(&heavy, traffic, y);
-	lean = rate_third_moment(evidence, x[MEMORY_S], false) / (mean * pow(x[SWING_PPS], 2));
-	count = lean < 1 ? mean / (x[SWING_PPS] * (1 - lean)) : MOST_SOURCES;
+	swing_pps = flow_pps(x);
+	lean = rate_third_moment(evidence, x[MEMORY_S], false) / (mean * pow(swing_pps, 2));
+	count = lean < 1 ? mean / (swing_pps * (1 - lean)) : MOST_SOURCES;
 	count = fmin(fmax(round(count), 1), MOST_SOURCES);
 	on_s = x[MEMORY_S];
 	if (heavy_misfit < misfit && traffic->hurst - traffic->hurst_ci > 0.5) {
 		misfit = heavy_misfit;
 		shape = y[SHAPE];
 		on_s = y[MEMORY_S] * shape / (shape - 1);
-		x[SWING_PPS] = y[SWING_PPS];
+		swing_pps = flow_pps(y);
 	}
-	peak_pps = x[SWING_PPS] + mean / count;
+	peak_pps = swing_pps + mean / count;
 	p_on = mean / (count * peak_pps);
 	source->kind = PWFQ_SOURCE_ONOFF;
 	source->onoff = (struct pwfq_onoff){
@@ -217,7 +226,7 @@ static double fit_hap(const struct evidence *evidence, struct pwfq_source *sourc
 	curve.most[USER_STAY] = 1e4;
 	misfit = pwfq_fit_curve(&curve, &evidence->traffic, x);
 	stay_s = x[USER_STAY] * x[MEMORY_S];
-	users = evidence->traffic.rate_pps / (x[SWING_PPS] * x[APPS_PER_USER]);
+	users = evidence->traffic.rate_pps / (flow_pps(x) * x[APPS_PER_USER]);
 	source->kind = PWFQ_SOURCE_HAP;
 	source->hap = (struct pwfq_hap){
 		.levels = 3,
@@ -227,7 +236,7 @@ static double fit_hap(const struct evidence *evidence, struct pwfq_source *sourc
 		.apps = { { .types = 1,
 			    .arrival = x[APPS_PER_USER] / x[MEMORY_S],
 			    .departure = 1 / x[MEMORY_S],
-			    .message_rate = x[SWING_PPS] } },
+			    .message_rate = flow_pps(x) } },
 	};
 	return misfit;
 }
@@ -261,8 +270,8 @@ enum pwfq_status pwfq_fit_source(struct pwfq_context *ctx, const struct pwfq_tra
 	if (isnan(evidence.traffic.rate_pps) ||
 	    evidence.traffic.n_scales < fitters[index].min_scales)
 		return pwfq_fail(ctx, PWFQ_INVALID,
-				 "%zu packets in %g s are too few to fit %s arrivals",
-				 trace->n_packets, evidence.traffic.duration_s, names[index]);
+				 "too few packets to fit %s arrivals: %zu in %g s", names[index],
+				 trace->n_packets, evidence.traffic.duration_s);
 	factor = exp(fitters[index].fit(&evidence, &fitted));
 	status = pwfq_source_check(ctx, &fitted);
 	if (status) {
