@@ -4,6 +4,8 @@
 #include <net/if_arp.h>
 #include <pcap/pcap.h>
 #include <stdio.h>
+#include <string.h>
+#include <sys/param.h>
 
 #include "source/size.h"
 #include "trace/reader.h"
@@ -14,10 +16,12 @@
 #define ETHERTYPE_MPLS 0x8847
 #define PPP_IPV4 0x0021
 #define PPP_IPV6 0x0057
+#define VLAN_TAG_BYTES 4
 #define NO_FIELD (-1)
+/* A filter sees this much of a frame whose tags are taken out. */
+#define MAX_UNTAGGED_BYTES 2048
 /* With a duration, reading goes on this much longer, for stamps that are out of order. */
 #define DURATION_SLACK_S 1.0
-#define PACKETS_PER_PROGRESS (1 << 20)
 
 /* Where things are in a frame of one link type. */
 struct link_type {
@@ -47,6 +51,7 @@ struct capture {
 	pcap_t *pcap;
 	const struct link_type *type; /* NULL for one whose frames are opaque */
 	struct bpf_program filter;
+	bool hides_tags;      /* from the filter */
 	struct timeval first; /* in nanoseconds */
 	unsigned int seen;
 };
@@ -71,6 +76,19 @@ static int field_at(const struct pcap_pkthdr *header, const uint8_t *frame, size
 	return at + 2 <= header->caplen ? frame[at] << 8 | frame[at + 1] : -1;
 }
 
+/* Moves @at from the end of the link's header past any VLAN tags; returns the protocol there. */
+static int skip_tags(const struct link_type *type, const struct pcap_pkthdr *header,
+		     const uint8_t *frame, size_t *at)
+{
+	int protocol = field_at(header, frame, type->ethertype_at);
+
+	for (; protocol == ETHERTYPE_VLAN || protocol == ETHERTYPE_QINQ ||
+	       protocol == ETHERTYPE_QINQ_OLD;
+	     *at += VLAN_TAG_BYTES)
+		protocol = field_at(header, frame, *at + 2);
+	return protocol;
+}
+
 /* Skips VLAN tags, MPLS labels and PPPoE; returns the offset of the IP header, or -1. */
 static long find_ip(const struct link_type *type, const struct pcap_pkthdr *header,
 		    const uint8_t *frame)
@@ -80,11 +98,7 @@ static long find_ip(const struct link_type *type, const struct pcap_pkthdr *head
 
 	if (type->ethertype_at == NO_FIELD)
 		return at;
-	protocol = field_at(header, frame, type->ethertype_at);
-	for (; protocol == ETHERTYPE_VLAN || protocol == ETHERTYPE_QINQ ||
-	       protocol == ETHERTYPE_QINQ_OLD;
-	     at += 4)
-		protocol = field_at(header, frame, at + 2);
+	protocol = skip_tags(type, header, frame, &at);
 	if (protocol == ETHERTYPE_PPPOE) {
 		protocol = field_at(header, frame, at + 6);
 		return protocol == PPP_IPV4 || protocol == PPP_IPV6 ? (long)at + 8 : -1;
@@ -124,12 +138,33 @@ static long wire_length(const struct link_type *type, const struct pcap_pkthdr *
 									 bytes;
 }
 
+/* libpcap's "udp" passes over every tagged frame, so it is shown the frame without its tags. */
+static bool matches_filter(const struct capture *capture, const struct pcap_pkthdr *header,
+			   const uint8_t *frame)
+{
+	const struct link_type *type = capture->type;
+	struct pcap_pkthdr shorter = *header;
+	uint8_t untagged[MAX_UNTAGGED_BYTES];
+	size_t at;
+
+	if (!capture->hides_tags)
+		return pcap_offline_filter(&capture->filter, header, frame);
+	at = type->header_bytes;
+	if (skip_tags(type, header, frame, &at) < 0 || at == type->header_bytes)
+		return pcap_offline_filter(&capture->filter, header, frame);
+	shorter.caplen = MIN(header->caplen - (at - type->header_bytes), sizeof(untagged));
+	memcpy(untagged, frame, type->header_bytes);
+	memcpy(untagged + type->ethertype_at, frame + at - 2, 2);
+	memcpy(untagged + type->header_bytes, frame + at, shorter.caplen - type->header_bytes);
+	return pcap_offline_filter(&capture->filter, &shorter, untagged);
+}
+
 static bool is_picked(const struct capture *capture, const struct pcap_pkthdr *header,
 		      const uint8_t *frame)
 {
 	const struct pwfq_trace_options *options = &capture->reader->options;
 
-	if (options->filter && !pcap_offline_filter(&capture->filter, header, frame))
+	if (options->filter && !matches_filter(capture, header, frame))
 		return false;
 	return !options->dscp_mask ||
 	       options->dscp_mask >> frame_dscp(capture->type, header, frame) & 1;
@@ -158,6 +193,8 @@ static enum pwfq_status prepare(struct capture *capture)
 						   reader->options.filter, 1, PCAP_NETMASK_UNKNOWN))
 		return pwfq_fail(reader->ctx, PWFQ_INVALID, "%s: filter: %s", reader->name,
 				 pcap_geterr(capture->pcap));
+	capture->hides_tags = capture->type && capture->type->ethertype_at != NO_FIELD &&
+			      reader->options.filter && !strstr(reader->options.filter, "vlan");
 	return PWFQ_OK;
 }
 
@@ -175,7 +212,7 @@ static enum pwfq_status take_frame(struct capture *capture, const struct pcap_pk
 		 ((double)header->ts.tv_usec - capture->first.tv_usec) / 1e9;
 	if (!is_picked(capture, header, frame)) {
 		reader->picked = true;
-		return capture->seen % PACKETS_PER_PROGRESS ?
+		return capture->seen % PWFQ_PACKETS_PER_PROGRESS ?
 			       PWFQ_OK :
 			       pwfq_progress(reader->ctx, "reading the trace",
 					     pwfq_input_done(reader->input));

@@ -156,6 +156,22 @@ static void picks_by_filter_default_class_and_duration(void **state)
 	expect_packets(read_capture(&log, path, "duration", "4.5ms"), &ethernet, 0, 1, 5);
 }
 
+static void filters_behind_tags_unless_asked_for_them(void **state)
+{
+	const struct form vlan = { PCAPNG, 1, HEADER(MACS "\x81\0\0\5\x08\0"),
+				   .wire_header_bytes = 18 };
+	const struct form qinq = { MICROSECONDS, 1, HEADER(MACS "\x88\xa8\0\5\x81\0\0\6\x08\0"),
+				   .wire_header_bytes = 22 };
+	const char *path = write_capture("c", &vlan, 0);
+	struct sample_log log;
+
+	(void)state;
+	expect_packets(read_capture(&log, path, "filter", "ip[1] == 0"), &vlan, 0, 2, 10);
+	expect_packets(read_capture(&log, path, "filter", "vlan 5 and ip[1] > 0"), &vlan, 1, 2, 10);
+	path = write_capture("c", &qinq, 0);
+	expect_packets(read_capture(&log, path, "filter", "not ip[1] == 0"), &qinq, 1, 2, 10);
+}
+
 static void uses_what_precedes_a_cut(void **state)
 {
 	struct form form = ethernet;
@@ -223,6 +239,7 @@ int main(void)
 	const struct CMUnitTest tests[] = {
 		cmocka_unit_test(reads_wire_lengths_and_marks_on_every_link_type),
 		cmocka_unit_test(picks_by_filter_default_class_and_duration),
+		cmocka_unit_test(filters_behind_tags_unless_asked_for_them),
 		cmocka_unit_test(uses_what_precedes_a_cut),
 		cmocka_unit_test(sorts_a_small_step_back_and_splices_a_large_one),
 		cmocka_unit_test(says_why_it_has_no_packets),

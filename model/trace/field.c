@@ -25,16 +25,27 @@ static const char *read_quoted(const char *c, struct pwfq_field *field)
 	return *c ? c + 1 : c;
 }
 
+/* @c is not the first of its line. A comment's mark follows a space. */
+static bool starts_comment(const char *c, char separator)
+{
+	return (*c == '#' || (*c == ';' && separator != ';') || (*c == '/' && c[1] == '/')) &&
+	       pwfq_is_space(c[-1]);
+}
+
 static const char *read_plain(const char *c, char separator, struct pwfq_field *field)
 {
+	bool has_words = false;
+
 	field->start = c;
 	if (separator == ' ') {
 		while (*c && !pwfq_is_space(*c))
 			c++;
 	} else {
-		while (*c && *c != separator &&
-		       !(*c == '#' && c > field->start && pwfq_is_space(c[-1])))
-			c++;
+		/* Free text may hold the rarer marks. */
+		for (; *c && *c != separator; has_words |= pwfq_is_letter(*c++))
+			if (c > field->start && starts_comment(c, separator) &&
+			    (*c == '#' || !has_words))
+				break;
 	}
 	field->end = c;
 	return c;
@@ -51,8 +62,7 @@ void pwfq_split_row(const char *line, char separator, struct pwfq_row *row)
 
 		while (is_padding(*c, separator))
 			c++;
-		if (!*c ||
-		    (i && (*c == '#' || (*c == ';' && separator == ' ')) && pwfq_is_space(c[-1])))
+		if (!*c || (i && starts_comment(c, separator)))
 			return;
 		if (*c == '"') {
 			c = read_quoted(c, field);

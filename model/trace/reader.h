@@ -6,6 +6,7 @@
 #include "text/input.h"
 
 #define PWFQ_MAX_TRACE_PACKETS 100000000
+#define PWFQ_PACKETS_PER_PROGRESS (1 << 18)
 
 /* A trace while it is read. */
 struct pwfq_reader {

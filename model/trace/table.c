@@ -13,9 +13,11 @@
 
 #define MAX_TITLE_LINES 100
 #define MAX_EMPTY_LINES 1000000
+#define MIN_WHOLE_TIMES 16
 #define DAY_S 86400
 /* No stamp in seconds is this large before the year 5000; one in milliseconds is. */
 #define MAX_EPOCH_S 1e11
+#define MIN_EPOCH_S 1e9
 
 /* A header is tried with spaces last, since its headings may have some; a packet, first. */
 static const char header_separators[] = "\t;,| ", packet_separators[] = " \t;,|";
@@ -30,6 +32,7 @@ struct table {
 	unsigned int header_line, title_lines;
 	unsigned int doubtful_line; /* a title that starts with a number may be a damaged packet */
 	bool in_quotes;		    /* the last packet's free text goes on below its line */
+	bool has_fractions;	    /* some time is not a whole number */
 	struct pwfq_decimal first, previous;
 	int64_t days; /* midnights passed by times that have no date */
 };
@@ -54,12 +57,16 @@ static bool is_spreadsheet_error(const char *text)
 }
 
 /* Where the text of a comment starts; NULL if the line is not one. */
-static const char *comment_text(const char *line)
+static const char *comment_text(const struct table *table)
 {
+	const char *line = table->line.text;
+	bool is_settled = table->reader->n_packets;
+
 	while (pwfq_is_space(*line))
 		line++;
 	if ((*line == '#' && !is_spreadsheet_error(line)) || *line == '%' ||
-	    (line[0] == '/' && line[1] == '/') || (line[0] == ';' && line[1] == ' '))
+	    (line[0] == '/' && line[1] == '/') ||
+	    (line[0] == ';' && (line[1] == ' ' || (is_settled && table->separator != ';'))))
 		return line + strspn(line, "#%/; \t");
 	return NULL;
 }
@@ -205,7 +212,7 @@ static enum pwfq_status assume_columns(struct table *table)
 /* Reads one line above the first packet. @found says that it is that packet. */
 static enum pwfq_status read_preamble(struct table *table, bool *found)
 {
-	const char *text = table->line.text, *comment = comment_text(text);
+	const char *text = table->line.text, *comment = comment_text(table);
 
 	*found = false;
 	if (comment) {
@@ -235,7 +242,10 @@ static enum pwfq_status refuse_preamble(struct table *table)
 	table->line.number = table->doubtful_line ? table->doubtful_line : 1;
 	return refuse(
 		table,
-		"expected a time and a size such as \"0.25 1500\", a header that names them, or a pcap or pcapng capture");
+		"expected a time and a size such as \"0.25 1500\", a header that names them, or a pcap or pcapng capture%s",
+		table->doubtful_line ?
+			"; for other columns say time_column=N size_column=N, and put # before a title" :
+			"");
 }
 
 /* Settles what the header and the first packet leave open. */
@@ -282,6 +292,7 @@ static enum pwfq_status read_time(struct table *table, double *time_s)
 		   time.whole < table->previous.whole - DAY_S / 2) {
 		table->days++;
 	}
+	table->has_fractions |= time.fraction != 0;
 	table->previous = time;
 	*time_s = (time.whole - table->first.whole + DAY_S * table->days +
 		   (time.fraction - table->first.fraction)) *
@@ -358,7 +369,7 @@ static enum pwfq_status read_line(struct table *table)
 			return PWFQ_OK;
 		if (start_packets(table))
 			return PWFQ_INVALID;
-	} else if (comment_text(table->line.text) || (is_cut && pwfq_input_is_cut(reader->input))) {
+	} else if (comment_text(table) || (is_cut && pwfq_input_is_cut(reader->input))) {
 		return PWFQ_OK;
 	} else if (is_summary(table->line.text)) {
 		pwfq_warn(reader->ctx, "%s:%u: this row sums others up, and is left out",
@@ -380,6 +391,15 @@ static enum pwfq_status read_line(struct table *table)
 	pwfq_warn(reader->ctx, "%s:%u: the last line is cut short, and is left out", reader->name,
 		  table->line.number);
 	return PWFQ_OK;
+}
+
+/* Whole numbers that are no dates are more often milliseconds or microseconds than seconds. */
+static bool is_unit_in_doubt(const struct table *table)
+{
+	const struct pwfq_reader *reader = table->reader;
+
+	return reader->options.unit_s == 0 && reader->n_packets >= MIN_WHOLE_TIMES &&
+	       !table->has_fractions && !table->first.is_clock && reader->first_s < MIN_EPOCH_S;
 }
 
 enum pwfq_status pwfq_read_table(struct pwfq_reader *reader)
@@ -412,6 +432,11 @@ enum pwfq_status pwfq_read_table(struct pwfq_reader *reader)
 	}
 	if (!status && !reader->n_packets && table.title_lines && !table.header_line)
 		return refuse_preamble(&table);
+	if (!status && is_unit_in_doubt(&table))
+		pwfq_warn(
+			reader->ctx,
+			"%s: the times are whole numbers, and are read as seconds; unit=s, ms, us or ns settles it",
+			reader->name);
 	if (!status && pwfq_input_is_cut(reader->input))
 		pwfq_warn(reader->ctx,
 			  "%s: the gzip data is cut short; its first %zu packets are used",

@@ -39,6 +39,14 @@ static void expect_three_packets(struct pwfq_trace *trace)
 	pwfq_trace_free(trace);
 }
 
+static void expect_warning(const struct sample_log *log, const struct sample *sample)
+{
+	if (sample->message)
+		expect_says(log->warning, sample->message);
+	else
+		assert_string_equal(log->warning, "");
+}
+
 static void expect_all_alike(const struct sample *samples, size_t n)
 {
 	for (size_t i = 0; i < n; i++) {
@@ -46,10 +54,7 @@ static void expect_all_alike(const struct sample *samples, size_t n)
 		struct sample_log log;
 
 		expect_ok(&log.ctx, read_sample(&log, &samples[i], &trace));
-		if (samples[i].message)
-			expect_says(log.warning, samples[i].message);
-		else
-			assert_string_equal(log.warning, "");
+		expect_warning(&log, &samples[i]);
 		expect_three_packets(trace);
 	}
 }
@@ -60,6 +65,8 @@ static void reads_two_columns(void **state)
 		{ .text = "0 60\n0.25 1500\n1.500001 576" },
 		{ .text = "\ufeff# a trace\r\n\r\n  0\t60 # first\r\n.25\t 1500\r\n\r\n1.500001\t576\r\n" },
 		{ .text = "0,60\n0.25,1500\n1.500001,576\n" },
+		{ .text = "0,60 ; a, b\n;c\n0.25,1500 // d\n1.500001,\"576\" # e\n" },
+		{ .text = "0 60 // a\n0.25 1500 ;b\n;c\n1.500001 576\n" },
 		{ .text = "0;60\n0,25;1500\n1,500001;576\n;\n" },
 		{ .text = "0,000 60\n0,25 1500\n1,500001 576\n" },
 		{ .text = "0.0e+00 6.0e+01\n2.5e-01 1.5e+03\n1.500001e+00 5.76e+02\n" },
@@ -87,6 +94,8 @@ static void reads_exports_by_their_header(void **state)
 			  "\"3\",\"1.500001\",\"192.0.2.1\",\"UDP\",\"576\",\"\"\n" },
 		{ .text = "Capture of 2024-05-01\n;;\nNo.;TIME;LENGTH\n1;0,000000;60\n2;0,25;1500\n3;1,500001;576\n" },
 		{ .text = "time,size,note\n0,60,\"one\n\"\"two\"\"\nthree\"\n0.25,1500,\"stray\n1.500001,576,\n" },
+		{ .text = "time,info,size\n0,GET // x,60\n0.25,a ; b,1500\n1.500001,5 %,576\n" },
+		{ .text = "note;time;size\na;0;60\n;0,25;1500\n;1,500001 ;576\n" },
 		{ .text = "sep=,\nTime,Length\n\"0,0\",60\n\"0,25\",1500\n\"1,500001\",576\n" },
 		{ .text = "frame.len\tip.src\tframe.time_epoch\n60\t\t1700000000.5\n1500\t\t1700000000.75\n576\t\t1700000002.000001\n" },
 		{ .text = "frame.time_delta,frame.len\n0,60\n0.25,1500\n1.250001,576\n" },
@@ -126,6 +135,7 @@ static void names_the_line_of_what_is_wrong_or_ambiguous(void **state)
 		{ .text = "time,size\n", .message = "it has no packets" },
 		{ .text = "hello\n", .message = ":1: expected a time and a size" },
 		{ .text = "0 6o\n1 60\n", .message = ":1: expected a time and a size" },
+		{ .text = "0,192.0.2.1,60\n", .message = "say time_column=N" },
 		{ .text = "0 60\n1\n2 60\n", .message = ":2: \"1\" lacks its size" },
 		{ .text = "0 60\nnan 60\n", .message = ":2: \"nan\" is not a time" },
 		{ .text = "0 60\n#N/A 60\n", .message = ":2: \"#N/A\" is not a time" },
@@ -187,6 +197,30 @@ static void tells_gaps_from_stamps_and_says_so(void **state)
 	pwfq_trace_free(sent);
 }
 
+#define FOUR(tens) tens "0 60\n" tens "2 60\n" tens "5 60\n" tens "7 60\n"
+#define WHOLE_TIMES(high) FOUR(high "1") FOUR(high "2") FOUR(high "3") FOUR(high "4")
+
+static void warns_of_whole_times_with_no_unit(void **state)
+{
+	static const struct sample samples[] = {
+		{ .text = WHOLE_TIMES(""), .message = "are read as seconds" },
+		{ .text = WHOLE_TIMES(""), .options = { "unit", "s" } },
+		{ .text = "time_s size\n" WHOLE_TIMES("") },
+		{ .text = WHOLE_TIMES("17000000") },
+	};
+
+	(void)state;
+	for (size_t i = 0; i < ARRAY_SIZE(samples); i++) {
+		struct pwfq_trace *trace;
+		struct sample_log log;
+
+		expect_ok(&log.ctx, read_sample(&log, &samples[i], &trace));
+		expect_warning(&log, &samples[i]);
+		expect_within(trace->duration_s, 47 - 10, 0);
+		pwfq_trace_free(trace);
+	}
+}
+
 static void reads_gzip_from_standard_input_up_to_a_cut(void **state)
 {
 	struct pwfq_trace *sent = sample_trace("poisson rate=100", "exp 500", 20000, 1), *trace;
@@ -226,6 +260,7 @@ int main(void)
 		cmocka_unit_test(warns_of_what_it_mends),
 		cmocka_unit_test(names_the_line_of_what_is_wrong_or_ambiguous),
 		cmocka_unit_test(tells_gaps_from_stamps_and_says_so),
+		cmocka_unit_test(warns_of_whole_times_with_no_unit),
 		cmocka_unit_test(reads_gzip_from_standard_input_up_to_a_cut),
 		cmocka_unit_test(refuses_more_packets_than_fit_in_its_memory),
 	};

@@ -13,8 +13,6 @@
 #include "text/words.h"
 #include "trace/reader.h"
 
-#define PACKETS_PER_PROGRESS (1 << 18)
-
 struct counted_trace {
 	struct pwfq_trace trace;
 	atomic_size_t references;
@@ -204,7 +202,7 @@ enum pwfq_status pwfq_reader_add(struct pwfq_reader *reader, double time_s, uint
 		.time_s = time_s,
 		.bytes = reader->options.bytes ? reader->options.bytes : bytes,
 	};
-	if (++reader->n_packets % PACKETS_PER_PROGRESS)
+	if (++reader->n_packets % PWFQ_PACKETS_PER_PROGRESS)
 		return PWFQ_OK;
 	return pwfq_progress(reader->ctx, "reading the trace", pwfq_input_done(reader->input));
 }
