@@ -13,14 +13,14 @@
 
 #define FORMAT_VERSION 1
 #define MAX_FILE_BYTES (1 << 20)
-#define MAX_KEYS 32
 
 struct reader {
 	struct pwfq_scenario *scenario;
 	const char *folder;
 	size_t n_links;
 	unsigned int link_lines[PWFQ_MAX_DOWNSTREAM + 1], class_lines[PWFQ_MAX_CLASSES];
-	unsigned int key_lines[MAX_KEYS]; /* where this section set each key; 0 if it has not */
+	unsigned int
+		key_lines[PWFQ_MAX_KEYS]; /* where this section set each key; 0 if it has not */
 };
 
 static enum pwfq_status note_key(struct pwfq_context *ctx, struct reader *reader, size_t key,

@@ -8,7 +8,6 @@
 #include "text/units.h"
 #include "text/words.h"
 
-#define MAX_KEYS 32
 #define MAX_LIMIT_BYTES 1e15
 #define BACKLOGGED_BYTES "1514"
 
@@ -71,7 +70,7 @@ static const struct key class_keys[] = {
 static enum pwfq_status find_key(struct pwfq_context *ctx, const struct key *keys, size_t n,
 				 const char *what, const char *name, size_t *key)
 {
-	const char *names[MAX_KEYS];
+	const char *names[PWFQ_MAX_KEYS];
 
 	for (size_t i = 0; i < n; i++)
 		names[i] = keys[i].alias && !strcasecmp(name, keys[i].alias) ? name : keys[i].name;

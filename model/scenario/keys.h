@@ -5,6 +5,9 @@
 
 #include "base/context.h"
 
+/* Of a link, or of a class. */
+#define PWFQ_MAX_KEYS 32
+
 enum pwfq_class_key {
 	PWFQ_KEY_PRIO,
 	PWFQ_KEY_WEIGHT,

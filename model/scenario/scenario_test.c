@@ -100,6 +100,8 @@ static void names_the_line_and_the_cause(void **state)
 		{ CLASS "weight = -1", "weight must be from" },
 		{ CLASS "size = mix 64,1500", "needs its share" },
 		{ CLASS "size = 1,500", "nothing between thousands" },
+		{ CLASS "size = 1.500", "f:4: size: \"1.500\" is ambiguous" },
+		{ CLASS "limit = 10.000 packets", "is ambiguous" },
 		{ CLASS "target = p99 < 5", "needs a unit" },
 		{ CLASS "target = p99 > 5ms", "is not a target such as" },
 		{ CLASS "target = loss < 0,1%", "use a decimal point" },

@@ -152,6 +152,19 @@ static enum pwfq_status refuse(struct pwfq_context *ctx, const char *text, const
 			 comma ? "; use a decimal point, and nothing between thousands" : "");
 }
 
+/* In much of the world, "20.000" packets and "1.500" bytes are thousands. */
+static bool may_be_thousands(const char *number, const char *end, enum pwfq_unit unit)
+{
+	const char *point;
+
+	number += strspn(number, " \t");
+	point = number + strspn(number, "0123456789");
+	if (*number < '1' || *point != '.' || end != point + 4 ||
+	    strspn(point + 1, "0123456789") != 3)
+		return false;
+	return point - number <= (units[unit].whole ? 3 : unit == PWFQ_UNIT_BYTES);
+}
+
 enum pwfq_status pwfq_parse_value(struct pwfq_context *ctx, const char *text, enum pwfq_unit unit,
 				  double *value)
 {
@@ -174,6 +187,10 @@ enum pwfq_status pwfq_parse_value(struct pwfq_context *ctx, const char *text, en
 		return PWFQ_INVALID;
 	if (factor == 0)
 		return refuse(ctx, text, rest, unit);
+	if (factor == 1 && may_be_thousands(text, rest, unit))
+		return pwfq_fail(ctx, PWFQ_INVALID,
+				 "\"%s\" is ambiguous; write nothing between thousands",
+				 PWFQ_SHOWN(text));
 	/* Dividing makes "5ms" the very same double as "0.005". */
 	number = factor < 1 ? number / round(1 / factor) : number * factor;
 	if (!isfinite(number) || (units[unit].whole && number != floor(number)))
