@@ -12,7 +12,7 @@
 
 #define DEFAULT_PORT "9737"
 #define SCHEME "http://"
-#define PATIENCE_S 90
+#define PATIENCE_S 330 /* pwfqd itself gives up after 300 s, and says why */
 #define MAX_ANSWER_BYTES (4 << 20)
 
 struct server {
