@@ -10,7 +10,8 @@
 #include "daemon/solver.h"
 
 #define SOLVE_MOST_CPU_NS (60 * NS_PER_S)
-#define MMAP_ABOVE_BYTES (1 << 20)
+#define MMAP_ABOVE_BYTES (8 << 20)
+#define TRIM_ABOVE_BYTES (16 << 20)
 #define JOBS_TOGETHER 25
 #define SAVED_INTERVALS 3 /* how much unused budget is kept */
 
@@ -31,8 +32,9 @@ struct solver {
 void solver_prepare_process(void)
 {
 	openblas_set_num_threads(1);
-	/* A solve's matrices go back to the system afterwards, instead of staying in the heap. */
+	/* A solve frees and takes matrices all the time, so they go back only when it is over. */
 	mallopt(M_MMAP_THRESHOLD, MMAP_ABOVE_BYTES);
+	mallopt(M_TRIM_THRESHOLD, TRIM_ABOVE_BYTES);
 	/* What one thread frees, another can use. */
 	mallopt(M_ARENA_MAX, 1);
 }
@@ -68,6 +70,8 @@ static void run(struct solver *solver, struct job *job, bool budgeted)
 	job_run(&ctx, job, !solver->cancelled && (!budgeted || has_credit(solver)));
 	if (budgeted)
 		solver->credit_s -= job->cpu_s;
+	if (job->solved)
+		malloc_trim(0);
 }
 
 /* The instance that has gone longest unsolved is first in line for the budget. */
