@@ -16,6 +16,7 @@ struct monitor {
 	struct solver *solver;
 	struct view_board *board;
 	enum view_source source;
+	bool live; /* as of the latest snapshot */
 	size_t n_tracks;
 	struct track *tracks; /* in track_order() */
 };
@@ -210,16 +211,16 @@ static bool collect(struct monitor *monitor, bool wait)
 	return any;
 }
 
-static void close_windows(struct monitor *monitor, bool live, bool ending)
+static void close_windows(struct monitor *monitor, bool ending)
 {
 	struct job *jobs = NULL, **end = &jobs;
 
-	collect(monitor, !live);
+	collect(monitor, !monitor->live);
 	for (size_t i = 0; i < monitor->n_tracks; i++) {
 		*end = track_close(&monitor->tracks[i], &monitor->around, ending);
 		if (!*end)
 			continue;
-		if (live) {
+		if (monitor->live) {
 			end = &(*end)->next;
 		} else { /* one at a time, so that results come in the order of the tracks */
 			solver_submit(monitor->solver, *end, false);
@@ -240,7 +241,8 @@ void monitor_take(struct monitor *monitor, struct snapshot *snapshot, double rea
 	follow(monitor, snapshot);
 	snapshot_clear(snapshot);
 	monitor->around.health.collect_s = read_s + (clock_ns(CLOCK_MONOTONIC) - start_ns) * 1e-9;
-	close_windows(monitor, live, false);
+	monitor->live = live;
+	close_windows(monitor, false);
 	post(monitor);
 }
 
@@ -268,10 +270,11 @@ void monitor_rename(struct monitor *monitor)
 
 void monitor_end(struct monitor *monitor, bool unfinished)
 {
-	if (unfinished)
-		close_windows(monitor, false, true);
-	else
+	collect(monitor, true);
+	if (unfinished) {
+		close_windows(monitor, true);
 		collect(monitor, true);
+	}
 	monitor->source = VIEW_SOURCE_ENDED;
 	post(monitor);
 }

@@ -113,6 +113,12 @@ static void past_the_budget_windows_keep_their_measurement(void **state)
 	for (size_t i = 0; i < qdiscs; i++)
 		assert_true(watch->view->instances[i].window->classes[0].measured.value.wait_mean >
 			    0);
+
+	/* Nor does the end of the source wait for a solve of each. */
+	watch_run(watch, 6);
+	monitor_end(watch->monitor, true);
+	watch_run(watch, 0);
+	assert_int_equal(watch->view->health.windows_unfitted, 2 * qdiscs - 1);
 }
 
 /* Class 2 has @traffic while the budget lasts, and then falls silent. */
