@@ -124,15 +124,13 @@ static enum pwfq_status rate_factor(struct pwfq_context *ctx, double number, con
 	int prefix_length = unit - suffix;
 
 	*factor = 0;
-	if (pwfq_list_has(" bit bits bit/s bits/s bit/sec bits/sec bitps ", unit))
-		*factor = prefix;
-	else if (pwfq_list_has(" byte/s bytes/s byte/sec bytes/sec ", unit))
-		*factor = 8 * prefix;
 	/* The case of the b means something only where the text is not all in one case. */
-	else if (!strcmp(typed + prefix_length, "B/s"))
-		*factor = 8 * prefix;
-	else if (!strcmp(typed + prefix_length, "b/s") && typed[0] != suffix[0])
+	if (pwfq_list_has(" bit bits bit/s bits/s bit/sec bits/sec bitps ", unit) ||
+	    (!strcmp(typed + prefix_length, "b/s") && typed[0] != suffix[0]))
 		*factor = prefix;
+	else if (pwfq_list_has(" byte/s bytes/s byte/sec bytes/sec ", unit) ||
+		 !strcmp(typed + prefix_length, "B/s"))
+		*factor = 8 * prefix;
 	else if (pwfq_list_has(" bps b/s ", unit))
 		return pwfq_fail(
 			ctx, PWFQ_INVALID,

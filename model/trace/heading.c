@@ -29,8 +29,8 @@ static const struct {
 
 static const char *const size_headings[] = {
 	" framelen framelength framesize wirelen wirelength origlen ",
-	" length len size sizes bytes octets wscollength wscolpacketlength packetlength packetlen "
-	"packetsize packetbytes pktlen pktsize ",
+	(" length len size sizes bytes octets wscollength wscolpacketlength packetlength packetlen "
+	 "packetsize packetbytes pktlen pktsize "),
 	" iplen framecaplen caplen ",
 };
 

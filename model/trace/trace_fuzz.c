@@ -2,6 +2,7 @@
 /* Text traces and captures, which the reader tells apart. The length picks the options. */
 #include <assert.h>
 #include <math.h>
+#include <stdlib.h>
 #include <string.h>
 
 #include "source/size.h"
@@ -39,15 +40,22 @@ static void load(const uint8_t *data, size_t size, const struct pwfq_trace_optio
 
 int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size)
 {
-	static const struct pwfq_trace_options options[] = {
-		{ 0 },
-		{ .duration_s = 1 },
-		{ .dscp_mask = UINT64_C(1) << 46 },
-		{ .times = PWFQ_TIMES_GAPS, .unit_s = 1e-3 },
-		{ .times = PWFQ_TIMES_STAMPS, .bytes = 100 },
-		{ .time_column = "2", .size_column = "length" },
+	static const char *const choices[][4] = {
+		{ NULL },
+		{ "duration", "1s" },
+		{ "dscp", "ef" },
+		{ "times", "gaps", "unit", "ms" },
+		{ "times", "stamps", "size", "100" },
+		{ "time_column", "2", "size_column", "length" },
+		{ "filter", "udp" },
 	};
+	const char *const *pairs = choices[size % ARRAY_SIZE(choices)];
+	struct pwfq_trace_options options = { 0 };
+	struct pwfq_context ctx = { 0 };
 
-	load(data, size, &options[size % ARRAY_SIZE(options)]);
+	for (size_t i = 0; i < ARRAY_SIZE(choices[0]) && pairs[i]; i += 2)
+		if (pwfq_trace_option(&ctx, &options, pairs[i], pairs[i + 1]))
+			abort();
+	load(data, size, &options);
 	return 0;
 }
