@@ -17,6 +17,7 @@ def quantile($share): sort | if .[0] then .[length * $share | ceil - 1] else nul
 def percent: if . then 100 * fabs else null end;
 def share(condition): 100 * (map(select(condition)) | length) / length;
 def classes: map(.classes[] | select(.arrivals > 0));
+def errors(figure): classes | map(.error | figure | percent);
 def loss_factor: .predicted.loss / .measured.loss | [., 1 / ([., 1e-9] | max)] | max;'
 
 # play NAME INTERVAL: the windows of the qdisc 1:, which the bounds that follow are about.
@@ -50,19 +51,29 @@ judge_poisson()
 	done
 }
 
+# judge_accuracy WHICH: the targets are for the spread of errors over many classes and settings.
 judge_accuracy()
 {
-	play "$name" "$1"
-	bound "$1 windows: median error of mean wait, %" 0 15 \
-		'classes | map(.error.wait_mean | percent) | quantile(0.5)'
-	bound "$1 windows: its 90th percentile, %" 0 40 \
-		'classes | map(.error.wait_mean | percent) | quantile(0.9)'
-	bound "$1 windows: median error of p99, %" 0 25 \
-		'classes | map(.error.wait_p99 | percent) | quantile(0.5)'
-	bound "$1 windows: median factor on loss over 0.1%" 1 1.5 \
+	name="all traces, $1" windows=$tmp/$1
+	[ -e "$windows" ] || return 0
+	bound "median error of mean wait, %" 0 15 'errors(.wait_mean) | quantile(0.5)'
+	bound "its 90th percentile, %" 0 40 'errors(.wait_mean) | quantile(0.9)'
+	bound "median error of p99, %" 0 25 'errors(.wait_p99) | quantile(0.5)'
+	bound "median factor on loss over 0.1%" 1 1.5 \
 		'classes | map(select(.measured.loss > 0.001) | loss_factor) | quantile(0.5)'
-	bound "$1 windows: median error of the Poisson figure, %" 30 100 \
+	bound "median error of the Poisson figure, %" 30 100 \
 		'classes | map(.poisson.wait_mean / .measured.wait_mean - 1 | percent) | quantile(0.5)'
+}
+
+# pool INTERVAL WHICH: adds to the windows that judge_accuracy reads, and shows their own errors.
+# shellcheck disable=SC2016 # jq's variables
+pool()
+{
+	play "$name" "$1"
+	cat "$windows" >>"$tmp/$2"
+	jq -rs --arg title "${name//_/ }, $2" "$DEFINITIONS"'errors(.wait_mean) | map(round) |
+		"# \($title): error of mean wait, %: median \(quantile(0.5)), " +
+		"90th percentile \(quantile(0.9)), of \(length)"' "$windows"
 }
 
 judge_the_others()
@@ -110,24 +121,30 @@ judge_unshaped()
 {
 	play "$name" 1h
 	bound "estimated rate, Mbit/s" 3.92 4.08 '.[0].window | select(.rate_estimated).rate_bps / 1e6'
-	bound "largest error of mean wait, %" 0 15 \
-		'classes | map(.error.wait_mean | percent) | quantile(1)'
+	if [[ $name = *tbf ]]; then
+		bound "classes that are outside the model, %" 100 100 \
+			'classes | share(.verdict == "outside_model")'
+	else
+		bound "largest error of mean wait, %" 0 15 'errors(.wait_mean) | quantile(1)'
+	fi
 }
 
 for recording in "$folder"/*.rec; do
 	name=$(basename "$recording" .rec)
 	case $name in
 	poisson_*) judge_poisson ;;
-	traces) judge_accuracy 10s; judge_accuracy 80s ;;
+	traces*) pool 10s '10 s windows'; pool 1h whole ;;
 	*_in_a_child) judge_child ;;
 	*download*) judge_download ;;
 	slow_parent) judge_slow_parent; continue ;;
-	unshaped) judge_unshaped ;;
+	unshaped*) judge_unshaped ;;
 	esac
 	play "$name" 10s
 	cat "$windows" >>"$tmp/healthy"
 done
 
+judge_accuracy '10 s windows'
+judge_accuracy whole
 name=healthy_links windows=$tmp/healthy
 bound "of $(wc -l <"$windows") windows, those in which any class differs, %" 0 5 \
 	'share(any(.classes[]; .verdict == "differs"))'

@@ -49,6 +49,14 @@ test_office()
 	record 60
 }
 
+# Link framing and one buffer for all classes.
+test_dsl()
+{
+	add rate 3400kbit overhead 18 atm limit 40 overflow longest
+	offer "$here/office.ini"
+	record 60
+}
+
 test_slow_parent()
 {
 	tc qdisc add dev out0 root handle 2: tbf rate 2400kbit burst 1600 latency 1s
@@ -60,6 +68,15 @@ test_slow_parent()
 test_unshaped()
 {
 	tc qdisc add dev out0 root handle 2: pwfq rate 4mbit limits 100
+	tc qdisc add dev out0 parent 2:1 handle 1: pwfq unlimited "${PRIORITIES[@]}"
+	offer "$here/poisson.ini" --set link.load=0.7
+	record 20
+}
+
+# A token bucket lets packets leave early, which no link does.
+test_unshaped_under_tbf()
+{
+	tc qdisc add dev out0 root handle 2: tbf rate 4mbit burst 1600 latency 1s
 	tc qdisc add dev out0 parent 2:1 handle 1: pwfq unlimited "${PRIORITIES[@]}"
 	offer "$here/poisson.ini" --set link.load=0.7
 	record 20
@@ -118,14 +135,32 @@ test_download_in_a_child()
 	download 20ms --parallel 2
 }
 
-# Three real traces at once: two weighted classes under a strict one.
-test_traces()
+# traces SECONDS [THIRD]: three real traces at once. The file THIRD replaces that of DSCP 3.
+traces()
 {
 	[ -d "$PWFQ_TRACES" ] || skip "no traces in $PWFQ_TRACES"
-	sed "s|TRACES/|$PWFQ_TRACES/|" "$here/traces.ini" >"$tmp/traces.ini"
-	add rate 3500kbit prio 0 1 1 weights 1 3 1 limits 30 100 300 dscp 1:1 2:2 3:3
+	sed "s|TRACES/|$PWFQ_TRACES/|; ${2:+s|dec-udp.*|$2|}" "$here/traces.ini" >"$tmp/traces.ini"
 	offer "$tmp/traces.ini"
-	record 80
+	record "$1"
+}
+
+# Two weighted classes under a strict one.
+test_traces()
+{
+	add rate 3500kbit prio 0 1 1 weights 1 3 1 limits 30 100 300 dscp 1:1 2:2 3:3
+	traces 80
+}
+
+test_traces_in_priority()
+{
+	add rate 3mbit prio 0 1 2 limits 30 100 300 dscp 3:1 1:2 2:3
+	traces 80
+}
+
+test_traces_with_video()
+{
+	add rate 34mbit prio 0 1 1 weights 1 1 3 limits 30 100 300 dscp 1:1 2:2 3:3
+	traces 18 vr-video.txt
 }
 
 run_tests "$@"

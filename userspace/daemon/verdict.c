@@ -207,7 +207,8 @@ static bool decide_miss(struct judge *judge, size_t index, struct view_compariso
 		return decide(cls, VIEW_TOO_FEW, "%s, but the measurement is too uncertain to tell",
 			      miss);
 	if (judge->out->rate_estimated)
-		return decide(cls, VIEW_OUTSIDE, "%s; the link may not keep to one rate", miss);
+		return decide(cls, VIEW_OUTSIDE,
+			      "%s; the link may be a token bucket, or not keep to one rate", miss);
 	return decide(cls, VIEW_DIFFERS, "%s; a simulation of these arrivals gives %s and %s loss",
 		      miss, format_time(figures->wait_mean).text,
 		      format_fraction(figures->loss).text);
