@@ -135,6 +135,17 @@ static void many_qdiscs(void)
 	run_live("200 qdiscs, 230 packets/s each:", scaled(0.2), WATCH_MAX_QDISCS);
 }
 
+static double resident_mib(void)
+{
+	FILE *pages = fopen("/proc/self/statm", "r");
+	char line[128];
+
+	if (!pages || !fgets(line, sizeof(line), pages))
+		err(EXIT_FAILURE, "/proc/self/statm");
+	fclose(pages);
+	return strtod(line + strcspn(line, " "), NULL) * getpagesize() / MIB;
+}
+
 /* Four times a day a replaced qdisc, busy for one window and light for the rest. */
 static void week(void)
 {
@@ -145,7 +156,6 @@ static void week(void)
 	busy.n_classes = light.n_classes = 2;
 	light.classes[0] = (struct fake_class){ 0, 2, 200, FAKE_POISSON, 5 };
 	light.classes[1] = (struct fake_class){ 1, 2, 200, FAKE_POISSON, 5 };
-	printf("heap in use after each simulated day, MiB:");
 	for (int hour = 6; hour <= 7 * 24; hour += 6) {
 		busy.seed = 2 * hour;
 		light.seed = 2 * hour + 1;
@@ -154,9 +164,11 @@ static void week(void)
 		watch_set(watch, 0, &light);
 		watch_run(watch, DAY_S / 4 - 11);
 		if (hour % 24 == 0)
-			printf(" %.3f", (mallinfo2().uordblks + mallinfo2().hblkhd) / MIB);
+			printf("after simulated day %d: %.3f MiB of heap in use, %.1f MiB resident\n",
+			       hour / 24, (mallinfo2().uordblks + mallinfo2().hblkhd) / MIB,
+			       resident_mib());
 	}
-	printf("\n    %llu snapshots, %llu windows\n",
+	printf("    %llu snapshots, %llu windows\n",
 	       (unsigned long long)watch->view->health.snapshots,
 	       (unsigned long long)watch->view->health.windows);
 	watch_free(watch);
@@ -200,6 +212,7 @@ int main(int argc, char **argv)
 	if (argc < 2)
 		errx(EXIT_FAILURE, "usage: daemon_bench PWFQD [CASE]");
 	pwfqd = argv[1];
+	setlinebuf(stdout);
 	for (size_t i = 0; i < sizeof(cases) / sizeof(cases[0]); i++) {
 		if (argc > 2 && strcmp(argv[2], cases[i].name) != 0)
 			continue;

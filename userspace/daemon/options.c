@@ -23,7 +23,7 @@ static const char usage[] =
 	"      --check            print the configuration as understood, and exit\n"
 	"  -l, --listen ADDRESS   of the dashboard and /metrics (default " WEB_DEFAULT_LISTEN ")\n"
 	"      --no-web           serve nothing\n"
-	"      --cpu PERCENT      the share of one core for solving (default 8%)\n"
+	"      --cpu PERCENT      the share of one core to keep to (default 8%)\n"
 	"      --no-arrivals      read counters only, and assume Poisson arrivals\n"
 	"  -r, --record FILE      also write the snapshots to FILE\n"
 	"      --input FILE       read snapshots from FILE, or from standard input for -\n"

@@ -12,8 +12,10 @@
 #define SOLVE_MOST_CPU_NS (60 * NS_PER_S)
 #define MMAP_ABOVE_BYTES (8 << 20)
 #define TRIM_ABOVE_BYTES (16 << 20)
+#define TRIM_AFTER_CPU_S 0.1 /* new pages would be much of a shorter solve's cost */
 #define JOBS_TOGETHER 25
-#define SAVED_INTERVALS 3 /* how much unused budget is kept */
+#define SAVED_INTERVALS 3	/* how much unused budget is kept */
+#define MOST_FOR_COLLECTING 0.5 /* of the budget; past that, solving would never get a turn */
 
 struct solver {
 	pthread_t id;
@@ -27,6 +29,8 @@ struct solver {
 	/* The thread's own */
 	double cpu_share, most_credit_s, credit_s;
 	uint64_t credited_ns, give_up_cpu_ns;
+	clockid_t collector_clock;
+	uint64_t collector_cpu_ns;
 };
 
 void solver_prepare_process(void)
@@ -51,8 +55,12 @@ static bool keep_going(void *user, const char *stage, double done)
 static bool has_credit(struct solver *solver)
 {
 	uint64_t now_ns = clock_ns(CLOCK_MONOTONIC);
+	uint64_t collector_cpu_ns = clock_ns(solver->collector_clock);
+	double earned_s = solver->cpu_share * (now_ns - solver->credited_ns) * 1e-9;
+	double collecting_s = (collector_cpu_ns - solver->collector_cpu_ns) * 1e-9;
 
-	solver->credit_s += solver->cpu_share * (now_ns - solver->credited_ns) * 1e-9;
+	solver->collector_cpu_ns = collector_cpu_ns;
+	solver->credit_s += earned_s - fmin(collecting_s, MOST_FOR_COLLECTING * earned_s);
 	solver->credit_s = fmin(solver->credit_s, solver->most_credit_s);
 	solver->credited_ns = now_ns;
 	return solver->credit_s > 0;
@@ -70,7 +78,7 @@ static void run(struct solver *solver, struct job *job, bool budgeted)
 	job_run(&ctx, job, !solver->cancelled && (!budgeted || has_credit(solver)));
 	if (budgeted)
 		solver->credit_s -= job->cpu_s;
-	if (job->solved)
+	if (job->cpu_s > TRIM_AFTER_CPU_S)
 		malloc_trim(0);
 }
 
@@ -135,6 +143,8 @@ struct solver *solver_start(double cpu_share, double interval_s, int wake_fd)
 	solver->cpu_share = cpu_share;
 	solver->most_credit_s = SAVED_INTERVALS * interval_s * cpu_share;
 	solver->credited_ns = clock_ns(CLOCK_MONOTONIC);
+	pthread_getcpuclockid(pthread_self(), &solver->collector_clock);
+	solver->collector_cpu_ns = clock_ns(solver->collector_clock);
 	pthread_mutex_init(&solver->lock, NULL);
 	pthread_cond_init(&solver->changed, NULL);
 	if (pthread_create(&solver->id, NULL, serve, solver)) {

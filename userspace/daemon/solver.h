@@ -11,8 +11,8 @@ struct solver;
 void solver_prepare_process(void);
 
 /*
- * Solves for at most @cpu_share of the time, averaged over a few times @interval_s. It adds to
- * the eventfd @wake_fd as jobs finish. NULL on failure.
+ * Solves for what the calling thread leaves of @cpu_share of the time, averaged over a few times
+ * @interval_s. It adds to the eventfd @wake_fd as jobs finish. NULL on failure.
  */
 struct solver *solver_start(double cpu_share, double interval_s, int wake_fd);
 /* Cancels and frees every job. @solver may be NULL. */
