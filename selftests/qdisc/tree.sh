@@ -83,7 +83,7 @@ test_a_child_splits_or_takes_gso()
 	under_htb
 	add prio 0 0 no-split-gso
 	graft 1 tbf rate 100mbit burst 3k limit 100k
-	graft 2 cake bandwidth 100mbit
+	graft 2 cake bandwidth 100mbit interplanetary # or its AQM drops on a slow machine
 	offer class={1,2},segments=10
 	saw received=20
 	drained

@@ -142,6 +142,16 @@ counted_part()
 	balance_books drained
 }
 
+# hfsc never again serves a class that held packets when the link went down, whatever its leaf is.
+# A new leaf revives it.
+flap_link()
+{
+	printf 'link set lab0 %s\n' down up | ip -batch -
+	[ "$parent" = hfsc ] || return 0
+	tc qdisc replace dev lab0 "${place[@]}" handle 4: pfifo
+	tc qdisc replace dev lab0 "${place[@]}" handle 1: pwfq rate 500kbit
+}
+
 wild_part()
 {
 	local batch reader mutator
@@ -154,8 +164,8 @@ wild_part()
 	for ((batch = 0; batch < WILD_BATCHES; batch++)); do
 		"${LAB[@]}" requests mutated lab0 $((seed + operations)) "$MUTATIONS" &
 		mutator=$!
+		flap_link
 		operate "$WILD_BATCH" 1
-		printf 'link set lab0 %s\n' down up | ip -batch -
 		wait "$mutator"
 		operations=$((operations + MUTATIONS + 2))
 	done

@@ -220,7 +220,7 @@ test_ef_ping_waits_one_packet_behind_iperf3()
 	read -r idle _ < <(round_trips 0xb8 3)
 	receiver iperf3 -s -1 &
 	eventually sender iperf3 -c "$RECEIVER" -t 30 -P 2 --dscp cs1 &
-	eventually is_full
+	(eventually is_full) || out_of_bounds "the queue of iperf3"
 	read -r _ worst < <(round_trips 0xb8 50)
 	between "worst wait of EF, ns" $((worst - idle)) $((frame_ns / 2)) $((frame_ns + slack_ns))
 	read -r _ worst < <(round_trips 0x20 3)
