@@ -18,14 +18,20 @@
 #define MAX_LOG_STEP 1.5
 #define BALANCE_STEPS 12
 #define FINENESS 1.5
+#define DEEPEST_PACKETS 40000
 
-#define tally_weight ((double[]){ LOSS_WEIGHT, 1, RMS_WEIGHT })
-#define LOSS_WEIGHT 0.4
-#define RMS_WEIGHT 0.7
+/* See set_metric(). The higher it is, the more a step changes the rare moves. */
 #define STIFFNESS 0.75
+/* The damping: at first, what divides it after a good step, and its part that follows the scale. */
 #define DAMPING 1.0
 #define EASING 3.0
 #define MARQUARDT 0.01
+
+static const double tally_weight[PWFQ_TALLIES] = {
+	[PWFQ_LOST] = 0.4,
+	[PWFQ_FOUND] = 1,
+	[PWFQ_FOUND_SQUARED] = 0.7,
+};
 
 struct calibration {
 	struct pwfq_traffic *traffic;
@@ -74,6 +80,22 @@ static bool solve_probe(const struct pwfq_traffic *traffic, enum pwfq_pacing pac
 	return ok;
 }
 
+struct pwfq_probe pwfq_probe_of(const struct pwfq_traffic *traffic, double load, double depth,
+				const struct pwfq_fill *fill)
+{
+	struct pwfq_rates rates = pwfq_traffic_rates(traffic);
+	double size = rates.bytes_per_s / rates.packets_per_s;
+
+	return (struct pwfq_probe){
+		.drain_bytes_per_s = rates.bytes_per_s / load,
+		.limits = { depth, INFINITY, DEEPEST_PACKETS * size, 0 },
+		.small_bytes = SMALL_WORK * size,
+		.loss = fill->loss,
+		.found_bytes = fill->mean_work * size,
+		.found_rms_bytes = fill->rms_work * size,
+	};
+}
+
 bool pwfq_probe_solve(const struct pwfq_traffic *traffic, enum pwfq_pacing pacing,
 		      struct pwfq_probe *probe)
 {
@@ -86,7 +108,7 @@ static bool measure(const struct calibration *cal, const struct pwfq_probe *goal
 {
 	const struct pwfq_traffic *traffic = cal->traffic;
 	double offered = cal->rates.packets_per_s, admitted;
-	double small = SMALL_WORK * cal->rates.bytes_per_s / offered;
+	double small = goal->small_bytes;
 	double loss, found, square, small_square = 16 * small * small;
 	struct pwfq_probe got = *goal;
 	size_t n = traffic->n_moves;

@@ -3,6 +3,7 @@
 #ifndef PWFQ_FIT_CALIBRATE_H
 #define PWFQ_FIT_CALIBRATE_H
 
+#include "fit/buckets.h"
 #include "fit/workload.h"
 
 #define PWFQ_MAX_PROBES 32
@@ -11,10 +12,14 @@
 struct pwfq_probe {
 	double drain_bytes_per_s;
 	struct pwfq_limits limits;
+	double small_bytes; /* errors are relative, but not to work below this */
 	double loss;
 	double found_bytes, found_rms_bytes; /* the work that an admitted packet finds */
 };
 
+/* A bucket for @traffic at @load and @depth, which may be INFINITY, that is filled as @fill. */
+struct pwfq_probe pwfq_probe_of(const struct pwfq_traffic *traffic, double load, double depth,
+				const struct pwfq_fill *fill);
 /* Fills in how @traffic fills @probe's bucket. False when out of memory. */
 bool pwfq_probe_solve(const struct pwfq_traffic *traffic, enum pwfq_pacing pacing,
 		      struct pwfq_probe *probe);

@@ -17,18 +17,15 @@
 /* The rate is taken over windows of these many events on either side. */
 static const size_t scales[] = { 2, 8, 32, 128, 512, 2048 };
 #define SIZE_SCALE 16
-/* Tied timestamps get a gap of this part of the mean, since a state must last some time. */
-#define GAP_EMPHASIS 1.0
-#define GAP_KNEE 0.7
+/* How much each feature counts, and the ratio to the mean at which it is half of its most. */
 #define PACKET_EMPHASIS 0.5
-#define SIZE_EMPHASIS 1.0
-#define RATE_EMPHASIS 1.0
 #define SLOW_EMPHASIS 0.25
-
-#define RATE_KNEE 2.0
-#define AHEAD 1.0
-
+#define GAP_KNEE 0.7
+#define RATE_KNEE 2
+/* Tied timestamps get a gap of this part of the mean, since a state must last some time. */
 #define SHORTEST_GAP 1e-4
+/* This share of the packets may seem faster than the line that they came over. */
+#define TOO_FAST 0.02
 
 enum state_feature {
 	FEATURE_GAP,
@@ -48,6 +45,7 @@ enum mark_feature {
 struct census {
 	const struct pwfq_events *events;
 	double mean_gap_s, mean_bytes, mean_packets; /* of an event */
+	double s_per_byte, least_bytes;		     /* of the line that the packets came over */
 	double emphasis[ARRAY_SIZE(scales)];
 	struct pwfq_clusters states, packets, trains;
 };
@@ -58,10 +56,10 @@ static struct pwfq_event around(const struct pwfq_events *events, size_t i, size
 	struct pwfq_event sum = { 0 };
 
 	for (size_t part = 1; part <= 2; part++) {
-		size_t back = reach * part * 2 / 3, ahead = back * AHEAD;
+		size_t back = reach * part * 2 / 3;
 		const struct pwfq_event *first = &events->event[i > back ? i - back : 0];
 		const struct pwfq_event *end =
-			&events->event[i + ahead < events->n ? i + ahead + 1 : events->n];
+			&events->event[i + back < events->n ? i + back + 1 : events->n];
 
 		sum.time_s += end->time_s - first->time_s;
 		sum.bytes_before += end->bytes_before - first->bytes_before;
@@ -76,6 +74,19 @@ static double squash(double part, double mean_part)
 	return part / (part + mean_part);
 }
 
+/* For how much longer than the smallest packet @event occupied its line. A train has its span. */
+static double hold_s(const struct census *census, const struct pwfq_event *event)
+{
+	if (pwfq_event_packets(event) > 1)
+		return 0;
+	return census->s_per_byte * fmax(0, pwfq_event_bytes(event) - census->least_bytes);
+}
+
+static double free_gap_s(const struct census *census, const struct pwfq_event *event)
+{
+	return fmax(0, pwfq_event_gap_s(event) - hold_s(census, event));
+}
+
 static void state_features(const struct census *census, size_t i, struct pwfq_point *point)
 {
 	const struct pwfq_event *event = &census->events->event[i];
@@ -83,12 +94,11 @@ static void state_features(const struct census *census, size_t i, struct pwfq_po
 	double size = census->mean_bytes / census->mean_packets;
 	struct pwfq_event near = around(census->events, i, SIZE_SCALE);
 
-	point->feature[FEATURE_GAP] = GAP_EMPHASIS * squash(pwfq_event_gap_s(event),
-							    GAP_KNEE * census->mean_gap_s);
+	point->feature[FEATURE_GAP] = squash(free_gap_s(census, event),
+					     GAP_KNEE * census->mean_gap_s);
 	point->feature[FEATURE_PACKET] = PACKET_EMPHASIS *
 					 squash(pwfq_event_bytes(event), census->mean_bytes);
-	point->feature[FEATURE_SIZE] = SIZE_EMPHASIS *
-				       squash(near.bytes_before, near.packets_before * size);
+	point->feature[FEATURE_SIZE] = squash(near.bytes_before, near.packets_before * size);
 	for (size_t s = 0; s < ARRAY_SIZE(scales); s++) {
 		near = around(census->events, i, scales[s]);
 		point->feature[FEATURE_RATES + s] = census->emphasis[s] *
@@ -119,6 +129,39 @@ static size_t sampled(const struct pwfq_events *events, size_t k, size_t n)
 	return first + (size_t)(fmod(k * 0.6180339887498949, 1) * (end - first));
 }
 
+static int ascending(const void *a, const void *b)
+{
+	return (*(const double *)a > *(const double *)b) -
+	       (*(const double *)a < *(const double *)b);
+}
+
+/*
+ * Packets that came over a line are at least their own transmission time apart, and build no queue
+ * on a faster one. A model that paired large packets with short gaps would.
+ */
+static bool find_line(struct census *census, size_t n)
+{
+	double *paces = pwfq_doubles(n);
+	size_t used = 0;
+
+	if (!paces)
+		return false;
+	census->least_bytes = INFINITY;
+	for (size_t k = 0; k < n; k++) {
+		const struct pwfq_event *event =
+			&census->events->event[sampled(census->events, k, n)];
+
+		if (pwfq_event_packets(event) > 1)
+			continue;
+		census->least_bytes = fmin(census->least_bytes, pwfq_event_bytes(event));
+		paces[used++] = pwfq_event_gap_s(event) / pwfq_event_bytes(event);
+	}
+	qsort(paces, used, sizeof(*paces), ascending);
+	census->s_per_byte = paces[(size_t)(TOO_FAST * used)];
+	free(paces);
+	return true;
+}
+
 static bool cluster_marks(struct census *census, struct pwfq_point *points, size_t n, bool trains)
 {
 	size_t used = 0;
@@ -142,8 +185,10 @@ static bool find_clusters(struct census *census)
 	struct pwfq_point *points = calloc(n, sizeof(*points));
 	bool ok;
 
-	if (!points)
+	if (!points || !find_line(census, n)) {
+		free(points);
 		return false;
+	}
 	for (size_t k = 0; k < n; k++) {
 		size_t i = sampled(events, k, n);
 
@@ -191,7 +236,7 @@ static void tally(const struct census *census, size_t n_marks, double *table, st
 	for (size_t i = 0; i < events->n; i++) {
 		const struct pwfq_event *event = &events->event[i];
 		size_t to = state_after(census, i), mark = mark_of(census, i);
-		double gap_s = pwfq_event_gap_s(event);
+		double gap_s = free_gap_s(census, event);
 
 		table[(from * census->states.n + to) * n_marks + mark]++;
 		totals->state[to].visits++;
@@ -200,7 +245,8 @@ static void tally(const struct census *census, size_t n_marks, double *table, st
 		totals->mark[mark].events++;
 		totals->mark[mark].packets += pwfq_event_packets(event);
 		totals->mark[mark].bytes += pwfq_event_bytes(event);
-		totals->mark[mark].spans_s += event->span_s;
+		totals->mark[mark].spans_s += event->span_s +
+					      fmin(hold_s(census, event), pwfq_event_gap_s(event));
 		from = to;
 	}
 }
@@ -223,8 +269,8 @@ static void describe(const struct census *census, const struct totals *totals,
 		traffic->marks[i] = (struct pwfq_mark){
 			.packets = events > 0 ? packets / events : 1,
 			.bytes = events > 0 ? totals->mark[i].bytes / packets : 1,
-			.spacing_s =
-				packets > events ? totals->mark[i].spans_s / (packets - events) : 0,
+			.spacing_s = totals->mark[i].spans_s /
+				     fmax(1, packets > events ? packets - events : events),
 		};
 	}
 }
@@ -245,7 +291,7 @@ struct pwfq_traffic *pwfq_count_moves(const struct pwfq_events *events)
 
 	/* A slow change of rate builds a longer queue than a fast one of the same size. */
 	for (size_t s = 0; s < ARRAY_SIZE(scales); s++)
-		census.emphasis[s] = RATE_EMPHASIS * pow(scales[s], SLOW_EMPHASIS);
+		census.emphasis[s] = pow(scales[s], SLOW_EMPHASIS);
 	if (!find_clusters(&census))
 		return NULL;
 	n_marks = census.packets.n + (end->packets_before > events->n ? census.trains.n : 0);

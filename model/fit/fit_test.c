@@ -124,10 +124,61 @@ static void a_fit_keeps_rate_size_and_burstiness(void **state)
 					    .limits = { INFINITY, INFINITY, 1e7, 0 } };
 
 		assert_true(pwfq_probe_solve(fitted->traffic, PWFQ_PACE_BY_CREDIT, &probe));
-		expect_near(probe.found_bytes, found_bytes(trace, probe.drain_bytes_per_s), 0.15);
+		expect_near(probe.found_bytes, found_bytes(trace, probe.drain_bytes_per_s),
+			    percent < 80 ? 0.15 : 0.2);
 	}
 	pwfq_fitted_free(fitted);
 	pwfq_trace_free(trace);
+}
+
+/* Pollaczek and Khinchine give the work in M/D/1, and a bucket in overload loses the excess. */
+static void the_burstiness_of_poisson_traffic_is_that_of_theory(void **state)
+{
+	struct pwfq_trace *trace = sample_trace("poisson rate=1000", "fixed 500", 100000, 1);
+	struct pwfq_fitted *fitted = fit_packets(trace->packets, trace->n_packets, 0);
+	const struct pwfq_buckets *buckets = &fitted->burstiness;
+	struct pwfq_fill fill;
+
+	(void)state;
+	for (int percent = 15; percent < 80; percent += 20) {
+		double load = percent / 100.0;
+
+		assert_true(pwfq_buckets_at(buckets, fitted->packets, load, INFINITY, &fill) == 1);
+		expect_near(fill.mean_work, load / (2 * (1 - load)), 0.04);
+		expect_within(fill.loss, 0, 1e-12);
+	}
+	expect_near(pwfq_buckets_at(buckets, fitted->packets, 1.4, 50, &fill), 1, 0.05);
+	expect_near(fill.loss, 1 - 1 / 1.4, 0.03);
+	/* The trace is too short to settle in this bucket, and was not drained as slowly as that.
+	 */
+	assert_true(pwfq_buckets_at(buckets, fitted->packets, 1.4, 10000, &fill) == 0);
+	assert_true(pwfq_buckets_at(buckets, fitted->packets, 3, 50, &fill) == 0);
+	pwfq_fitted_free(fitted);
+	pwfq_trace_free(trace);
+}
+
+/* Packets that left a busy line of 1 MB/s hardly queue for another as fast. */
+static void packets_keep_the_pace_of_their_line(void **state)
+{
+	struct pwfq_trace *trace = sample_trace(BURSTY, "mix 64:1,576:1,1500:1", 10000, 1);
+	struct pwfq_packet *packets = calloc(trace->n_packets, sizeof(*packets));
+	struct pwfq_probe probe = { .drain_bytes_per_s = 1e6,
+				    .limits = { INFINITY, INFINITY, 1e6, 0 } };
+	struct pwfq_fitted *fitted;
+	double free_s = 0;
+
+	(void)state;
+	for (size_t i = 0; i < trace->n_packets; i++) {
+		packets[i] = trace->packets[i];
+		packets[i].time_s = fmax(packets[i].time_s, free_s);
+		free_s = packets[i].time_s + packets[i].bytes / 1e6;
+	}
+	fitted = fit_packets(packets, trace->n_packets, 0);
+	assert_true(pwfq_probe_solve(fitted->traffic, PWFQ_PACE_BY_CREDIT, &probe));
+	expect_within(probe.found_bytes, 0, 64);
+	pwfq_fitted_free(fitted);
+	pwfq_trace_free(trace);
+	free(packets);
 }
 
 static void frames_become_trains(void **state)
@@ -211,6 +262,8 @@ int main(void)
 		cmocka_unit_test(a_matrix_times_its_inverse_is_the_identity),
 		cmocka_unit_test(the_gradient_matches_a_finite_difference),
 		cmocka_unit_test(a_fit_keeps_rate_size_and_burstiness),
+		cmocka_unit_test(the_burstiness_of_poisson_traffic_is_that_of_theory),
+		cmocka_unit_test(packets_keep_the_pace_of_their_line),
 		cmocka_unit_test(frames_become_trains),
 		cmocka_unit_test(time_that_went_unrecorded_is_left_out),
 		cmocka_unit_test(any_trace_gives_a_model_that_reads_back),

@@ -5,7 +5,7 @@
 
 struct pwfq_fitted *pwfq_fitted_new(struct pwfq_traffic *traffic, size_t packets)
 {
-	struct pwfq_fitted *fitted = malloc(sizeof(*fitted) + traffic->n_moves * sizeof(double));
+	struct pwfq_fitted *fitted = calloc(1, sizeof(*fitted) + traffic->n_moves * sizeof(double));
 
 	if (!fitted) {
 		pwfq_traffic_free(traffic);

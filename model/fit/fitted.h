@@ -6,6 +6,7 @@
 #include <stdatomic.h>
 
 #include "base/context.h"
+#include "fit/buckets.h"
 #include "fit/traffic.h"
 
 /* With these, and weights of at most WEIGHT_SUM a state, the JSON stays under 256 KiB. */
@@ -19,11 +20,14 @@ struct pwfq_fitted {
 	atomic_size_t references;
 	size_t packets; /* that it was fitted to */
 	struct pwfq_traffic *traffic;
+	struct pwfq_buckets burstiness;
 	/* By move: a whole number in proportion to its chance, which JSON carries without loss. */
 	double weights[];
 };
 
-/* Takes over @traffic, also on failure. Each move's per_s is its weight. NULL when out of memory.
+/*
+ * Takes over @traffic, also on failure. Each move's per_s is its weight. The burstiness is left
+ * unknown. NULL when out of memory.
  */
 struct pwfq_fitted *pwfq_fitted_new(struct pwfq_traffic *traffic, size_t packets);
 

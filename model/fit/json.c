@@ -13,6 +13,9 @@
 #define VERSION 1
 #define MAX_SECONDS 1e20
 #define MIN_GAP_S 1e-17
+#define MAX_WORK 1e12
+#define MAX_LOAD 1e3
+#define LOAD_STEP 1.001
 
 /* Appends to @array, and on failure releases both and returns NULL. */
 static json_t *append(json_t *array, json_t *item)
@@ -40,6 +43,24 @@ static json_t *write_row(const struct pwfq_fitted *fitted, size_t *m)
 	return row;
 }
 
+static json_t *write_burstiness(const struct pwfq_buckets *burstiness)
+{
+	json_t *drains = json_array();
+
+	for (size_t d = 0; d < burstiness->n_drains; d++) {
+		const struct pwfq_drain *drain = &burstiness->drains[d];
+		json_t *buckets = json_array();
+
+		for (const struct pwfq_fill *fill = drain->fills;
+		     fill < drain->fills + drain->n_depths; fill++)
+			buckets = append(buckets, json_pack("[fff]", fill->loss, fill->mean_work,
+							    fill->rms_work));
+		drains = append(drains,
+				json_pack("{sfso}", "load", drain->load, "buckets", buckets));
+	}
+	return drains;
+}
+
 char *pwfq_fitted_json(const struct pwfq_fitted *fitted)
 {
 	const struct pwfq_traffic *traffic = fitted->traffic;
@@ -59,8 +80,9 @@ char *pwfq_fitted_json(const struct pwfq_fitted *fitted)
 				json_pack("{sfsfso}", "gap", traffic->states[i].gap_s, "floor",
 					  traffic->states[i].floor_s, "moves", moves));
 	}
-	model = json_pack("{sssisIsoso}", "format", FORMAT, "version", VERSION, "packets",
-			  (json_int_t)fitted->packets, "marks", marks, "states", states);
+	model = json_pack("{sssisIsososo}", "format", FORMAT, "version", VERSION, "packets",
+			  (json_int_t)fitted->packets, "marks", marks, "states", states,
+			  "burstiness", write_burstiness(&fitted->burstiness));
 	text = model ? json_dumps(model, JSON_COMPACT) : NULL;
 	json_decref(model);
 	return text;
@@ -200,6 +222,50 @@ static enum pwfq_status read_traffic(struct pwfq_context *ctx, const json_t *sta
 	return check_connected(ctx, *traffic);
 }
 
+static enum pwfq_status read_fill(struct pwfq_context *ctx, json_t *bucket, struct pwfq_fill *fill)
+{
+	if (json_unpack(bucket, "[FFF!]", &fill->loss, &fill->mean_work, &fill->rms_work) ||
+	    fill->loss < 0 || fill->loss > 1 || fmin(fill->mean_work, fill->rms_work) < 0 ||
+	    fmax(fill->mean_work, fill->rms_work) > MAX_WORK)
+		return pwfq_fail(
+			ctx, PWFQ_INVALID,
+			"it must be a loss from 0 to 1 and two amounts of work from 0 to %g",
+			MAX_WORK);
+	return PWFQ_OK;
+}
+
+static enum pwfq_status read_drain(struct pwfq_context *ctx, const json_t *object,
+				   double least_load, struct pwfq_drain *drain)
+{
+	const json_t *buckets;
+
+	if (read_number(ctx, object, "load", least_load, MAX_LOAD, &drain->load) ||
+	    read_list(ctx, object, "buckets", PWFQ_BUCKET_DEPTHS, &buckets))
+		return PWFQ_INVALID;
+	drain->n_depths = json_array_size(buckets);
+	for (size_t k = 0; k < drain->n_depths; k++)
+		if (read_fill(ctx, json_array_get(buckets, k), &drain->fills[k]))
+			return in_place(ctx, "buckets", k);
+	return PWFQ_OK;
+}
+
+static enum pwfq_status read_burstiness(struct pwfq_context *ctx, const json_t *model,
+					struct pwfq_buckets *burstiness)
+{
+	const json_t *drains = json_object_get(model, "burstiness");
+
+	*burstiness = (struct pwfq_buckets){ .n_drains = json_array_size(drains) };
+	if (drains && (!json_is_array(drains) || burstiness->n_drains > PWFQ_BUCKET_LOADS))
+		return pwfq_fail(ctx, PWFQ_INVALID, "\"burstiness\" must be a list of up to %d",
+				 PWFQ_BUCKET_LOADS);
+	for (size_t d = 0; d < burstiness->n_drains; d++)
+		if (read_drain(ctx, json_array_get(drains, d),
+			       d ? LOAD_STEP * burstiness->drains[d - 1].load : 1 / MAX_LOAD,
+			       &burstiness->drains[d]))
+			return in_place(ctx, "burstiness", d);
+	return PWFQ_OK;
+}
+
 static enum pwfq_status read_header(struct pwfq_context *ctx, const json_t *model)
 {
 	const char *format = json_string_value(json_object_get(model, "format"));
@@ -225,10 +291,11 @@ static enum pwfq_status read_model(struct pwfq_context *ctx, const json_t *model
 				   struct pwfq_fitted **fitted)
 {
 	struct pwfq_traffic *traffic = NULL;
+	struct pwfq_buckets burstiness;
 	const json_t *states, *marks;
 	enum pwfq_status status;
 
-	if (read_header(ctx, model) ||
+	if (read_header(ctx, model) || read_burstiness(ctx, model, &burstiness) ||
 	    read_list(ctx, model, "states", PWFQ_FITTED_STATES, &states) ||
 	    read_list(ctx, model, "marks", PWFQ_FITTED_MARKS, &marks))
 		return PWFQ_INVALID;
@@ -238,7 +305,10 @@ static enum pwfq_status read_model(struct pwfq_context *ctx, const json_t *model
 		return status;
 	}
 	*fitted = pwfq_fitted_new(traffic, json_integer_value(json_object_get(model, "packets")));
-	return *fitted ? PWFQ_OK : pwfq_no_memory(ctx);
+	if (!*fitted)
+		return pwfq_no_memory(ctx);
+	(*fitted)->burstiness = burstiness;
+	return PWFQ_OK;
 }
 
 enum pwfq_status pwfq_fitted_parse(struct pwfq_context *ctx, const char *json, size_t length,

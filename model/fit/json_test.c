@@ -10,6 +10,7 @@
 #define HEAD "{\"format\":\"pwfq-fitted\",\"version\":1,\"packets\":9,"
 #define MARKS "\"marks\":[{\"packets\":1,\"bytes\":100,\"spacing\":0}],"
 #define STATE(gap, floor, moves) "{\"gap\":" #gap ",\"floor\":" #floor ",\"moves\":[" moves "]}"
+#define DRAIN(load, buckets) "{\"load\":" #load ",\"buckets\":[" buckets "]}"
 #define MODEL(states) HEAD MARKS "\"states\":[" states "]}"
 
 /* A third of the gaps last 4 s and the rest 1 s, so the mean is 2 s. */
@@ -46,6 +47,16 @@ static void the_largest_model_fits_256_kib_and_reads_back(void **state)
 	for (size_t i = 0; i < traffic->n_marks; i++)
 		traffic->marks[i] = (struct pwfq_mark){ M_PI, 1000 * M_E, M_LN2 * 1e-11 };
 	fitted = pwfq_fitted_new(traffic, UINT32_MAX);
+	fitted->burstiness.n_drains = PWFQ_BUCKET_LOADS;
+	for (size_t d = 0; d < PWFQ_BUCKET_LOADS; d++) {
+		struct pwfq_drain *drain = &fitted->burstiness.drains[d];
+
+		*drain = (struct pwfq_drain){ .load = M_PI * (d + 1),
+					      .n_depths = PWFQ_BUCKET_DEPTHS };
+		for (size_t k = 0; k < PWFQ_BUCKET_DEPTHS; k++)
+			drain->fills[k] = (struct pwfq_fill){ M_PI * 1e-11, M_E * 1e-11,
+							      M_LN2 * 1e-11 };
+	}
 	text = pwfq_fitted_json(fitted);
 	assert_in_range(strlen(text), 100 << 10, 256 << 10);
 	expect_ok(&ctx, pwfq_fitted_parse(&ctx, text, strlen(text), "m", &again));
@@ -64,6 +75,11 @@ static void bad_models_are_refused_with_their_place(void **state)
 		{ "0.1 1500\n", "m:1: not a fitted model" },
 		{ "{\"packets\":3}", "pwfq fit TRACE -o FILE" },
 		{ "{\"format\":\"pwfq-fitted\",\"version\":2}", "has version 2" },
+		{ HEAD "\"burstiness\":7}", "\"burstiness\" must be a list" },
+		{ HEAD "\"burstiness\":[" DRAIN(0.5, "[2,1,1]") "]}",
+		  "burstiness[0]: buckets[0]: it must be a loss" },
+		{ HEAD "\"burstiness\":[" DRAIN(0.5, "[0,1,1]") "," DRAIN(0.5, "[0,1,1]") "]}",
+		  "burstiness[1]: \"load\"" },
 		{ MODEL(""), "\"states\" must be a list of 1 to" },
 		{ MODEL(STATE(0, 0, "[0,1]")), "states[0]: \"gap\"" },
 		{ MODEL(STATE(1, 2, "[0,1]")), "states[0]: \"floor\"" },

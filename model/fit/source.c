@@ -121,6 +121,8 @@ static bool fitted_next(struct pwfq_stream *stream, struct pwfq_arrival *arrival
 		stream->now_s += mark->spacing_s;
 		return true;
 	}
+	if (mark->packets == 1)
+		stream->now_s += mark->spacing_s;
 	stream->now_s += state->floor_s +
 			 (state->gap_s - state->floor_s) * pwfq_random_exp(&stream->random);
 	leave(stream, walk->move->to);

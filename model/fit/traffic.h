@@ -15,7 +15,10 @@ struct pwfq_state {
 	double gap_s, floor_s;
 };
 
-/* @packets of @bytes each, @spacing_s apart. A mark of no packets only changes the state. */
+/*
+ * @packets of @bytes each, @spacing_s apart. For a single packet that is the time for which it
+ * keeps the next one back. A mark of no packets only changes the state.
+ */
 struct pwfq_mark {
 	double packets, bytes, spacing_s;
 };
@@ -42,10 +45,10 @@ static inline double pwfq_mark_bytes(const struct pwfq_mark *mark)
 	return mark->packets * mark->bytes;
 }
 
-/* From its first packet to its last. The next gap starts after it. */
+/* From its first packet to the start of the next gap. */
 static inline double pwfq_mark_span_s(const struct pwfq_mark *mark)
 {
-	return mark->packets > 1 ? (mark->packets - 1) * mark->spacing_s : 0;
+	return mark->packets > 1 ? (mark->packets - 1) * mark->spacing_s : mark->spacing_s;
 }
 
 /* Functions that return traffic return NULL when out of memory. This one fills in zeros. */

@@ -16,6 +16,7 @@
 #include <unistd.h>
 
 #include "base/context.h"
+#include "fit/fitted.h"
 #include "solve/fitted/testing_cases.h"
 
 #define REFERENCE_CASES "model/sim/traffic/*.ini"
@@ -28,6 +29,7 @@
 
 enum column {
 	COLUMN_FITTED,
+	COLUMN_ALONE,
 	COLUMN_POISSON,
 	COLUMN_SAMPLED,
 	COLUMN_SOLVER,
@@ -36,8 +38,8 @@ enum column {
 };
 
 static const char *const column_names[COLUMNS] = {
-	"fit, then predict",	   "Poisson baseline",	      "sampled fitted model",
-	"predict against sampled", "first half, second half",
+	"fit, then predict",	"without its burstiness",  "Poisson baseline",
+	"sampled fitted model", "predict against sampled", "first half, second half",
 };
 
 struct errors {
@@ -177,6 +179,21 @@ static void judge_baselines(struct bench *bench, const struct pwfq_scenario *sce
 	}
 }
 
+/* Strips the models of @fitted of their measured burstiness. */
+static void judge_chain_alone(struct bench *bench, struct pwfq_scenario *fitted,
+			      const struct pwfq_result *truth)
+{
+	struct pwfq_result *predicted;
+
+	for (struct pwfq_class *cls = fitted->classes; cls < fitted->classes + fitted->n_classes;
+	     cls++)
+		if (cls->n_sources)
+			cls->sources->fitted->burstiness.n_drains = 0;
+	predicted = predict(fitted, NULL);
+	compare(bench, COLUMN_ALONE, fitted, predicted, truth);
+	pwfq_result_free(predicted);
+}
+
 static void judge_traces(struct bench *bench, const struct pwfq_scenario *scenario,
 			 const struct pwfq_result *truth)
 {
@@ -190,6 +207,7 @@ static void judge_traces(struct bench *bench, const struct pwfq_scenario *scenar
 		compare(bench, COLUMN_SAMPLED, scenario, sampled, truth);
 		compare(bench, COLUMN_SOLVER, scenario, predicted, sampled);
 		pwfq_result_free(sampled);
+		judge_chain_alone(bench, fitted, truth);
 		judge_baselines(bench, scenario, truth);
 	}
 	pwfq_result_free(predicted);
@@ -291,17 +309,28 @@ static double quantile(struct errors *errors, double share)
 	return low == high ? low : low + (at - floor(at)) * (high - low);
 }
 
+static double share_within(const struct errors *errors, double bound)
+{
+	double within = 0;
+
+	for (size_t i = 0; i < errors->n; i++)
+		within += errors->value[i] <= bound;
+	return within / errors->n;
+}
+
 static void report(struct bench *bench, const struct suite *suite)
 {
-	printf("%s (%s)\n  %-24s %7s %11s %7s %7s %10s %11s\n", suite->name, suite->summary, "",
-	       "classes", "mean: median", "90th", "worst", "p99 median", "loss factor");
+	printf("%s (%s)\n  %-24s %7s %11s %7s %7s %9s %10s %11s\n", suite->name, suite->summary, "",
+	       "classes", "mean: median", "90th", "worst", "within 5%", "p99 median",
+	       "loss factor");
 	for (int c = 0; c < COLUMNS; c++) {
 		struct errors *mean = &bench->columns[c].mean;
 
 		if (mean->n)
-			printf("  %-24s %7zu %11.1f%% %6.1f%% %6.1f%% %9.1f%% %11.2f\n",
+			printf("  %-24s %7zu %11.1f%% %6.1f%% %6.1f%% %8.0f%% %9.1f%% %11.2f\n",
 			       column_names[c], mean->n, 100 * quantile(mean, 0.5),
 			       100 * quantile(mean, 0.9), 100 * quantile(mean, 1),
+			       100 * share_within(mean, 0.05),
 			       100 * quantile(&bench->columns[c].p99, 0.5),
 			       quantile(&bench->columns[c].loss, 0.5));
 	}

@@ -13,7 +13,7 @@
 #include "numeric/simd.h"
 #include "solve/fitted/embed.h"
 
-#define EM_STEPS 100.0
+#define EM_STEPS 100
 /* Each step is taken this many times over, since most jumps go unseen and steps are timid. */
 #define EM_BOLDNESS 2.0
 #define LEAST_CHANCE 1e-14

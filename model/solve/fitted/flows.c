@@ -38,7 +38,9 @@ static void measure_traffic(struct pwfq_flow *flow, const struct pwfq_link *link
 
 		flow->largest_bytes = fmax(flow->largest_bytes, bytes_per_s > 0 ? mark->bytes : 0);
 		flow->train_packets += bytes_per_s * mark->packets / flow->offered.bytes_per_s;
-		in_trains += mark->packets > 1 ? bytes_per_s : 0;
+		if (mark->packets <= 1)
+			continue;
+		in_trains += bytes_per_s;
 		spans += traffic->moves[m].per_s * mark->packets * mark->spacing_s;
 	}
 	flow->peak_bytes_per_s = spans > 0 ?
@@ -78,7 +80,7 @@ enum pwfq_status pwfq_flows_new(struct pwfq_context *ctx, const struct pwfq_scen
 
 		flow->cls = &scenario->classes[i];
 		flow->result = &result->classes[i];
-		status = pwfq_inflow(ctx, flow->cls, flows->link, &flow->traffic);
+		status = pwfq_inflow(ctx, flow->cls, flows->link, &flow->traffic, &flow->fitted);
 		if (status) {
 			pwfq_error_place(ctx, "class %s", flow->cls->name);
 			return status;
@@ -99,8 +101,9 @@ void pwfq_flows_free(struct pwfq_flows *flows)
 {
 	for (size_t i = 0; flows && i < flows->n; i++) {
 		pwfq_traffic_free(flows->flow[i].traffic);
-		pwfq_traffic_free(flows->flow[i].small[0]);
-		pwfq_traffic_free(flows->flow[i].small[1]);
+		pwfq_fitted_free(flows->flow[i].fitted);
+		for (size_t k = 0; k < 4; k++)
+			pwfq_traffic_free(flows->flow[i].models[k / 2][k % 2]);
 	}
 	free(flows);
 }
@@ -203,7 +206,8 @@ struct pwfq_residual pwfq_flows_residual(const struct pwfq_flows *flows, const d
 struct pwfq_residual pwfq_flows_blocking(const struct pwfq_flows *flows,
 					 const struct pwfq_flow *flow)
 {
-	double idle = flows->bytes_per_s, lower = 0, chance[PWFQ_MAX_CLASSES] = { 0 };
+	double idle = flows->bytes_per_s - flow->surge_bytes_per_s, lower = 0,
+	       chance[PWFQ_MAX_CLASSES] = { 0 };
 
 	for (size_t i = 0; i < flows->n; i++) {
 		if (i < flow->level_end)

@@ -14,7 +14,9 @@ struct pwfq_flow {
 	struct pwfq_class_result *result;
 	size_t level_start, level_end; /* the flows of its priority */
 	struct pwfq_traffic *traffic;
-	struct pwfq_traffic *small[2]; /* by pacing; made when first needed */
+	struct pwfq_fitted *fitted; /* that all of the traffic comes from, or NULL */
+	/* By whether its supply is constant, and by pacing; made when first needed. */
+	struct pwfq_traffic *models[2][2];
 	struct pwfq_rates offered;
 	double size_bytes, largest_bytes;
 	double train_packets, peak_bytes_per_s; /* of the train that a usual byte is in; 1 and
@@ -22,8 +24,9 @@ struct pwfq_flow {
 	double plain_ratio; /* of its bytes without the link's overhead to those with */
 	struct pwfq_limits limits;
 	double carried_bytes_per_s;
-	double horizon_s; /* the time over which its queue builds up */
-	bool starved;	  /* the higher priorities leave it nothing */
+	double horizon_s;	  /* the time over which its queue builds up */
+	double surge_bytes_per_s; /* by how much its packets see it send more than its mean */
+	bool starved;		  /* the higher priorities leave it nothing */
 	struct pwfq_wait wait;
 };
 

@@ -166,18 +166,6 @@ static struct pwfq_traffic *from_block(const struct pwfq_block *block)
 	return traffic;
 }
 
-static enum pwfq_status from_trace(struct pwfq_context *ctx, const struct pwfq_trace *trace,
-				   struct pwfq_traffic **traffic)
-{
-	struct pwfq_fitted *fitted;
-	enum pwfq_status status = pwfq_fit(ctx, trace, &fitted);
-
-	if (!status)
-		*traffic = pwfq_traffic_copy(fitted->traffic);
-	pwfq_fitted_free(fitted);
-	return status;
-}
-
 static enum pwfq_status from_map(struct pwfq_context *ctx, const struct pwfq_source *source,
 				 const struct pwfq_size *size, struct pwfq_traffic **traffic)
 {
@@ -205,17 +193,19 @@ enum pwfq_status pwfq_inflow_check(struct pwfq_context *ctx, const struct pwfq_s
 }
 
 static enum pwfq_status from_source(struct pwfq_context *ctx, const struct pwfq_source *source,
-				    const struct pwfq_size *size, struct pwfq_traffic **traffic)
+				    const struct pwfq_size *size, struct pwfq_traffic **traffic,
+				    struct pwfq_fitted **fitted)
 {
 	enum pwfq_status status = PWFQ_OK;
 
 	*traffic = NULL;
+	*fitted = NULL;
 	switch (source->kind) {
 	case PWFQ_SOURCE_FITTED:
-		*traffic = pwfq_traffic_copy(source->fitted->traffic);
+		*fitted = pwfq_fitted_ref(source->fitted);
 		break;
 	case PWFQ_SOURCE_TRACE:
-		status = from_trace(ctx, source->trace, traffic);
+		status = pwfq_fit(ctx, source->trace, fitted);
 		break;
 	case PWFQ_SOURCE_CONSTANT:
 		*traffic = from_constant(source->rate_pps, size);
@@ -229,6 +219,8 @@ static enum pwfq_status from_source(struct pwfq_context *ctx, const struct pwfq_
 	default:
 		status = from_map(ctx, source, size, traffic);
 	}
+	if (*fitted)
+		*traffic = pwfq_traffic_copy((*fitted)->traffic);
 	if (status || !*traffic)
 		return status ? status : pwfq_no_memory(ctx);
 	pwfq_traffic_hasten(*traffic, pwfq_source_speed(source));
@@ -242,10 +234,13 @@ static void put_on_wire(const struct pwfq_link *link, struct pwfq_traffic *traff
 }
 
 enum pwfq_status pwfq_inflow(struct pwfq_context *ctx, const struct pwfq_class *cls,
-			     const struct pwfq_link *link, struct pwfq_traffic **traffic)
+			     const struct pwfq_link *link, struct pwfq_traffic **traffic,
+			     struct pwfq_fitted **fitted)
 {
 	enum pwfq_status status = PWFQ_OK;
+	size_t parts = 0;
 
+	*fitted = NULL;
 	*traffic = cls->backlogged ? from_constant(1, &cls->size) : NULL;
 	if (*traffic)
 		put_on_wire(link, *traffic);
@@ -256,13 +251,19 @@ enum pwfq_status pwfq_inflow(struct pwfq_context *ctx, const struct pwfq_class *
 
 		if (!(pwfq_source_rate_pps(&cls->sources[i], &cls->size) > 0))
 			continue;
-		status = from_source(ctx, &cls->sources[i], &cls->size, &part);
+		pwfq_fitted_free(*fitted);
+		parts++;
+		status = from_source(ctx, &cls->sources[i], &cls->size, &part, fitted);
 		if (status)
 			break;
 		put_on_wire(link, part);
 		if (!pwfq_traffic_add(traffic, part))
 			status = pwfq_no_memory(ctx);
 		pwfq_traffic_free(part);
+	}
+	if (status || parts > 1) {
+		pwfq_fitted_free(*fitted);
+		*fitted = NULL;
 	}
 	if (status) {
 		pwfq_traffic_free(*traffic);

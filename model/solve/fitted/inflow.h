@@ -11,9 +11,11 @@ enum pwfq_status pwfq_inflow_check(struct pwfq_context *ctx, const struct pwfq_s
 
 /*
  * All that @cls offers, in bytes on the wire of @link. *@traffic is NULL if it offers nothing. For
- * a backlogged class only the sizes mean anything.
+ * a backlogged class only the sizes mean anything. *@fitted is a reference to the model of its
+ * only source, or NULL.
  */
 enum pwfq_status pwfq_inflow(struct pwfq_context *ctx, const struct pwfq_class *cls,
-			     const struct pwfq_link *link, struct pwfq_traffic **traffic);
+			     const struct pwfq_link *link, struct pwfq_traffic **traffic,
+			     struct pwfq_fitted **fitted);
 
 #endif

@@ -11,7 +11,11 @@
 /* Each pass goes this part of the way, since the flows react to each other. */
 #define STRIDE 0.7
 #define SETTLED 0.04
-#define PRESSURE 1.0
+/* How far another flow's peaks go with a flow's own, and if the other has priority. */
+#define TOGETHER 0.4
+#define TOGETHER_ABOVE 0.2
+/* A flow is taken to be full for at least this share of the time. */
+#define RARE 0.01
 
 static double limit_or_none(double limit)
 {
@@ -37,16 +41,35 @@ void pwfq_limits_start(struct pwfq_flows *flows)
 					     limit_or_none(flows->link->limit_bytes));
 }
 
-/* The mean queue of @flow, by Little's law, in packets or in bytes. */
-static double held(const struct pwfq_flow *flow, bool in_bytes)
+/* How many times its mean the work of @flow is in its worst @share of time, given an exponential
+ * tail. */
+static double peak_ratio(const struct pwfq_flow *flow, double share)
 {
-	double packets = flow->offered.packets_per_s * (1 - flow->wait.loss) * flow->wait.mean_s;
+	double chance = 2 * pow(flow->wait.work_bytes, 2) / flow->wait.work_squared;
 
-	if (flow->cls->backlogged)
+	if (!(chance > 0))
+		return 1;
+	chance = fmin(chance, 1);
+	return chance > share ? (1 + log(chance / share)) / chance : 1 / share;
+}
+
+/*
+ * The queue of @other while that of @flow is full, in packets or in bytes. They compete for the
+ * link, so it lies between its mean and what it would be if the two always peaked together.
+ */
+static double held(const struct pwfq_flow *other, const struct pwfq_flow *flow, bool in_bytes)
+{
+	double mean = other->offered.packets_per_s * (1 - other->wait.loss) * other->wait.mean_s;
+	double most = fmin(other->limits.packets, other->limits.bytes / other->size_bytes);
+	double peak = fmin(most, mean * peak_ratio(other, fmin(1, fmax(flow->wait.full, RARE))));
+	double packets = mean + (other->cls->prio < flow->cls->prio ? TOGETHER_ABOVE : TOGETHER) *
+					fmax(0, peak - mean);
+
+	if (other->cls->backlogged)
 		packets = 1;
-	else if (flow->starved)
-		packets = fmin(flow->limits.packets, flow->limits.bytes / flow->size_bytes);
-	return packets * (in_bytes ? flow->size_bytes * flow->plain_ratio : 1);
+	else if (other->starved)
+		packets = most;
+	return packets * (in_bytes ? other->size_bytes * other->plain_ratio : 1);
 }
 
 /* What the others leave @flow of a shared @limit. */
@@ -54,19 +77,15 @@ static double room_left(const struct pwfq_flows *flows, const struct pwfq_flow *
 			bool in_bytes)
 {
 	bool pushes = flows->link->overflow == PWFQ_LINK_DROP_LONGEST;
-	double low = limit / flows->n / (pushes ? 1 : 4), high = limit;
+	double low = limit / flows->n / (pushes ? 1 : 4), high = limit, queues[PWFQ_MAX_CLASSES];
 
+	for (size_t i = 0; i < flows->n; i++)
+		queues[i] = &flows->flow[i] == flow ? 0 : held(&flows->flow[i], flow, in_bytes);
 	while (high - low > 1e-6 * high) {
 		double room = (low + high) / 2, total = room;
 
-		for (const struct pwfq_flow *other = flows->flow; other < flows->flow + flows->n;
-		     other++) {
-			double pressed = other->cls->prio >= flow->cls->prio ? PRESSURE : 1;
-
-			if (other != flow)
-				total += fmin(pressed * held(other, in_bytes),
-					      pushes ? room : limit);
-		}
+		for (size_t i = 0; i < flows->n; i++)
+			total += fmin(queues[i], pushes ? room : limit);
 		*(total > limit ? &high : &low) = room;
 	}
 	return high;

@@ -11,35 +11,59 @@
 #include "solve/fitted/reduce.h"
 #include "solve/fitted/supply.h"
 
-/* The one rule that is fitted to simulations: see chance_ahead(). */
-#define OVERLAP_LEAST 0.0
-#define OVERLAP_BUSY 0.35
-#define OVERLAP_WEIGHT 0.6
-#define USE_SCALE 1.05
+/* These are fitted to simulations of 300 random scenarios: see chance_ahead() and relief(). */
+#define AHEAD_BY_OWN_USE 1.2
+#define AHEAD_BY_FINISH 0.4
+#define AHEAD_BY_OVERLAP 0.75
+#define RELIEF 0.65
+#define RELIEF_RESIDUALS 10
 /* The relative errors of a priority's work as solved class by class, and as one queue. */
 #define SPLIT_ERROR 0.05
 #define TOTAL_ERROR 0.004
 #define TOTAL_STATES 64
 #define TOTAL_FINENESS 3.0
 #define LOSS_EFFECT 2.0
-#define SPREAD_POWER 1.0
 
 /*
  * The chance that a packet of @peer goes ahead of one that the fluid would start. At light load it
- * is the peer's use of the link. Beside a busy peer it is the overlap of the two in the fluid.
+ * is the peer's use of the link. It is more if the peer's packets have the earlier finish tags, and
+ * beside a heavy peer it tends to the overlap of the two in the fluid.
  */
 static double chance_ahead(const struct pwfq_flows *flows, const struct pwfq_flow *flow,
 			   const struct pwfq_flow *peer, double level_bytes_per_s)
 {
-	double use = peer->carried_bytes_per_s / pwfq_flows_spare(flows, flow);
+	double spare = pwfq_flows_spare(flows, flow), use = peer->carried_bytes_per_s / spare;
 	double others = level_bytes_per_s - peer->carried_bytes_per_s;
 	double weight = peer->cls->weight / (peer->cls->weight + flow->cls->weight);
-	double overlap = peer->carried_bytes_per_s * (peer->wait.slowdown - 1) / others;
-	double blend = OVERLAP_LEAST + OVERLAP_BUSY * peer->wait.busy + OVERLAP_WEIGHT * weight;
+	double overlap = fmin(1, peer->carried_bytes_per_s * (peer->wait.slowdown - 1) / others);
+	double own_tag = flow->size_bytes / flow->cls->weight;
+	double peer_tag = 2 * peer->offered.residual_bytes / peer->cls->weight;
+	double later = own_tag * own_tag / (own_tag * own_tag + peer_tag * peer_tag);
 
 	if (!pwfq_flow_queues(peer))
 		return peer->carried_bytes_per_s / (level_bytes_per_s - flow->carried_bytes_per_s);
-	return fmax(0, USE_SCALE * use + fmin(blend, 1) * (fmin(overlap, 1) - USE_SCALE * use));
+	return fmax(0, use * (1 + AHEAD_BY_OWN_USE * flow->carried_bytes_per_s / spare +
+			      AHEAD_BY_FINISH * later) +
+			       AHEAD_BY_OVERLAP * weight * (overlap - use));
+}
+
+/* The part of a short fluid wait that @flow is spared, by running ahead of its peers' long packets.
+ */
+static double relief(const struct pwfq_flows *flows, const struct pwfq_flow *flow)
+{
+	double spare = pwfq_flows_spare(flows, flow), weights = 0, use = 0;
+
+	for (size_t i = flow->level_start; i < flow->level_end; i++) {
+		const struct pwfq_flow *peer = &flows->flow[i];
+		double residuals = fmax(0, flow->wait.mean_s) * spare /
+				   peer->offered.residual_bytes;
+
+		weights += peer->cls->weight;
+		if (peer != flow && pwfq_flow_queues(peer))
+			use += peer->carried_bytes_per_s / spare /
+			       (1 + residuals / RELIEF_RESIDUALS);
+	}
+	return RELIEF * use * flow->cls->weight / weights;
 }
 
 static void add_peers(const struct pwfq_flows *flows, struct pwfq_flow *flow)
@@ -60,6 +84,7 @@ static void add_peers(const struct pwfq_flows *flows, struct pwfq_flow *flow)
 		else if (peer->peak_bytes_per_s < flows->bytes_per_s)
 			chance[i] = peer->carried_bytes_per_s / flows->bytes_per_s;
 	}
+	pwfq_wait_stretch(&flow->wait, 1 - relief(flows, flow));
 	/* Several packets ahead are taken as one longer one. */
 	total = fmax(1, pwfq_sum(flows->n, chance));
 	pwfq_scale(flows->n, 1 / total, chance);
@@ -104,10 +129,10 @@ static void spread(struct pwfq_flows *flows, size_t start, size_t end, double by
 	double total = 0;
 
 	for (struct pwfq_flow *flow = flows->flow + start; flow < flows->flow + end; flow++)
-		total += flow->carried_bytes_per_s * pow(flow->wait.mean_s, 1 + SPREAD_POWER);
+		total += flow->carried_bytes_per_s * flow->wait.mean_s * flow->wait.mean_s;
 	for (struct pwfq_flow *flow = flows->flow + start; total > 0 && flow < flows->flow + end;
 	     flow++) {
-		double factor = 1 + bytes * pow(flow->wait.mean_s, SPREAD_POWER) / total;
+		double factor = 1 + bytes * flow->wait.mean_s / total;
 
 		pwfq_wait_stretch(&flow->wait, fmin(fmax(factor, 0.5), 2));
 	}

@@ -1,7 +1,8 @@
 // SPDX-License-Identifier: GPL-2.0-or-later
 /*
  * States that promise the same traffic are lumped together. That alone forgets the longer bursts,
- * so the small model is then calibrated to fill leaky buckets as the large one does.
+ * so the small model is then calibrated to fill leaky buckets as the trace did, or else as the
+ * large one does.
  */
 #include <math.h>
 #include <stdlib.h>
@@ -16,10 +17,7 @@
 /* The rate to come is taken over these many moves. */
 static const double horizons[] = { 1, 4, 16, 64, 256, 1024, 4096 };
 #define HORIZON_EMPHASIS 0.25
-#define DRAINS 6.0
-#define DEEPER 1.0
-#define ROUNDS 10.0
-#define DEEPEST_PACKETS 20000
+#define ROUNDS 10
 #define SUM_STATES 64
 /* Marks of a sum that differ by less than this are the same. */
 #define SAME_MARK 0.08
@@ -47,6 +45,28 @@ static bool foresee(const struct pwfq_traffic *traffic, const double *share, dou
 	ok = pwfq_invert(n, system);
 	pwfq_multiply(n, n, 1, pwfq_view(system, n), pwfq_view(bytes, 1), 0, pwfq_view(rate, 1));
 	free(system);
+	return ok;
+}
+
+bool pwfq_traffic_rate_seen(const struct pwfq_traffic *traffic, double horizon_s,
+			    double *bytes_per_s)
+{
+	double *share = pwfq_doubles(2 * traffic->n_states), *rate = share + traffic->n_states;
+	double packets_per_s = pwfq_traffic_rates(traffic).packets_per_s;
+	bool ok;
+
+	if (!share)
+		return false;
+	pwfq_traffic_shares(traffic, share);
+	ok = foresee(traffic, share, horizon_s, rate);
+	*bytes_per_s = 0;
+	for (size_t m = 0; m < traffic->n_moves; m++) {
+		const struct pwfq_move *move = &traffic->moves[m];
+
+		*bytes_per_s += move->per_s * traffic->marks[move->mark].packets / packets_per_s *
+				rate[move->to];
+	}
+	free(share);
 	return ok;
 }
 
@@ -145,40 +165,58 @@ static struct pwfq_traffic *lump_to_phases(const struct pwfq_traffic *traffic, s
 	return small;
 }
 
+static double between(double from, double to, double share)
+{
+	return from + share * (to - from);
+}
+
+/* How the trace filled a bucket, as far as that is known, and otherwise how its model does. */
+static bool find_goal(const struct pwfq_traffic *traffic, const struct pwfq_fitted *fitted,
+		      double load, double depth, struct pwfq_probe *goal)
+{
+	struct pwfq_fill fill = { 0 };
+	double trust = fitted ? pwfq_buckets_at(&fitted->burstiness, fitted->packets, load, depth,
+						&fill) :
+				0;
+	struct pwfq_probe solved = *goal = pwfq_probe_of(traffic, load, depth, &fill);
+
+	if (trust < 1 && !pwfq_probe_solve(traffic, PWFQ_PACE_BY_CREDIT, &solved))
+		return false;
+	goal->loss = between(solved.loss, goal->loss, trust);
+	goal->found_bytes = between(solved.found_bytes, goal->found_bytes, trust);
+	goal->found_rms_bytes = between(solved.found_rms_bytes, goal->found_rms_bytes, trust);
+	return true;
+}
+
 static bool imitate(struct pwfq_traffic *small, const struct pwfq_traffic *traffic,
-		    enum pwfq_pacing pacing, const struct pwfq_regime *regime)
+		    const struct pwfq_fitted *fitted, enum pwfq_pacing pacing,
+		    const struct pwfq_regime *regime)
 {
 	struct pwfq_rates rates = pwfq_traffic_rates(traffic);
-	double size = rates.bytes_per_s / rates.packets_per_s;
-	double ratio = regime->fast_bytes_per_s / regime->slow_bytes_per_s;
+	double ratio = regime->high_load / regime->low_load;
 	struct pwfq_probe probes[PWFQ_MAX_PROBES];
-	size_t n = DRAINS;
+	size_t n = regime->drains;
 
 	for (size_t i = 0; i < n; i++) {
-		probes[i] = (struct pwfq_probe){
-			.drain_bytes_per_s = regime->slow_bytes_per_s * pow(ratio, i / (n - 1.0)),
-			.limits = regime->limits,
-		};
-		probes[i].limits.ceiling_bytes = DEEPEST_PACKETS * size;
-		if (i % 2) {
-			probes[i].limits.packets *= DEEPER;
-			probes[i].limits.bytes *= DEEPER;
-		}
-		if (!pwfq_probe_solve(traffic, PWFQ_PACE_BY_CREDIT, &probes[i]))
+		if (!find_goal(traffic, fitted, regime->low_load * pow(ratio, i / (n - 1.0)),
+			       regime->depths[i % 2], &probes[i]))
 			return false;
+		probes[i].small_bytes = regime->small_packets * rates.bytes_per_s /
+					rates.packets_per_s;
 	}
 	return pwfq_calibrate(small, pacing, probes, n, ROUNDS) >= 0;
 }
 
-struct pwfq_traffic *pwfq_traffic_reduce(const struct pwfq_traffic *traffic, size_t phases,
+struct pwfq_traffic *pwfq_traffic_reduce(const struct pwfq_traffic *traffic,
+					 const struct pwfq_fitted *fitted, size_t phases,
 					 enum pwfq_pacing pacing, const struct pwfq_regime *regime)
 {
-	struct pwfq_traffic *small;
+	bool whole = pwfq_workload_phases(traffic, pacing) <= phases;
+	struct pwfq_traffic *small = whole ? pwfq_traffic_copy(traffic) :
+					     lump_to_phases(traffic, phases, pacing);
 
-	if (pwfq_workload_phases(traffic, pacing) <= phases)
-		return pwfq_traffic_copy(traffic);
-	small = lump_to_phases(traffic, phases, pacing);
-	if (small && (small->n_states == 1 || imitate(small, traffic, pacing, regime)))
+	if (!small || small->n_states == 1 || (whole && !(fitted && fitted->burstiness.n_drains)) ||
+	    imitate(small, traffic, fitted, pacing, regime))
 		return small;
 	pwfq_traffic_free(small);
 	return NULL;
@@ -291,13 +329,12 @@ static struct pwfq_traffic *superpose(const struct pwfq_traffic *a, const struct
 /* A term of a sum, with room left for one of @other states. It has to hold on any link. */
 static struct pwfq_traffic *make_room(const struct pwfq_traffic *term, size_t other)
 {
-	double rate = pwfq_traffic_rates(term).bytes_per_s;
-	struct pwfq_regime anywhere = { 1.15 * rate, 8 * rate, { 1000, INFINITY, INFINITY, 0 } };
+	struct pwfq_regime anywhere = { 6, 0.125, 0.87, { 1000, 1000 }, 0.25 };
 	size_t states = fmax(sqrt(SUM_STATES), floor((double)SUM_STATES / other));
 
 	if (term->n_states <= states)
 		return pwfq_traffic_copy(term);
-	return pwfq_traffic_reduce(term, states, PWFQ_PACE_BY_CREDIT, &anywhere);
+	return pwfq_traffic_reduce(term, NULL, states, PWFQ_PACE_BY_CREDIT, &anywhere);
 }
 
 bool pwfq_traffic_add(struct pwfq_traffic **sum, const struct pwfq_traffic *part)

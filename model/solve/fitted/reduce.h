@@ -3,17 +3,28 @@
 #ifndef PWFQ_SOLVE_FITTED_REDUCE_H
 #define PWFQ_SOLVE_FITTED_REDUCE_H
 
+#include "fit/fitted.h"
 #include "fit/workload.h"
 
-/* Where a smaller model has to be right: in a queue of this depth, drained in this range. */
+/* The leaky buckets in which a smaller model has to be right. */
 struct pwfq_regime {
-	double slow_bytes_per_s, fast_bytes_per_s;
-	struct pwfq_limits limits;
+	size_t drains; /* at least 2, evenly spaced in the logarithm of the load */
+	double low_load, high_load;
+	double depths[2];     /* in packets, taken in turn */
+	double small_packets; /* work below this matters little */
 };
 
-/* A model of at most @phases under @pacing. NULL when out of memory, as false is below. */
-struct pwfq_traffic *pwfq_traffic_reduce(const struct pwfq_traffic *traffic, size_t phases,
+/*
+ * A model of at most @phases under @pacing. If @traffic is that of @fitted, it follows the measured
+ * burstiness; otherwise @fitted is NULL. NULL when out of memory, as false is below.
+ */
+struct pwfq_traffic *pwfq_traffic_reduce(const struct pwfq_traffic *traffic,
+					 const struct pwfq_fitted *fitted, size_t phases,
 					 enum pwfq_pacing pacing, const struct pwfq_regime *regime);
+
+/* The byte rate that follows a packet, over an exponential time of mean @horizon_s. */
+bool pwfq_traffic_rate_seen(const struct pwfq_traffic *traffic, double horizon_s,
+			    double *bytes_per_s);
 
 /* Adds the independent @part to *@sum, which may be NULL. */
 bool pwfq_traffic_add(struct pwfq_traffic **sum, const struct pwfq_traffic *part);

@@ -5,14 +5,17 @@
 #include "solve/fitted/inflow.h"
 #include "solve/fitted/limits.h"
 #include "solve/fitted/packets.h"
+#include "solve/fitted/reduce.h"
 #include "solve/fitted/sweep.h"
 #include "solve/roles.h"
 #include "solve/solver.h"
 
-#define RIVAL_WIDTH 54.0
-#define OWN_WIDTH 120.0
+/* The fine pass: see struct pwfq_effort. */
+#define RIVAL_WIDTH 54
+#define OWN_WIDTH 120
 #define OWN_FINENESS 1.5
-#define SHARING_PASSES 5.0
+#define SHARING_PASSES 5
+/* A queue builds up over this many times its length-biased mean wait. */
 #define HORIZON 1.2
 
 static enum pwfq_status fitted_fits(struct pwfq_context *ctx, const struct pwfq_scenario *scenario,
@@ -69,6 +72,32 @@ static void learn(struct pwfq_flows *flows)
 		flow->horizon_s = HORIZON * (packet_s + fabs(wait->square_s2) /
 								(fabs(wait->mean_s) + packet_s));
 	}
+}
+
+/*
+ * A packet tends to come in a burst of its own class, which keeps the others queued for longer. So
+ * it finds one of theirs on the wire more often than a random instant does.
+ */
+static bool find_surges(struct pwfq_flows *flows)
+{
+	for (struct pwfq_flow *flow = flows->flow; flow < flows->flow + flows->n; flow++) {
+		double log_horizon = 0, others = 0, seen;
+
+		for (const struct pwfq_flow *other = flows->flow + flow->level_start;
+		     other < flows->flow + flows->n; other++) {
+			if (other == flow)
+				continue;
+			log_horizon += other->carried_bytes_per_s * log(other->horizon_s);
+			others += other->carried_bytes_per_s;
+		}
+		if (!(others > 0) || !pwfq_flow_queues(flow))
+			continue;
+		if (!pwfq_traffic_rate_seen(flow->traffic, exp(log_horizon / others), &seen))
+			return false;
+		flow->surge_bytes_per_s = fmax(0, seen - flow->offered.bytes_per_s) *
+					  (1 - flow->wait.byte_loss);
+	}
+	return true;
 }
 
 static enum pwfq_status report(struct pwfq_context *ctx, struct pwfq_flows *flows,
@@ -137,6 +166,8 @@ static enum pwfq_status solve_flows(struct pwfq_context *ctx, struct pwfq_flows 
 			return status;
 		learn(flows);
 	} while (pwfq_limits_share(flows) && ++pass < SHARING_PASSES);
+	if (!find_surges(flows))
+		return pwfq_no_memory(ctx);
 	status = pwfq_sweep(ctx, flows, &fine, &result->states);
 	pwfq_flows_share_out(flows);
 	if (!status)

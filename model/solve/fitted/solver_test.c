@@ -123,6 +123,27 @@ static void weighted_classes_are_within_5_percent(void **state)
 			SIMULATED_PACKETS, 0.05);
 }
 
+/* Also at twice its speed, and with an overhead, neither of which its fit knows of. */
+static void one_fitted_class_is_within_5_percent(void **state)
+{
+	struct pwfq_trace *trace = testing_generate(
+		"arrivals = mmpp rates=100,1500 switch=2,10\nsize = mix 64:1,1500:1", 50000, 1);
+	struct pwfq_source source = { .kind = PWFQ_SOURCE_TRACE, .trace = trace };
+	struct pwfq_context ctx = { 0 };
+
+	(void)state;
+	for (int speed = 1; speed <= 2; speed++) {
+		struct pwfq_scenario *scenario =
+			sample_scenario("[link]\nrate = %s\n[class a]\nlimit = 700\n",
+					speed == 1 ? "2400kbit" : "7mbit\noverhead = 38");
+
+		source.scale = speed;
+		expect_ok(&ctx, pwfq_class_add_source(&ctx, scenario->classes, &source));
+		expect_like_run(scenario, 0, 0.05);
+	}
+	pwfq_trace_free(trace);
+}
+
 static void a_backlogged_class_takes_what_is_left(void **state)
 {
 	(void)state;
@@ -273,6 +294,7 @@ int main(void)
 		cmocka_unit_test(one_limited_class_is_like_the_exact_queue),
 		cmocka_unit_test(constant_and_batch_sources_have_their_waits),
 		cmocka_unit_test(weighted_classes_are_within_5_percent),
+		cmocka_unit_test(one_fitted_class_is_within_5_percent),
 		cmocka_unit_test(a_backlogged_class_takes_what_is_left),
 		cmocka_unit_test(shared_and_byte_limits_drop_as_the_qdisc_does),
 		cmocka_unit_test(below_a_backlogged_class_all_is_lost),

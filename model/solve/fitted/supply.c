@@ -2,12 +2,8 @@
 /*
  * A rival's queue is solved against the supply, and its thousand or so states (work, phase, supply)
  * are lumped by the service that they promise to the rest. Counting the flow between lumps would
- * give a chain that forgets too fast. Its generator is instead
- *
- *	s I - R^-1
- *
- * where R[a][b] is the time that the full process spends in lump b, discounted at rate s, from a
- * start in lump a (Hummer and Szabo, 2015). A few of its rates may be negative.
+ * give a chain that forgets too fast. Its generator is instead fitted to where the full process is
+ * found after a short and a long time.
  */
 #include <math.h>
 #include <stdlib.h>
@@ -134,7 +130,10 @@ static void weigh_points(struct contest *contest)
 	for (size_t p = 0; p < contest->n_points; p++) {
 		double *weight = &contest->points[p].weight;
 
-		*weight = p<trusted * width && * weight> LEAST_MASS ? pow(*weight, RARITY) : 0;
+		if (p<trusted * width && * weight> LEAST_MASS)
+			*weight = pow(*weight, RARITY);
+		else
+			*weight = 0;
 	}
 	for (size_t i = 0; i < levels->size; i++)
 		contest->start[i] *= contest->points[point_of(levels, i)].weight > 0;

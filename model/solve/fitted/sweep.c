@@ -6,6 +6,7 @@
  */
 #include <math.h>
 #include <stdlib.h>
+#include <string.h>
 
 #include "numeric/simd.h"
 #include "solve/fitted/reduce.h"
@@ -15,11 +16,17 @@
 /* Up to this many flows each have the others taken out afresh, at their own horizon. */
 #define FEW 4
 #define MIN_SUPPLY 3
-#define OWN_PHASES 10.0
-#define RIVAL_PHASES 6.0
-#define FULL_WIDTH 64.0
+/* The phases of a reduced model: of the flow solved, of a rival, and of one with a constant supply.
+ */
+#define OWN_PHASES 10
+#define RIVAL_PHASES 6
+#define FIRST_RIVAL_PHASES 16
+/* A model with a constant supply is calibrated within this factor of it. */
+#define AROUND 1.1
+/* Others feel bursts that are longer than a rival's own queue, by about this factor. */
+#define RIVAL_DEPTH 6
 /* How much likelier the rest are to have work, at the times that matter to them. */
-#define CONTEST_BIAS 0.0
+#define CONTEST_BIAS 0.3
 /* A rival's work can go this much further than it was seen to, since it is pressed harder. */
 #define RIVAL_REACH 2.0
 
@@ -60,25 +67,53 @@ static size_t supply_states(double width, const struct pwfq_flow *flow, enum pwf
 	return (size_t)fmin(fmax(width / phases, MIN_SUPPLY), PWFQ_MAX_SUPPLY);
 }
 
-/* The model of @flow to solve against @supply: the full one if that is constant. NULL when out of
- * memory. */
+/* Around a constant supply; else from the whole link to somewhat less than @flow is sure to get. */
+static struct pwfq_regime regime_of(const struct pwfq_flows *flows, const struct pwfq_flow *flow,
+				    const struct pwfq_supply *supply, enum pwfq_pacing pacing)
+{
+	double rate = fmax(pwfq_flows_saturated_rate(flows, flow), 1e-3 * flows->bytes_per_s);
+	double offered = flow->offered.bytes_per_s, load = offered / supply->mean_bytes_per_s;
+	double depth = fmin(flow->limits.packets, flow->limits.bytes / flow->size_bytes);
+	double slowest = fmin(0.7 * rate, fmax(1.1 * offered, 0.15 * rate));
+	bool rival = pacing == PWFQ_PACE_BY_STAGES;
+
+	if (supply->n == 1 && !rival)
+		return (struct pwfq_regime){
+			3, load / AROUND, load * AROUND, { depth, depth }, 0.25
+		};
+	return (struct pwfq_regime){
+		.drains = 6,
+		.low_load = offered / flows->bytes_per_s,
+		.high_load = offered / slowest,
+		.depths = { depth, rival ? RIVAL_DEPTH * depth : depth },
+		.small_packets = rival ? 0.75 : 0.5,
+	};
+}
+
+/* The model of @flow to solve against @supply. NULL when out of memory. */
 static const struct pwfq_traffic *model_of(const struct pwfq_flows *flows, struct pwfq_flow *flow,
 					   const struct pwfq_supply *supply,
 					   enum pwfq_pacing pacing)
 {
-	double rate = fmax(pwfq_flows_saturated_rate(flows, flow), 1e-3 * flows->bytes_per_s);
-	struct pwfq_regime regime = { fmin(0.7 * rate,
-					   fmax(1.1 * flow->offered.bytes_per_s, 0.15 * rate)),
-				      flows->bytes_per_s, flow->limits };
+	struct pwfq_traffic **model = &flow->models[supply->n == 1][pacing];
+	struct pwfq_regime regime = regime_of(flows, flow, supply, pacing);
+	size_t phases = small_phases(pacing);
 
-	if (supply->n == 1 && (pacing == PWFQ_PACE_BY_CREDIT ||
-			       pwfq_workload_phases(flow->traffic, pacing) <= FULL_WIDTH))
-		return flow->traffic;
-	regime.limits.crowded = 0;
-	if (!flow->small[pacing])
-		flow->small[pacing] = pwfq_traffic_reduce(flow->traffic, small_phases(pacing),
-							  pacing, &regime);
-	return flow->small[pacing];
+	if (*model)
+		return *model;
+	if (supply->n == 1)
+		phases = pacing == PWFQ_PACE_BY_CREDIT ? SIZE_MAX : FIRST_RIVAL_PHASES;
+	*model = pwfq_traffic_reduce(flow->fitted ? flow->fitted->traffic : flow->traffic,
+				     flow->fitted, phases, pacing, &regime);
+	/* The burstiness is that of the trace: at its own speed, and without the link's overhead.
+	 */
+	if (*model && flow->fitted) {
+		pwfq_traffic_hasten(*model, flow->offered.packets_per_s /
+						    pwfq_traffic_rates(*model).packets_per_s);
+		memcpy((*model)->marks, flow->traffic->marks,
+		       (*model)->n_marks * sizeof(*(*model)->marks));
+	}
+	return *model;
 }
 
 /* How flow @j stands to the rest of @group, as seen by a typical one of the flows @watching. */

@@ -159,6 +159,7 @@ static void average_over_time(const struct pwfq_workload *workload, struct pwfq_
 
 	for (size_t cell = levels->grid.n_cells; cell-- > 1;) {
 		const double *pi = levels->pi + pwfq_first_node(cell) * levels->width;
+		double bottom = levels->grid.edge[cell - 1], top = levels->grid.edge[cell];
 
 		for (size_t state = 0; state < levels->phases; state++) {
 			double low = pwfq_sum(levels->services, pi + state * levels->services);
@@ -166,8 +167,9 @@ static void average_over_time(const struct pwfq_workload *workload, struct pwfq_
 					       pi + levels->width + state * levels->services);
 
 			wait->busy += low + high;
-			wait->work_bytes += low * levels->grid.edge[cell - 1] +
-					    high * levels->grid.edge[cell];
+			wait->work_bytes += low * bottom + high * top;
+			wait->work_squared += low * bottom * bottom + high * top * top -
+					      (low + high) * (top - bottom) * (top - bottom) / 6;
 			wait->full += (low + high) *
 				      pwfq_buffer_full(&workload->buffer, cell, state);
 		}

@@ -21,9 +21,10 @@ struct pwfq_wait {
 	double mean_s, square_s2;
 	/* By how much other classes would slow a packet's own transmission, were it a fluid. */
 	double slowdown;
-	double busy, work_bytes; /* over time: the chance of any work, and its mean */
-	double full;		 /* over time: the chance of being at a limit */
-	double reach_bytes;	 /* work that is hardly ever exceeded */
+	/* Over time: the chance of any work, and its first two moments. */
+	double busy, work_bytes, work_squared;
+	double full;	    /* over time: the chance of being at a limit */
+	double reach_bytes; /* work that is hardly ever exceeded */
 	/* The law: no wait at all, and bins that are evenly spaced in log time. */
 	double none, first_s, bin[PWFQ_WAIT_BINS];
 };
