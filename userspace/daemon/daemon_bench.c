@@ -58,26 +58,29 @@ static int start_pwfqd(FILE *lines)
 	return ends[1];
 }
 
-static void print_cost(const char *title, FILE *lines)
+static void print_cost(const char *title, FILE *lines, uint64_t start_ns)
 {
 	size_t windows = 0, solved = 0, size = 0;
 	struct rusage usage;
 	char *line = NULL;
+	double elapsed_s;
 	int status;
 
 	if (wait4(-1, &status, 0, &usage) < 0 || status)
 		errx(EXIT_FAILURE, "%s failed", pwfqd);
+	elapsed_s = (clock_ns(CLOCK_MONOTONIC) - start_ns) * 1e-9;
 	for (rewind(lines); getline(&line, &size, lines) > 0; windows++)
 		solved += !strstr(line, "CPU budget");
 	free(line);
-	printf("%-32s %4.1f%% of a core, peak %3.0f MiB; %zu of %zu windows solved afresh\n", title,
-	       100 * (seconds_of(usage.ru_utime) + seconds_of(usage.ru_stime)) / LIVE_S,
-	       usage.ru_maxrss / 1024.0, solved, windows);
+	printf("%-32s %4.1f%% of a core for %.0f s, peak %3.0f MiB; %zu of %zu windows solved afresh\n",
+	       title, 100 * (seconds_of(usage.ru_utime) + seconds_of(usage.ru_stime)) / elapsed_s,
+	       elapsed_s, usage.ru_maxrss / 1024.0, solved, windows);
 }
 
 /* Feeds the real program in real time. */
 static void run_live(const char *title, struct fake_settings settings, size_t qdiscs)
 {
+	uint64_t start_ns = clock_ns(CLOCK_MONOTONIC);
 	FILE *lines = tmpfile();
 	int input = start_pwfqd(lines);
 	struct watch *watch = watch_new("");
@@ -103,7 +106,7 @@ static void run_live(const char *title, struct fake_settings settings, size_t qd
 		clock_nanosleep(CLOCK_MONOTONIC, TIMER_ABSTIME, &due, NULL);
 	}
 	close(input);
-	print_cost(title, lines);
+	print_cost(title, lines, start_ns);
 	fclose(lines);
 	watch_free(watch);
 }
