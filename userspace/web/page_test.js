@@ -162,6 +162,17 @@ async function cautious() {
 	assert.deepEqual(await browser.texts("#command"), [], "no setting was changed");
 }
 
+/** A recording is always solved afresh, so its window is aged on its way to the page. */
+async function oldPrediction() {
+	await browser.open(daemon.url);
+	assert.deepEqual(await browser.texts(".notice"), []);
+	await browser.run((answer) => {
+		Object.assign(answer.instances[0].window, { prediction_age: 20, note: "that of 20 s earlier" });
+		window.fetch = async () => new Response(JSON.stringify(answer));
+	}, await daemon.get("instances"));
+	await browser.see(".notice", /^Not refitted\. That of 20 s earlier/);
+}
+
 async function namesStayText() {
 	const noMarkup = async () => assert.deepEqual(await browser.texts("main :is(b, img), nav :is(b, img)"), []);
 
@@ -313,6 +324,7 @@ const TESTS = {
 	"an edit withdraws the answer, and a bad value is named": staleAndBadInput,
 	"a plan finds a rate": plan,
 	"an answer warns of a miss that the model does not see": cautious,
+	"an earlier window's prediction says so": oldPrediction,
 	"names stay text": namesStayText,
 	"an idle qdisc says no traffic": noTraffic,
 	"readable on a phone, light": () => readable({ width: 360, scheme: "light" }),
