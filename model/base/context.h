@@ -21,6 +21,16 @@ void pwfq_warn(struct pwfq_context *ctx, const char *format, ...) PWFQ_PRINTF(2,
 /* Reports progress; PWFQ_CANCELLED if the caller wants to stop. Call it every 0.1 s or so. */
 enum pwfq_status pwfq_progress(struct pwfq_context *ctx, const char *stage, double done);
 
+/* Adds @work to what is @unreported. True, and it starts anew, each time that reaches @period. */
+static inline bool pwfq_progress_due(double *unreported, double work, double period)
+{
+	*unreported += work;
+	if (*unreported < period)
+		return false;
+	*unreported = 0;
+	return true;
+}
+
 size_t pwfq_memory_limit(const struct pwfq_context *ctx);
 unsigned int pwfq_threads(const struct pwfq_context *ctx);
 

@@ -144,7 +144,8 @@ enum pwfq_status pwfq_transform_describe(struct pwfq_context *ctx,
 	/* The step is small beside the rate at which the far tail decays. */
 	moments(&inv, 0.05 / pwfq_tail_quantile(&tail, 1e-4 * transform->p_waits), &mean,
 		&variance);
-	found.value.wait_stddev = sqrt(variance);
+	/* Where all packets wait alike, rounding may leave the variance below zero. */
+	found.value.wait_stddev = sqrt(fmax(variance, 0));
 	if (!failed && fabs(mean / transform->mean_s - 1) < MEAN_TOLERANCE)
 		*cls = found;
 	free(inv.octaves);

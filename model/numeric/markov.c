@@ -5,7 +5,6 @@
 
 #include "numeric/markov.h"
 
-#define PROGRESS_MASK 0x3ffff
 #define STAGE "building the chain"
 
 struct builder {
@@ -17,6 +16,7 @@ struct builder {
 	uint32_t *slot; /* those reached */
 	uint32_t states;
 	size_t moves;
+	double unreported;
 };
 
 double pwfq_markov_bytes(double slots, double states, double moves)
@@ -75,6 +75,11 @@ static size_t list_moves(const struct builder *b, uint32_t slot)
 	return b->space->moves(b->space->user, slot, b->to, b->rate);
 }
 
+static bool is_due(struct builder *b, size_t moves)
+{
+	return pwfq_progress_due(&b->unreported, moves, PWFQ_MARKOV_PROGRESS_MOVES);
+}
+
 static enum pwfq_status explore(struct pwfq_context *ctx, struct builder *b)
 {
 	b->slot[b->states++] = b->space->origin;
@@ -94,7 +99,7 @@ static enum pwfq_status explore(struct pwfq_context *ctx, struct builder *b)
 			b->mark[to]++;
 			b->moves++;
 		}
-		if (!(~i & PROGRESS_MASK) && pwfq_progress(ctx, STAGE, 0.5 * i / b->space->slots))
+		if (is_due(b, count) && pwfq_progress(ctx, STAGE, 0.5 * i / b->space->slots))
 			return PWFQ_CANCELLED;
 	}
 	if (b->moves >= UINT32_MAX)
@@ -118,7 +123,7 @@ static void number_states(struct builder *b, struct pwfq_markov *chain)
 }
 
 /* Until the rows are full, above[] is where each one's next move goes. */
-static enum pwfq_status fill_rows(struct pwfq_context *ctx, const struct builder *b,
+static enum pwfq_status fill_rows(struct pwfq_context *ctx, struct builder *b,
 				  struct pwfq_markov *chain)
 {
 	for (uint32_t i = 0; i < b->states; i++) {
@@ -133,7 +138,7 @@ static enum pwfq_status fill_rows(struct pwfq_context *ctx, const struct builder
 			chain->from[e] = i;
 			chain->rate[e] = b->rate[m];
 		}
-		if (!(~i & PROGRESS_MASK) && pwfq_progress(ctx, STAGE, 0.5 + 0.5 * i / b->states))
+		if (is_due(b, count) && pwfq_progress(ctx, STAGE, 0.5 + 0.5 * i / b->states))
 			return PWFQ_CANCELLED;
 	}
 	pwfq_markov_index(chain);

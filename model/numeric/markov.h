@@ -5,6 +5,9 @@
 
 #include "base/context.h"
 
+/* A pass over a chain reports its progress after so many moves. */
+#define PWFQ_MARKOV_PROGRESS_MOVES 1e6
+
 /* Iteration gives every probability above this to about eight digits, and leaves the rest below. */
 #define PWFQ_MARKOV_LEAST 1e-40
 

@@ -22,6 +22,10 @@ struct pwfq_result *answer_and_free(struct pwfq_scenario *scenario, const char *
 /* @method fails with @status, and its message has @part. Frees @scenario. */
 void expect_refusal(struct pwfq_scenario *scenario, const char *method, enum pwfq_status status,
 		    const char *part);
+/* Likewise for its @size, within a memory limit of @limit_bytes, and before it allocates a model.
+ */
+void expect_too_large(struct pwfq_scenario *scenario, const char *method, size_t limit_bytes,
+		      const char *size);
 /* Every figure is within the uncertainty of a simulation of @text. */
 void expect_like_simulation(const char *text, const char *method);
 /* A test that hands @text to the program's own like_simulation(). */

@@ -3,6 +3,7 @@
 #include <math.h>
 
 #include "solve/chain/chain.h"
+#include "solve/chain/decay.h"
 #include "solve/chain/steady.h"
 #include "solve/roles.h"
 
@@ -70,21 +71,37 @@ static double load_up_to(const struct pwfq_scenario *scenario, unsigned int prio
 	return bps / scenario->link.rate_bps;
 }
 
-/* The classes' own limits, and for those with none @margin times where M/M/1 would be cut. */
+/* Whether a class with a limit may delay @cls, by more than pwfq_chain_decay() allows for. */
+static bool has_limited_rival(const struct pwfq_scenario *scenario, const struct pwfq_class *cls)
+{
+	return load_up_to(scenario, cls->prio, true) > load_up_to(scenario, cls->prio, false);
+}
+
+/*
+ * The classes' own limits. Those with none are cut where their tails end, or @margin times further
+ * where that is less sure. A chain that is too large even with the least cuts is left at those.
+ */
 static void first_limits(const struct pwfq_scenario *scenario, double margin, uint32_t *limits)
 {
+	struct pwfq_context boundless = { .memory_limit_bytes = SIZE_MAX };
+	struct chain_model least;
+
+	for (size_t i = 0; i < scenario->n_classes; i++)
+		limits[i] = pwfq_class_is_unlimited(&scenario->link, &scenario->classes[i]) ?
+				    LEAST_CUT :
+				    scenario->classes[i].limit;
+	pwfq_chain_outline(scenario, limits, &least);
+	if (pwfq_chain_check_size(&boundless, &least))
+		return;
 	for (size_t i = 0; i < scenario->n_classes; i++) {
 		const struct pwfq_class *cls = &scenario->classes[i];
-		double load;
 
-		limits[i] = cls->limit;
-		if (!pwfq_class_is_unlimited(&scenario->link, cls))
-			continue;
-		load = load_up_to(scenario, cls->prio, false);
-		limits[i] =
-			fmin(margin * (LEAST_CUT +
-				       (load <= PWFQ_MOST_LOAD ? log(CUT_LOSS) / log(load) : 0)),
-			     INT32_MAX);
+		if (pwfq_class_is_unlimited(&scenario->link, cls) &&
+		    load_up_to(scenario, cls->prio, false) <= PWFQ_MOST_LOAD)
+			limits[i] = fmin(
+				(has_limited_rival(scenario, cls) ? margin : 1) *
+					(LEAST_CUT - log(CUT_LOSS) / pwfq_chain_decay(scenario, i)),
+				INT32_MAX);
 	}
 }
 

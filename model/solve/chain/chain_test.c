@@ -1,6 +1,7 @@
 // SPDX-License-Identifier: GPL-2.0-or-later
 /* What only the chain solves, against theory and the simulator, and what it refuses. */
 #include "reference/testing_answer.h"
+#include "solve/chain/decay.h"
 
 #define POISSON(name, prio, pps) CLASS(name, prio, "poisson rate=" #pps, "exp 1000")
 #define THREE_CLASSES POISSON(a, 0, 0.3) POISSON(b, 0, 0.3) POISSON(c, 0, 0.3)
@@ -129,35 +130,30 @@ static void missing_percentiles_are_explained(void **state)
 	pwfq_result_free(result);
 }
 
-/* AddressSanitizer's; GCC installs no header for it. */
-int __sanitizer_install_malloc_and_free_hooks(void (*on_malloc)(const volatile void *, size_t),
-					      void (*on_free)(const volatile void *));
-
-static size_t allocated_bytes;
-
-static void count_malloc(const volatile void *block, size_t bytes)
+/* It is found on a grid, and so up to 5% low. */
+static void expect_decay(struct pwfq_scenario *scenario, double ratio)
 {
-	(void)block;
-	allocated_bytes += bytes;
-}
-
-static void ignore_free(const volatile void *block)
-{
-	(void)block;
-}
-
-static void expect_too_large(struct pwfq_scenario *scenario, size_t limit_bytes, const char *size)
-{
-	struct pwfq_context ctx = { .memory_limit_bytes = limit_bytes };
-	struct pwfq_result *result;
-
-	assert_true(allocated_bytes > 0);
-	allocated_bytes = 0;
-	assert_int_equal(pwfq_predict(&ctx, scenario, "chain", &result), PWFQ_TOO_LARGE);
-	assert_in_range(allocated_bytes, 0, 1 << 16);
-	expect_says(ctx.error, size);
-	expect_says(ctx.error, "simulation");
+	expect_near(pwfq_chain_decay(scenario, 0), -0.97 * log(ratio), 0.032);
 	pwfq_scenario_free(scenario);
+}
+
+static void tails_fall_as_in_theory(void **state)
+{
+	(void)state;
+	/* GI/M/1, as above. For the Erlang gaps, sigma (2.6 - sigma)^2 = 1.6^2. */
+	expect_decay(sample_scenario(SLOW_LINK CLASS(a, 0, "poisson rate=0.4 scale=2", "exp 1000")),
+		     0.8);
+	expect_decay(sample_scenario(SLOW_LINK CLASS(a, 0, "ge rate=0.6 scv=5", "exp 1000")),
+		     1 - 0.4 / 3);
+	expect_decay(sample_scenario(SLOW_LINK CLASS(a, 0, "map d0=-1.6,1.6,0,-1.6 d1=0,0,1.6,0",
+						     "exp 1000")),
+		     (4.2 - sqrt(7.4)) / 2);
+	/* A heavy low priority holds nearly all packets; a class below its share has M/M/1 there.
+	 */
+	expect_decay(sample_scenario(SLOW_LINK POISSON(a, 1, 0.8) POISSON(b, 0, 0.1)), 0.9);
+	expect_decay(
+		sample_scenario(SLOW_LINK POISSON(a, 0, 0.6) "weight = 3\n" POISSON(b, 0, 0.38)),
+		0.8);
 }
 
 static void too_large_is_refused_before_allocating(void **state)
@@ -168,17 +164,20 @@ static void too_large_is_refused_before_allocating(void **state)
 	struct pwfq_random random;
 
 	(void)state;
-	assert_true(__sanitizer_install_malloc_and_free_hooks(count_malloc, ignore_free));
-	expect_too_large(sample_scenario(text, 70), 1 << 20, "62196 states");
-	expect_too_large(sample_scenario(text, 500), 0, "over the limit of 2048 MiB");
-	expect_too_large(sample_scenario(text, 3000000000U), 0, "4.5e+27 states");
-	expect_too_large(sample_scenario(SLOW_LINK POISSON(a, 0, 0.9999999)), 0, "states");
+	expect_too_large(sample_scenario(text, 70), "chain", 1 << 20, "62196 states");
+	expect_too_large(sample_scenario(text, 500), "chain", 0, "over the limit of 2048 MiB");
+	expect_too_large(sample_scenario(text, 3000000000U), "chain", 0, "4.5e+27 states");
+	/* The mean load is 0.45, but rare long overloads would need a cut at a billion. */
+	expect_too_large(sample_scenario(SLOW_LINK CLASS(
+				 a, 0, "mmpp rates=0.1,1.5 switch=1e-8,3e-8", "exp 1000")),
+			 "chain", 0, "states");
+	expect_too_large(sample_scenario(SLOW_LINK POISSON(a, 0, 0.9999999)), "chain", 0, "states");
 
 	scenario = sample_scenario(SLOW_LINK "[class idle]\n");
 	pwfq_random_seed(&random, 1);
 	while (scenario->n_classes < PWFQ_MAX_CLASSES)
 		draw_class(&random, scenario, PWFQ_SIZE_EXP, 2, 0.01)->limit = UINT32_MAX;
-	expect_too_large(scenario, 0, "over 1e+300 states");
+	expect_too_large(scenario, "chain", 0, "over 1e+300 states");
 }
 
 static void says_what_it_cannot_model(void **state)
@@ -208,6 +207,10 @@ static void stops_when_told(void **state)
 	expect_cancellable(sample_scenario(text, 150), "chain", "building the chain");
 	expect_cancellable(sample_scenario(text, 40), "chain", "solving the chain");
 	expect_cancellable(sample_scenario(text, 25), "chain", "following a packet");
+	/* Batches make millions of moves among few states. */
+	expect_cancellable(sample_scenario(SLOW_LINK CLASS(a, 0, "ge rate=0.9 scv=50",
+							   "exp 1000") "limit = 2500"),
+			   "chain", "building the chain");
 }
 
 static const char llq[] = SLOW_LINK
@@ -257,6 +260,7 @@ int main(void)
 		SIMULATED(push_out),
 		SIMULATED(fluid_push_out),
 		SIMULATED(beside_a_download),
+		cmocka_unit_test(tails_fall_as_in_theory),
 		cmocka_unit_test(too_large_is_refused_before_allocating),
 	};
 

@@ -132,7 +132,7 @@ enum pwfq_status pwfq_chain_check_size(struct pwfq_context *ctx, const struct ch
 	double slots = pwfq_lattice_bound(&m->lattice) * count_services(m) * count_phases(m);
 	double bytes = pwfq_markov_bytes(slots, m->states, m->moves);
 	const char *remedy =
-		"lower the limits, merge classes, or use an approximate method or a simulation";
+		"lower the limits, merge classes, or use method fitted or a simulation";
 
 	if (slots > MAX_COUNT || m->moves > MAX_COUNT)
 		return pwfq_fail(ctx, PWFQ_TOO_LARGE, "the exact chain has %s%.3g states; %s",

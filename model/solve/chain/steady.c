@@ -71,13 +71,14 @@ static enum pwfq_status count_flows(struct pwfq_context *ctx, const struct chain
 				    struct chain_steady *steady)
 {
 	struct chain_move *moves = malloc(m->max_moves * sizeof(*moves));
-	double offered_pps[PWFQ_MAX_CLASSES];
+	double offered_pps[PWFQ_MAX_CLASSES], unreported = 0;
+	enum pwfq_status status = PWFQ_OK;
 
 	if (!moves)
 		return pwfq_no_memory(ctx);
 	for (int k = 0; k < m->n_queues; k++)
 		offered_pps[k] = pwfq_class_rate_pps(m->queues[k].cls);
-	for (uint32_t i = 0; i < steady->states; i++) {
+	for (uint32_t i = 0; i < steady->states && !status; i++) {
 		struct chain_state state;
 		size_t count;
 
@@ -87,9 +88,12 @@ static enum pwfq_status count_flows(struct pwfq_context *ctx, const struct chain
 		count = pwfq_chain_moves(m, &state, moves);
 		for (size_t j = 0; j < count; j++)
 			count_move(&moves[j], steady->pi[i], offered_pps, steady->flows);
+		if (pwfq_progress_due(&unreported, count, PWFQ_MARKOV_PROGRESS_MOVES))
+			status = pwfq_progress(ctx, "adding up the flows",
+					       (double)i / steady->states);
 	}
 	free(moves);
-	return PWFQ_OK;
+	return status;
 }
 
 enum pwfq_status pwfq_chain_steady(struct pwfq_context *ctx, const struct chain_model *m,

@@ -22,6 +22,7 @@
 #include "numeric/tail.h"
 #include "solve/chain/steady.h"
 
+#define STAGE "following a packet"
 #define MAX_NODES 50000
 #define MAX_CELLS (4 << 20)
 #define MAX_EDGES (4 << 20)
@@ -209,8 +210,11 @@ static void seed_move(struct tagged *t, const struct chain_move *move, double we
 		add_mass(t, 0, node, move->ahead - i, mass);
 }
 
-static void seed(struct tagged *t, const struct chain_model *m, const struct chain_steady *steady)
+static enum pwfq_status seed(struct pwfq_context *ctx, struct tagged *t,
+			     const struct chain_model *m, const struct chain_steady *steady)
 {
+	double unreported = 0;
+
 	for (uint32_t i = 0; i < steady->states && !t->too_large; i++) {
 		struct chain_state s;
 		size_t count;
@@ -220,7 +224,11 @@ static void seed(struct tagged *t, const struct chain_model *m, const struct cha
 		for (size_t j = 0; j < count; j++)
 			seed_move(t, &t->moves[j],
 				  steady->pi[i] / steady->flows[t->queue].admitted_pps);
+		if (pwfq_progress_due(&unreported, count, PWFQ_MARKOV_PROGRESS_MOVES) &&
+		    pwfq_progress(ctx, STAGE, 0))
+			return PWFQ_CANCELLED;
 	}
+	return PWFQ_OK;
 }
 
 /* Moves @mass, times each edge's chance, from the first place of @node onto @side. */
@@ -348,7 +356,7 @@ static enum pwfq_status run(struct pwfq_context *ctx, struct tagged *t)
 		if (t->work < reported + PROGRESS_WORK)
 			continue;
 		reported = t->work;
-		if (pwfq_progress(ctx, "following a packet", log(waiting) / log(LAST_SHARE)))
+		if (pwfq_progress(ctx, STAGE, log(waiting) / log(LAST_SHARE)))
 			return PWFQ_CANCELLED;
 	}
 	/* The few that still wait are taken to leave now. */
@@ -398,7 +406,9 @@ static enum pwfq_status follow(struct pwfq_context *ctx, const struct chain_mode
 	if (!status) {
 		set_view(&t, m);
 		t.steps_per_s = fastest_rate(&t);
-		seed(&t, m, steady);
+		status = seed(ctx, &t, m, steady);
+	}
+	if (!status) {
 		t.too_large |= least_work(&t, &steady->flows[queue]) > MAX_WORK;
 		status = t.too_large ? PWFQ_OK : run(ctx, &t);
 	}

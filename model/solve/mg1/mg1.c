@@ -12,6 +12,9 @@
 #define LEAST_LOSS 1e-18
 /* A joint chain of this size is solved in about a second. */
 #define SMALL_CHAIN_BYTES (64 << 20)
+/* A second or two. */
+#define MOST_WORK 5e9
+#define CELLS_PER_MIB (1 << 17)
 
 static double largest_bytes(const struct pwfq_size *size)
 {
@@ -130,6 +133,20 @@ static bool apply_count(const struct pwfq_link *link, struct mg1_system *sys)
 	return exact;
 }
 
+static enum pwfq_status check_cost(struct mg1_system *sys)
+{
+	struct mg1_cost cost = pwfq_mg1_cost(sys);
+
+	sys->expected_work = cost.work + 1;
+	if (cost.work <= MOST_WORK && cost.cells <= MG1_MAX_CELLS)
+		return PWFQ_OK;
+	return pwfq_fail(sys->ctx, PWFQ_TOO_LARGE,
+			 "it needs about %.1e operations and tables of %.0f MiB, where the limits "
+			 "are %.0e and %d MiB; " MG1_REMEDY,
+			 cost.work, ceil(cost.cells / CELLS_PER_MIB), MOST_WORK,
+			 MG1_MAX_CELLS / CELLS_PER_MIB);
+}
+
 static enum pwfq_status set_up(const struct pwfq_scenario *scenario, struct mg1_system *sys,
 			       enum pwfq_accuracy *accuracy)
 {
@@ -150,7 +167,7 @@ static enum pwfq_status set_up(const struct pwfq_scenario *scenario, struct mg1_
 	if (!status)
 		status = apply_shared_limits(scenario, sys);
 	*accuracy = apply_count(link, sys) ? PWFQ_EXACT : PWFQ_APPROXIMATION;
-	return status;
+	return status ? status : check_cost(sys);
 }
 
 static void free_system(struct mg1_system *sys)
@@ -162,7 +179,6 @@ static void free_system(struct mg1_system *sys)
 	free(sys);
 }
 
-/* Only counting shows how long the counts run, so this is the first pass, which is bounded. */
 static enum pwfq_status fits(struct pwfq_context *ctx, const struct pwfq_scenario *scenario,
 			     enum pwfq_accuracy *accuracy)
 {
@@ -173,10 +189,17 @@ static enum pwfq_status fits(struct pwfq_context *ctx, const struct pwfq_scenari
 		return pwfq_no_memory(ctx);
 	sys->ctx = ctx;
 	status = set_up(scenario, sys, accuracy);
-	if (!status)
-		status = pwfq_mg1_find_rounds(sys, scenario);
 	free_system(sys);
-	return status == PWFQ_UNSTABLE || status == PWFQ_CANCELLED ? PWFQ_OK : status;
+	return status;
+}
+
+/* A limit of one that counts the packet in service has no place to give up. */
+static bool strained(const struct pwfq_scenario *scenario)
+{
+	for (size_t i = 0; i < scenario->n_classes; i++)
+		if (scenario->classes[i].limit == 1 && pwfq_class_is_active(&scenario->classes[i]))
+			return true;
+	return false;
 }
 
 static enum pwfq_status report_class(const struct mg1_system *sys, size_t k,
@@ -274,8 +297,10 @@ static enum pwfq_status solve(struct pwfq_context *ctx, const struct pwfq_scenar
 	if (!status)
 		status = pwfq_mg1_find_rounds(sys, scenario);
 	if (accuracy != PWFQ_EXACT)
-		pwfq_result_note(result, "A limit that counts the packet in service is taken as "
-					 "one less that does not.");
+		pwfq_result_note(
+			result,
+			"A limit that counts the packet in service is taken as "
+			"one less that does not, and at least 1. Below a limit of 5 that is rough.");
 	if (!status)
 		status = report(sys, scenario, result);
 	free_system(sys);
@@ -286,5 +311,6 @@ const struct pwfq_solver pwfq_solver_mg1 = {
 	.name = "mg1",
 	.summary = "the exact priority queue for Poisson arrivals, any sizes and any own limits",
 	.fits = fits,
+	.strained = strained,
 	.solve = solve,
 };

@@ -241,8 +241,53 @@ static void says_what_it_cannot_model(void **state)
 	for (size_t i = 0; i < ARRAY_SIZE(cases); i++)
 		expect_refusal(sample_scenario(SLOW_LINK "%s", cases[i][0]), "mg1",
 			       PWFQ_UNSUPPORTED, cases[i][1]);
-	expect_refusal(sample_scenario(SLOW_LINK FIXED(a, 0, 1) "limit = 100000000\n"), "mg1",
-		       PWFQ_TOO_LARGE, "simulation");
+}
+
+static struct pwfq_scenario *limited(unsigned int classes, double load, uint32_t limit)
+{
+	struct pwfq_scenario *scenario;
+	struct pwfq_random random;
+
+	pwfq_random_seed(&random, 4);
+	scenario = draw_scenario(&random, classes, load);
+	for (size_t k = 1; k <= classes; k++)
+		scenario->classes[k].limit = limit;
+	return scenario;
+}
+
+static void too_large_is_refused_before_allocating(void **state)
+{
+	(void)state;
+	expect_too_large(limited(1, 1, 100000000), "mg1", 0, "tables of 763 MiB");
+	expect_too_large(limited(63, 1.1, 200), "mg1", 0, "operations");
+	expect_too_large(sample_scenario(SLOW_LINK FIXED(a, 0, 1) "limit = 10000\n" FIXED(
+				 b, 1, 0.1) "limit = 10000\n" FIXED(c, 2, 0.1) "limit = 10000\n"),
+			 "mg1", 0, "operations");
+}
+
+/* Long limits cost little where they are never reached, or where the classes below starve. */
+static void long_limits_alone_are_not_too_large(void **state)
+{
+	struct pwfq_result *calm = answer_and_free(limited(8, 0.7, 1000000000), "mg1");
+	struct pwfq_result *starved = answer_and_free(limited(8, 12, 1000), "mg1");
+
+	(void)state;
+	expect_within(calm->classes[1].value.loss, 0, 0);
+	expect_near(starved->classes[8].value.loss, 1 - 1 / 1.5, 1e-9);
+	expect_within(starved->classes[7].value.loss, 1, 0);
+	pwfq_result_free(calm);
+	pwfq_result_free(starved);
+}
+
+/* Every packet that is admitted finds 999 ahead of it, and nearly all of a transmission. */
+static void equal_waits_have_a_jitter(void **state)
+{
+	struct pwfq_result *result = answer_to("mg1", MD1 "limit = 1000\n", 100.0);
+
+	(void)state;
+	expect_near(result->classes[0].value.wait_mean, 999.99, 1e-6);
+	expect_within(result->classes[0].value.wait_stddev, 0.01, 0.1);
+	pwfq_result_free(result);
 }
 
 static void like_simulation(void **state)
@@ -280,6 +325,9 @@ int main(void)
 		cmocka_unit_test(counting_the_served_among_several_is_approximate),
 		cmocka_unit_test(percentiles_under_many_lossy_classes),
 		cmocka_unit_test(says_what_it_cannot_model),
+		cmocka_unit_test(too_large_is_refused_before_allocating),
+		cmocka_unit_test(long_limits_alone_are_not_too_large),
+		cmocka_unit_test(equal_waits_have_a_jitter),
 		cmocka_unit_test(stops_when_told),
 		SIMULATED(voice_and_data),
 		SIMULATED(overloaded),

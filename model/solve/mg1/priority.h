@@ -19,6 +19,14 @@
 #define MG1_NO_LIMIT UINT32_MAX
 /* Counts of arrivals and queue lengths that are less likely than this are cut off. */
 #define MG1_NEGLIGIBLE 1e-21
+/* A class that loses less than this in each busy period is lossless to the worse ones. */
+#define MG1_LOSSLESS 1e-13
+/* Classes that get the link less than once in so many packets are starved. */
+#define MG1_STARVED 1e12
+#define MG1_MAX_CELLS (1 << 23)
+/* What a place in the queue costs beyond its multiplications. */
+#define MG1_PLACE_WORK 32
+#define MG1_REMEDY "lower the limits, or use method fitted or a simulation"
 
 /* How many Poisson arrivals fall in a round of each type. */
 struct mg1_counts {
@@ -50,7 +58,8 @@ struct mg1_class {
 struct mg1_system {
 	struct pwfq_context *ctx;
 	size_t n_classes, n_types;
-	double work; /* multiplications so far */
+	double work, unreported_work; /* multiplications so far, and since a report of progress */
+	double expected_work;
 	struct mg1_class classes[PWFQ_MAX_CLASSES];
 };
 
@@ -74,11 +83,25 @@ struct mg1_level {
 	uint32_t limit;
 };
 
+/* cost.c */
+
+struct mg1_cost {
+	double work;  /* multiplications */
+	double cells; /* of the largest table */
+};
+
+/* An estimate for the first pass, which errs on the high side. It allocates nothing. */
+struct mg1_cost pwfq_mg1_cost(const struct mg1_system *sys);
+
 /* rounds.c */
 
 /* The worst level among the classes before @end, which is at least 1. */
 struct mg1_level pwfq_mg1_level(const struct mg1_system *sys, size_t end);
-/* Adds @work to the total; PWFQ_TOO_LARGE once that is past the limit. */
+/* How many events hold more than @need marks, but for a negligible chance. */
+double pwfq_mg1_events(double need, double level_pps, double mark_pps);
+/* The work of one more count, from @events counts at a level whose queue has @depth. */
+double pwfq_mg1_pass_work(double events, double depth, double band, double types);
+/* Adds @work to the total and reports progress. PWFQ_TOO_LARGE if the estimate was far too low. */
 enum pwfq_status pwfq_mg1_spend(struct mg1_system *sys, double work);
 /* Counts arrivals at @pps in the rounds of class @k, up to @need. The caller frees @counts. */
 enum pwfq_status pwfq_mg1_count(struct mg1_system *sys, size_t k, double pps, double need,
@@ -86,6 +109,8 @@ enum pwfq_status pwfq_mg1_count(struct mg1_system *sys, size_t k, double pps, do
 
 /* queue.c */
 
+/* How many of its own arrivals class @k needs counted; 0 where Cobham's formula does without. */
+double pwfq_mg1_own_need(const struct mg1_system *sys, size_t k, bool better_lossless);
 /* The first pass. It drops the classes that are starved, and the backlogged ones with them. */
 enum pwfq_status pwfq_mg1_find_rounds(struct mg1_system *sys, const struct pwfq_scenario *scenario);
 /* The second. @sent_pps has the ratios of the backlogged types, and receives the rates of all. */

@@ -8,11 +8,6 @@
 #include "solve/mg1/priority.h"
 #include "solve/roles.h"
 
-/* A class that loses less than this in each busy period is lossless to the worse ones. */
-#define LOSSLESS 1e-13
-/* Classes that get the link less than once in so many packets are starved. */
-#define STARVED 1e12
-#define MAX_DEPTH (1 << 22)
 #define RESCALE_ABOVE 1e100
 
 /* Arrivals in one kind of round, or the sum over several kinds at their rates. */
@@ -67,7 +62,7 @@ static void set_source(const struct queue *q, const double *rates, size_t types,
 static enum pwfq_status open_queue(struct mg1_system *sys, size_t k, struct queue *q)
 {
 	const struct mg1_class *cls = &sys->classes[k];
-	size_t n = cls->counts.n, room = cls->limit < MAX_DEPTH ? cls->limit : MAX_DEPTH;
+	size_t n = cls->counts.n, room = fmin(cls->limit, MG1_MAX_CELLS);
 	double own[PWFQ_MAX_CLASSES] = { 0 };
 
 	*q = (struct queue){ .cls = cls, .n = n };
@@ -114,12 +109,14 @@ static enum pwfq_status balance(struct mg1_system *sys, size_t k, const double *
 	q->queued = q->lost = 0;
 	for (q->depth = 0; q->depth < limit; q->depth++) {
 		double found = rate_across(q, q->depth) / quiet;
+		double work = fmin(q->depth, q->n) + MG1_PLACE_WORK;
+		enum pwfq_status status;
 
 		if (drains && found <= 1e-4 * MG1_NEGLIGIBLE * q->queued)
 			return PWFQ_OK;
-		if (pwfq_mg1_spend(sys,
-				   q->depth < MAX_DEPTH ? fmin(q->depth, q->n) + 32 : INFINITY))
-			return PWFQ_TOO_LARGE;
+		status = pwfq_mg1_spend(sys, q->depth < MG1_MAX_CELLS ? work : INFINITY);
+		if (status)
+			return status;
 		q->found[q->depth] = found;
 		q->queued += found;
 		if (found > RESCALE_ABOVE) {
@@ -150,7 +147,7 @@ static enum pwfq_status clear_limited(struct mg1_system *sys, size_t k, double *
 		one[j] = 1;
 		status = balance(sys, k, one, &q);
 		sent[j] = q.scale == 1 ? q.queued : RESCALE_ABOVE;
-		cls->lossless &= q.lost < LOSSLESS * q.scale;
+		cls->lossless &= q.lost < MG1_LOSSLESS * q.scale;
 	}
 	cls->lossless &= cls->pps * cls->round_s[k] < 1;
 	close_queue(&q);
@@ -163,20 +160,25 @@ static bool all_lossless(const struct mg1_system *sys, size_t end)
 }
 
 /* Counts beyond the limit serve the digits of a rare loss and the wait's distribution. */
+double pwfq_mg1_own_need(const struct mg1_system *sys, size_t k, bool better_lossless)
+{
+	double load = 0, need = sys->classes[k].limit + 1.0;
+
+	if (sys->classes[k].limit == MG1_NO_LIMIT && better_lossless)
+		return 0;
+	for (size_t j = 0; j < k; j++)
+		load += sys->classes[j].pps * sys->classes[j].service.mean_s;
+	if (better_lossless || need < 100)
+		return 3 * need + 60;
+	return load < 0.95 ? 2 * need : need;
+}
+
 static enum pwfq_status count_own(struct mg1_system *sys, size_t k)
 {
 	struct mg1_class *cls = &sys->classes[k];
-	double load = 0, need = cls->limit + 1.0;
+	double need = pwfq_mg1_own_need(sys, k, all_lossless(sys, k));
 
-	if (cls->limit == MG1_NO_LIMIT && all_lossless(sys, k))
-		return PWFQ_OK;
-	for (size_t j = 0; j < k; j++)
-		load += sys->classes[j].pps * sys->classes[j].service.mean_s;
-	if (all_lossless(sys, k) || need < 100)
-		need = 3 * need + 60;
-	else if (load < 0.95)
-		need *= 2;
-	return pwfq_mg1_count(sys, k, cls->pps, need, &cls->counts);
+	return need > 0 ? pwfq_mg1_count(sys, k, cls->pps, need, &cls->counts) : PWFQ_OK;
 }
 
 enum pwfq_status pwfq_mg1_find_rounds(struct mg1_system *sys, const struct pwfq_scenario *scenario)
@@ -201,12 +203,12 @@ enum pwfq_status pwfq_mg1_find_rounds(struct mg1_system *sys, const struct pwfq_
 			status = clear_limited(sys, k, sent);
 		if (!status)
 			status = pwfq_progress(sys->ctx, "solving each class",
-					       k / (double)sys->n_classes);
+					       sys->work / sys->expected_work);
 		if (status)
 			return status;
 		for (size_t j = 0; j < sys->n_types; j++)
 			round_s[j] += sent[j] * cls->round_s[k];
-		if (round_s[k] < STARVED * cls->service.mean_s)
+		if (round_s[k] < MG1_STARVED * cls->service.mean_s)
 			continue;
 		for (size_t j = k + 1; j < sys->n_classes; j++)
 			if (sys->classes[j].limit == MG1_NO_LIMIT)
@@ -291,7 +293,6 @@ enum pwfq_status pwfq_mg1_find_rates(struct mg1_system *sys, double *sent_pps)
 		enum pwfq_status status = PWFQ_OK;
 		double scale = 1, factor;
 
-		sys->work = 0;
 		if (cls->limit == MG1_NO_LIMIT)
 			flow_unlimited(sys, k, sent_pps);
 		else

@@ -17,9 +17,9 @@
 #include "numeric/simd.h"
 #include "solve/mg1/priority.h"
 
-/* About a second. */
-#define MAX_WORK 3e9
-#define MAX_CELLS (1 << 23)
+/* Several times what pwfq_mg1_cost() lets through. */
+#define MAX_WORK 3e10
+#define PROGRESS_WORK 1e8
 /* What a pass over a row costs beyond its multiplications. */
 #define ROW_WORK 24
 
@@ -58,19 +58,29 @@ struct mg1_level pwfq_mg1_level(const struct mg1_system *sys, size_t end)
 enum pwfq_status pwfq_mg1_spend(struct mg1_system *sys, double work)
 {
 	sys->work += work;
-	if (sys->work <= MAX_WORK)
+	if (sys->work > MAX_WORK)
+		return pwfq_fail(sys->ctx, PWFQ_TOO_LARGE,
+				 "it needs over %.0e operations; " MG1_REMEDY, MAX_WORK);
+	if (!pwfq_progress_due(&sys->unreported_work, work, PROGRESS_WORK))
 		return PWFQ_OK;
-	return pwfq_fail(
-		sys->ctx, PWFQ_TOO_LARGE,
-		"it needs over %.0e operations, as better classes nearly fill the link; lower the limits, or use an approximate method or a simulation",
-		MAX_WORK);
+	return pwfq_progress(sys->ctx, "solving each class", sys->work / sys->expected_work);
 }
 
-/* Refuses a table that is too large, in the words of too much work. */
+double pwfq_mg1_events(double need, double level_pps, double mark_pps)
+{
+	return ceil(need + (need + 8 * sqrt(need) + 30) * level_pps / mark_pps) + 1;
+}
+
+double pwfq_mg1_pass_work(double events, double depth, double band, double types)
+{
+	return events * (depth + types + ROW_WORK) + depth * (fmin(band, depth) / 2 + ROW_WORK);
+}
+
 static enum pwfq_status new_table(struct mg1_system *sys, double cells, double **table)
 {
-	if (pwfq_mg1_spend(sys, cells > MAX_CELLS ? INFINITY : cells))
-		return PWFQ_TOO_LARGE;
+	if (cells > MG1_MAX_CELLS)
+		return pwfq_fail(sys->ctx, PWFQ_TOO_LARGE,
+				 "it needs a table of %.2g cells; " MG1_REMEDY, cells);
 	*table = calloc((size_t)cells + 1, sizeof(**table));
 	return *table ? PWFQ_OK : pwfq_no_memory(sys->ctx);
 }
@@ -267,10 +277,9 @@ static enum pwfq_status prepare(struct mg1_system *sys, const struct mg1_level *
 static enum pwfq_status count_marks(struct mg1_system *sys, struct busy *b, double need,
 				    struct mg1_counts *out)
 {
-	double pass = b->events * (b->depth + b->types + ROW_WORK + 0.0) +
-		      b->depth * (fmin(b->band, b->depth) / 2 + ROW_WORK);
+	double pass = pwfq_mg1_pass_work(b->events, b->depth, b->band, b->types);
 	/* Past this many, the work would be refused before the room runs out. */
-	double room = fmin(need, fmin(MAX_WORK / pass + 1, (double)MAX_CELLS / b->types));
+	double room = fmin(need, fmin(MAX_WORK / pass + 1, (double)MG1_MAX_CELLS / b->types));
 	double *start = NULL;
 	enum pwfq_status status = new_table(sys, b->events, &start);
 
@@ -302,9 +311,8 @@ enum pwfq_status pwfq_mg1_count(struct mg1_system *sys, size_t k, double pps, do
 	level = pwfq_mg1_level(sys, k);
 	b.p = level.pps / (level.pps + pps);
 	b.q = pps / (level.pps + pps);
-	/* So many events hold more than @need marks, but for a negligible chance. */
 	status = pwfq_mg1_count(sys, level.first, level.pps + pps,
-				ceil((need + (8 * sqrt(need) + 30) * b.p) / b.q) + 1, &events);
+				pwfq_mg1_events(need, level.pps, pps), &events);
 	b.events = events.n;
 	if (!status)
 		status = prepare(sys, &level, &b);

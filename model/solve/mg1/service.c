@@ -75,6 +75,20 @@ void pwfq_service_arrivals(const struct pwfq_service *service, double pps, size_
 	}
 }
 
+double pwfq_service_growth(const struct pwfq_service *service, double x)
+{
+	double sum = 0;
+
+	for (size_t i = 0; i < service->n; i++) {
+		double y = x * service->time_s[i];
+
+		if (service->exponential && y >= 1)
+			return INFINITY;
+		sum += service->share[i] * (service->exponential ? y / (1 - y) : expm1(y));
+	}
+	return sum;
+}
+
 static double complex branch_transform(const struct pwfq_service *service, size_t i,
 				       double complex s)
 {

@@ -23,6 +23,8 @@ void pwfq_service_init(struct pwfq_service *service, const struct pwfq_size *siz
 double pwfq_service_most_arrivals(const struct pwfq_service *service, double pps, double chance);
 /* Writes P[more than k arrivals at @pps] for k below @n. */
 void pwfq_service_arrivals(const struct pwfq_service *service, double pps, size_t n, double *more);
+/* E[exp(x time)] - 1, which may be infinite. */
+double pwfq_service_growth(const struct pwfq_service *service, double x);
 /* E[exp(-s time)] */
 double complex pwfq_service_transform(const struct pwfq_service *service, double complex s);
 /* Writes E[exp(-s time); k arrivals at @pps] for k below @n. */
