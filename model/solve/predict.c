@@ -23,20 +23,13 @@ extern const struct pwfq_solver pwfq_solver_heavytail;
 
 /* Best first. */
 static const struct pwfq_solver *const solvers[] = {
-	&pwfq_solver_mg1,
-	&pwfq_solver_chain,
-	&pwfq_solver_tandem,
-	&pwfq_solver_fluid,
-	&pwfq_solver_fading,
-	&pwfq_solver_mixing,
-	&pwfq_solver_hap0,
-	&pwfq_solver_fitted,
-	&pwfq_solver_reduced,
-	&pwfq_solver_ssm1,
-	&pwfq_solver_hap1,
-	&pwfq_solver_hap2,
-	&pwfq_solver_heavytail,
-	NULL,
+	&pwfq_solver_mg1,	&pwfq_solver_chain,
+	&pwfq_solver_tandem,	&pwfq_solver_fluid,
+	&pwfq_solver_fading,	&pwfq_solver_mixing,
+	&pwfq_solver_hap0,	&pwfq_solver_fitted,
+	&pwfq_solver_reduced,	&pwfq_solver_ssm1,
+	&pwfq_solver_hap1,	&pwfq_solver_hap2,
+	&pwfq_solver_heavytail, NULL,
 };
 
 const char *pwfq_method(size_t index, const char **summary)
@@ -98,39 +91,64 @@ static enum standing standing_of(const struct pwfq_solver *solver,
 								STANDING_APPROXIMATE;
 }
 
+/* Whether @solver is one of the most general for such a link, whose refusals say most. */
+static bool is_general(const struct pwfq_solver *solver, const struct pwfq_scenario *scenario)
+{
+	if (scenario->n_downstream)
+		return solver->solves_chains;
+	if (scenario->link.frame_s > 0)
+		return solver == &pwfq_solver_fading;
+	return solver == &pwfq_solver_chain || solver == &pwfq_solver_fitted;
+}
+
 /*
- * The first solver of the best standing. When none fits, a refusal for size says most; failing
- * that, the refusal of the last, which is the most general.
+ * Finds the @row of the first solver of the best standing, among those with no bit in @failed. When
+ * none fits, a refusal for size says most; failing that, those of the most general.
  */
-enum pwfq_status pwfq_solver_choose(struct pwfq_context *ctx, const struct pwfq_scenario *scenario,
-				    const struct pwfq_solver **solver, enum pwfq_accuracy *accuracy)
+static enum pwfq_status choose(struct pwfq_context *ctx, const struct pwfq_scenario *scenario,
+			       unsigned int failed, size_t *row, enum pwfq_accuracy *accuracy)
 {
 	enum pwfq_status refusal = PWFQ_UNSUPPORTED;
+	struct pwfq_context trial = *ctx, why = { 0 };
 	enum standing best = STANDING_UNFIT;
-	struct pwfq_context trial = *ctx;
 
 	for (size_t i = 0; solvers[i] && best != STANDING_EXACT; i++) {
 		enum pwfq_accuracy offered = PWFQ_APPROXIMATION;
 		enum pwfq_status status;
 		enum standing standing;
 
-		if (solvers[i]->on_request)
+		if (solvers[i]->on_request || (failed >> i & 1))
 			continue;
 		status = try_solver(&trial, solvers[i], scenario, &offered);
 		standing = status ? STANDING_UNFIT : standing_of(solvers[i], scenario, offered);
 		if (standing > best) {
 			best = standing;
-			*solver = solvers[i];
+			*row = i;
 			*accuracy = offered;
-		} else if (status && refusal == PWFQ_UNSUPPORTED) {
-			refusal = status;
-			pwfq_set_error(ctx, "%s", trial.error);
 		}
+		if (!status || refusal != PWFQ_UNSUPPORTED)
+			continue;
+		refusal = status;
+		if (status != PWFQ_UNSUPPORTED)
+			pwfq_set_error(&why, "%s", trial.error);
+		else if (is_general(solvers[i], scenario))
+			pwfq_set_error(&why, "%s%s%s", why.error, why.error[0] ? "; " : "",
+				       trial.error);
 	}
 	if (best != STANDING_UNFIT)
 		return PWFQ_OK;
 	return pwfq_fail(ctx, refusal, "no method fits this scenario, which can be simulated (%s)",
-			 ctx->error);
+			 why.error);
+}
+
+enum pwfq_status pwfq_solver_choose(struct pwfq_context *ctx, const struct pwfq_scenario *scenario,
+				    const struct pwfq_solver **solver, enum pwfq_accuracy *accuracy)
+{
+	size_t row = 0;
+	enum pwfq_status status = choose(ctx, scenario, 0, &row, accuracy);
+
+	*solver = solvers[row];
+	return status;
 }
 
 /* Derives what follows from loss and mean wait by conservation of flow and Little's law. */
@@ -169,23 +187,11 @@ static void complete(const struct pwfq_scenario *scenario, struct pwfq_result *r
 		result->load = offered_bps / capacity_bps;
 }
 
-enum pwfq_status pwfq_predict(struct pwfq_context *ctx, const struct pwfq_scenario *scenario,
-			      const char *method, struct pwfq_result **result)
+static enum pwfq_status run(struct pwfq_context *ctx, const struct pwfq_solver *solver,
+			    const struct pwfq_scenario *scenario, enum pwfq_accuracy accuracy,
+			    struct pwfq_result **result)
 {
-	enum pwfq_accuracy accuracy = PWFQ_APPROXIMATION;
-	const struct pwfq_solver *solver = NULL;
 	enum pwfq_status status;
-
-	*result = NULL;
-	status = pwfq_scenario_check(ctx, scenario);
-	if (status)
-		return status;
-	if (!method)
-		status = pwfq_solver_choose(ctx, scenario, &solver, &accuracy);
-	else if (!(status = find_named(ctx, method, &solver)))
-		status = try_solver(ctx, solver, scenario, &accuracy);
-	if (status)
-		return status;
 
 	*result = pwfq_result_new(scenario, solver->name, accuracy);
 	if (!*result)
@@ -198,4 +204,45 @@ enum pwfq_status pwfq_predict(struct pwfq_context *ctx, const struct pwfq_scenar
 	}
 	complete(scenario, *result);
 	return PWFQ_OK;
+}
+
+/* A solver that finds only while solving that it does not fit gives way to the next best. */
+static enum pwfq_status run_best(struct pwfq_context *ctx, const struct pwfq_scenario *scenario,
+				 struct pwfq_result **result)
+{
+	enum pwfq_accuracy accuracy = PWFQ_APPROXIMATION;
+	unsigned int failed = 0;
+	size_t row = 0;
+	enum pwfq_status status = choose(ctx, scenario, failed, &row, &accuracy);
+
+	if (status)
+		return status;
+	for (;;) {
+		struct pwfq_context trial = *ctx;
+
+		status = run(ctx, solvers[row], scenario, accuracy, result);
+		failed |= 1U << row;
+		if ((status != PWFQ_TOO_LARGE && status != PWFQ_UNSUPPORTED) ||
+		    choose(&trial, scenario, failed, &row, &accuracy))
+			return status;
+	}
+}
+
+enum pwfq_status pwfq_predict(struct pwfq_context *ctx, const struct pwfq_scenario *scenario,
+			      const char *method, struct pwfq_result **result)
+{
+	enum pwfq_accuracy accuracy = PWFQ_APPROXIMATION;
+	const struct pwfq_solver *solver = NULL;
+	enum pwfq_status status;
+
+	*result = NULL;
+	status = pwfq_scenario_check(ctx, scenario);
+	if (status)
+		return status;
+	if (!method)
+		return run_best(ctx, scenario, result);
+	status = find_named(ctx, method, &solver);
+	if (!status)
+		status = try_solver(ctx, solver, scenario, &accuracy);
+	return status ? status : run(ctx, solver, scenario, accuracy, result);
 }
