@@ -17,7 +17,9 @@
 #define NEGLIGIBLE 1e-16  /* a condition's chance */
 #define RARE 1e-9	  /* likewise, where solving is dear or the condition is unstable */
 #define MOST_UNKNOWN 1e-3 /* of the packets, whose law of wait may be missing */
+#define SLOW_ENOUGH_TOGETHER 0.7
 #define FIRST_LEVELS 4
+#define AMPLE_LEVELS 8
 #define SETTLED 0.01  /* a change between two lists of conditions; the later is far closer */
 #define UNSETTLED 0.9 /* likewise, from which the longest list is taken at once */
 #define MOST_CONDITIONS 625
@@ -38,6 +40,7 @@ struct condition {
 struct mixture {
 	struct pwfq_environment environment;
 	struct pwfq_scenario *copy; /* in the condition being solved */
+	bool settled;
 	size_t n;
 	struct condition conditions[MOST_CONDITIONS];
 	size_t cls;	 /* the class being averaged */
@@ -72,12 +75,25 @@ static enum pwfq_status fits(struct pwfq_context *ctx, const struct pwfq_scenari
 			 "it needs a self-similar, HAP, MMPP or on-off source");
 }
 
+/*
+ * Several classes with self-similar sources would otherwise be reduced and then solved one by one,
+ * which misses the rare peaks that they share. Mixing is the lesser error for much longer there.
+ */
+static double most_haste(const struct pwfq_scenario *scenario)
+{
+	size_t classes = 0;
+
+	for (size_t i = 0; i < scenario->n_classes; i++)
+		classes += pwfq_class_has(&scenario->classes[i], PWFQ_SOURCE_SELFSIMILAR);
+	return classes > 1 ? SLOW_ENOUGH_TOGETHER : SLOW_ENOUGH;
+}
+
 static bool strained(const struct pwfq_scenario *scenario)
 {
 	struct pwfq_environment *environment;
 	struct pwfq_context ctx = { 0 };
 	bool slow = !pwfq_environment_new(&ctx, scenario, &environment) &&
-		    pwfq_environment_haste(environment) < SLOW_ENOUGH;
+		    pwfq_environment_haste(environment) < most_haste(scenario);
 
 	free(environment);
 	return !slow;
@@ -272,6 +288,15 @@ static double average_all(struct mixture *mixture, bool calm, struct pwfq_result
 	return change;
 }
 
+/* Whether some rate had to do with so few levels that its rare peaks are missing. */
+static bool is_coarse(const struct pwfq_environment *used, const struct pwfq_environment *finest)
+{
+	for (size_t i = 0; i < finest->scenario->n_classes; i++)
+		if (used->classes[i].pps.n < fmin(finest->classes[i].pps.n, AMPLE_LEVELS))
+			return true;
+	return false;
+}
+
 /* Takes ever more levels of each rate, until the figures settle or there are @most conditions. */
 static enum pwfq_status refine(struct pwfq_context *ctx, const struct pwfq_environment *finest,
 			       double most, struct mixture *mixture, struct pwfq_result *result)
@@ -294,7 +319,8 @@ static enum pwfq_status refine(struct pwfq_context *ctx, const struct pwfq_envir
 		if (status)
 			return status;
 		change = average_all(mixture, calm, result);
-		if (solved && change < SETTLED)
+		mixture->settled = solved && change < SETTLED;
+		if (mixture->settled)
 			return PWFQ_OK;
 		levels = change < UNSETTLED ? levels * 3 / 2 : PWFQ_MAX_LEVELS;
 		solved = mixture->environment.n_conditions;
@@ -328,6 +354,10 @@ static enum pwfq_status mix(struct pwfq_context *ctx, const struct pwfq_environm
 	if (pwfq_environment_haste(finest) >= SLOW_ENOUGH)
 		pwfq_result_note(result, "Here they change before the queues settle, so waits and "
 					 "losses are too high.");
+	else if (!mixture->settled && is_coarse(&mixture->environment, finest))
+		pwfq_result_note(
+			result,
+			"More would cost too much, and the figures have not settled: rare losses and p99 may be too low.");
 	pwfq_result_free(pilot);
 	for (mixture->cls = 0; mixture->cls < result->n_classes && !status; mixture->cls++)
 		report_intervals(mixture, &result->classes[mixture->cls]);

@@ -1,6 +1,7 @@
 // SPDX-License-Identifier: GPL-2.0-or-later
 /* Mixing against independently computed figures, the exact chain and the simulator. */
 #include <stdio.h>
+#include <string.h>
 
 #include "solve/papers/testing_papers.h"
 
@@ -136,6 +137,49 @@ static void targets_by_interval(void **state)
 	pwfq_result_free(result);
 }
 
+static void targets_by_interval_match_the_simulator(void **state)
+{
+	(void)state;
+	expect_violations_near_simulation(
+		sample_scenario("[link]\nrate = 8mbit\n" CLASS(
+			a, 0, "selfsimilar flows=10 flow_rate=35 hurst=0.55",
+			"fixed 1000") "limit = 10\ntarget = mean < 2ms per 1s, mean < 2ms per 10s\n"
+				      "target = loss < 1%% per 1s, p99 < 9ms per 2s"),
+		"mixing", 2e6, 0.2);
+}
+
+#define SHORT_FLOWS(name, prio, pps)                                                         \
+	CLASS(name, prio, "selfsimilar flows=10 flow_rate=" #pps " hurst=0.6", "fixed 1000") \
+	"limit = 50\n"
+
+/* Queues settle in a third of a flow's life. Solved class by class, the loss is ten times too low.
+ */
+static void self_similar_classes_are_mixed_at_faster_rates(void **state)
+{
+	(void)state;
+	expect_near_simulation(sample_scenario("[link]\nrate = 8mbit\n" SHORT_FLOWS(a, 0, 20)
+						       SHORT_FLOWS(b, 1, 15)),
+			       "mixing", 3e6, 0.1);
+}
+
+/* Four rates leave room for three levels of each. */
+static void too_few_levels_are_pointed_out(void **state)
+{
+#define LEVELS(name, prio)                                                                   \
+	CLASS(name, prio, "mmpp rates=0.01,0.1,0.2,0.3,0.4 switch=1e-9,1e-9,1e-9,1e-9,1e-9", \
+	      "fixed 1000")                                                                  \
+	"limit = 1\n"
+	struct pwfq_result *few = answer_to("mixing", SLOW_LINK LEVELS(a, 0) LEVELS(b, 1)
+							      LEVELS(c, 2) LEVELS(d, 3));
+	struct pwfq_result *all = answer_to("mixing", SLOW_LINK LEVELS(a, 0));
+
+	(void)state;
+	expect_says(few->note, "have not settled");
+	assert_null(strstr(all->note, "have not settled"));
+	pwfq_result_free(few);
+	pwfq_result_free(all);
+}
+
 static void an_idle_class_changes_nothing(void **state)
 {
 	struct pwfq_result *alone = answer_to("mixing", TWO_LOADS);
@@ -171,6 +215,9 @@ int main(void)
 		cmocka_unit_test(many_classes_match_the_simulator),
 		cmocka_unit_test(targets_by_interval),
 		cmocka_unit_test(an_idle_class_changes_nothing),
+		cmocka_unit_test(targets_by_interval_match_the_simulator),
+		cmocka_unit_test(self_similar_classes_are_mixed_at_faster_rates),
+		cmocka_unit_test(too_few_levels_are_pointed_out),
 		cmocka_unit_test(refusals),
 	};
 

@@ -1,4 +1,5 @@
 // SPDX-License-Identifier: GPL-2.0-or-later
+#include <stdio.h>
 #include <string.h>
 
 #include "solve/papers/testing_papers.h"
@@ -29,15 +30,23 @@ double detail_of(const struct pwfq_class_result *cls, const char *name)
 	return NAN;
 }
 
+struct pwfq_result *simulation_of(const struct pwfq_scenario *scenario, double packets)
+{
+	struct pwfq_simulation_options options = { .seed = 1, .packets = packets };
+	struct pwfq_context ctx = { 0 };
+	struct pwfq_result *run;
+
+	expect_ok(&ctx, pwfq_simulate(&ctx, scenario, &options, &run));
+	return run;
+}
+
 void expect_near_simulation(struct pwfq_scenario *scenario, const char *method, double packets,
 			    double tolerance)
 {
-	struct pwfq_simulation_options options = { .seed = 1, .packets = packets };
-	struct pwfq_result *answer = answer_of(scenario, NULL), *run;
-	struct pwfq_context ctx = { 0 };
+	struct pwfq_result *answer = answer_of(scenario, NULL);
+	struct pwfq_result *run = simulation_of(scenario, packets);
 
 	assert_string_equal(answer->method, method);
-	expect_ok(&ctx, pwfq_simulate(&ctx, scenario, &options, &run));
 	for (size_t k = 0; k < scenario->n_classes; k++) {
 		const struct pwfq_figures *ours = &answer->classes[k].value;
 		const struct pwfq_figures *seen = &run->classes[k].value, *ci = &run->classes[k].ci;
@@ -51,6 +60,27 @@ void expect_near_simulation(struct pwfq_scenario *scenario, const char *method, 
 		expect_within(ours->loss, seen->loss,
 			      2 * tolerance * seen->loss + SIMULATION_MARGIN * ci->loss +
 				      100 / packets);
+	}
+	pwfq_result_free(answer);
+	pwfq_result_free(run);
+	pwfq_scenario_free(scenario);
+}
+
+void expect_violations_near_simulation(struct pwfq_scenario *scenario, const char *method,
+				       double packets, double tolerance)
+{
+	struct pwfq_result *answer = answer_of(scenario, method);
+	struct pwfq_result *run = simulation_of(scenario, packets);
+
+	assert_true(scenario->classes[0].n_targets > 0);
+	for (size_t t = 0; t < scenario->classes[0].n_targets; t++) {
+		char name[PWFQ_NAME_SIZE];
+
+		snprintf(name, sizeof(name), "target%zu_violated", t + 1);
+		/* A share near 0 or 1 would confirm little. */
+		expect_within(detail_of(run->classes, name), 0.4, 0.35);
+		expect_near(detail_of(answer->classes, name), detail_of(run->classes, name),
+			    tolerance);
 	}
 	pwfq_result_free(answer);
 	pwfq_result_free(run);

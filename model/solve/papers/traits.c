@@ -63,10 +63,25 @@ double pwfq_offered_load(const struct pwfq_scenario *scenario)
 	return offered_bps / pwfq_link_capacity_bps(&scenario->link);
 }
 
+const struct pwfq_class *pwfq_lone_class(const struct pwfq_scenario *scenario)
+{
+	const struct pwfq_class *lone = NULL;
+
+	for (size_t i = 0; i < scenario->n_classes; i++) {
+		if (!pwfq_class_is_active(&scenario->classes[i]))
+			continue;
+		if (lone)
+			return NULL;
+		lone = &scenario->classes[i];
+	}
+	return lone ? lone : scenario->classes;
+}
+
 enum pwfq_status pwfq_require_stable(struct pwfq_context *ctx, const struct pwfq_scenario *scenario)
 {
-	if (pwfq_offered_load(scenario) >= 1 &&
-	    pwfq_class_is_unlimited(&scenario->link, scenario->classes))
-		return pwfq_class_unstable(ctx, scenario->classes);
+	const struct pwfq_class *cls = pwfq_lone_class(scenario);
+
+	if (pwfq_offered_load(scenario) >= 1 && pwfq_class_is_unlimited(&scenario->link, cls))
+		return pwfq_class_unstable(ctx, cls);
 	return PWFQ_OK;
 }

@@ -29,7 +29,9 @@ double pwfq_class_longest_bytes(const struct pwfq_class *cls, const struct pwfq_
 double pwfq_class_room(const struct pwfq_class *cls, const struct pwfq_link *link);
 /* What all classes offer, as a share of the link's capacity. */
 double pwfq_offered_load(const struct pwfq_scenario *scenario);
-/* PWFQ_UNSTABLE if the scenario's one class has no limit and overloads the link. */
+/* Its one class that is not idle, the first if all are, or NULL if there are several. */
+const struct pwfq_class *pwfq_lone_class(const struct pwfq_scenario *scenario);
+/* PWFQ_UNSTABLE if that class has no limit and overloads the link. */
 enum pwfq_status pwfq_require_stable(struct pwfq_context *ctx,
 				     const struct pwfq_scenario *scenario);
 

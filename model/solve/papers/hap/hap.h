@@ -83,7 +83,7 @@ enum pwfq_status pwfq_coupled_solve(struct pwfq_context *ctx, const struct pwfq_
 enum pwfq_status pwfq_shifted_solve(struct pwfq_context *ctx, const struct pwfq_mmpp *mmpp,
 				    double a, double b, double *x);
 
-/* One class of HAP, MMPP and Poisson sources, with at least one HAP, on a steady link. */
+/* One class of HAP, MMPP and Poisson sources, with at least one HAP, alone on a steady link. */
 enum pwfq_status pwfq_hap_fits(struct pwfq_context *ctx, const struct pwfq_scenario *scenario);
 
 #endif

@@ -218,6 +218,91 @@ static void targets_by_interval(void **state)
 	pwfq_result_free(result);
 }
 
+static void targets_by_interval_match_the_simulator(void **state)
+{
+	(void)state;
+	expect_violations_near_simulation(
+		sample_scenario(SLOW_LINK CLASS(
+			a, 0, "hap app_arrival=0.006 app_departure=0.002 message_rate=0.17",
+			"exp 1000") "limit = 30\ntarget = mean < 2s per 300s, loss < 1%% per 1000s\n"
+				    "target = p99 < 10s per 1000s, sojourn < 5s per 1000s"),
+		"hap0", 1e6, 0.35);
+}
+
+/* At a load of 0.16 few gaps fall in one busy period, so their correlation matters little. */
+static void solutions_1_and_2_match_the_simulator_at_light_load(void **state)
+{
+	static const char *const methods[] = { "hap1", "hap2" };
+	struct pwfq_scenario *scenario = sample_scenario(SLOW_LINK CLASS(
+		a, 0,
+		"hap user_arrival=0.2 user_departure=0.05 app_arrival=0.4 app_departure=0.4 message_rate=0.04",
+		"exp 1000"));
+	struct pwfq_result *run = simulation_of(scenario, 1e6);
+	const struct pwfq_figures *seen = &run->classes[0].value;
+
+	(void)state;
+	for (size_t i = 0; i < ARRAY_SIZE(methods); i++) {
+		struct pwfq_result *result = answer_of(scenario, methods[i]);
+
+		expect_near(result->classes[0].value.wait_mean, seen->wait_mean, 0.06);
+		expect_near(result->classes[0].value.wait_p99, seen->wait_p99, 0.08);
+		expect_near(result->classes[0].value.wait_stddev, seen->wait_stddev, 0.08);
+		expect_near(detail_of(result->classes, "sigma"), detail_of(run->classes, "sigma"),
+			    0.05);
+		pwfq_result_free(result);
+	}
+	pwfq_result_free(run);
+	pwfq_scenario_free(scenario);
+}
+
+/* Exchanges of two packets on average, geometric in number, are the batches of GE/M/1. */
+static void an_exchange_waits_for_its_own_packets(void **state)
+{
+	static const char *const methods[] = { "hap0", "hap2" };
+	double sigma = 1 - (1 - 0.2) / 2;
+
+	(void)state;
+	for (size_t i = 0; i < ARRAY_SIZE(methods); i++) {
+		struct pwfq_result *result = answer_to(
+			methods[i],
+			SLOW_LINK CLASS(
+				a, 0,
+				"hap app_arrival=1e3 app_departure=0.02 max_apps=1 message_rate=0.1 "
+				"p_response=0.5 p_request=0.5",
+				"exp 1000"));
+		const struct pwfq_figures *figures = &result->classes[0].value;
+
+		expect_near(detail_of(result->classes, "sigma"), sigma, 1e-3);
+		expect_near(figures->wait_p50, log(2 * sigma) / (1 - sigma), 1e-2);
+		expect_near(figures->wait_p99, log(100 * sigma) / (1 - sigma), 1e-2);
+		expect_near(figures->wait_stddev, sqrt(sigma * (2 - sigma)) / (1 - sigma), 1e-3);
+		pwfq_result_free(result);
+	}
+}
+
+/* A packet finds at most five ahead of it, of a second each. */
+static void no_wait_outlasts_a_full_buffer(void **state)
+{
+	struct pwfq_result *result = answer_to("hap0", ALMOST_POISSON("fixed 1000") "limit = 5",
+					       1.5);
+
+	(void)state;
+	expect_near(result->classes[0].value.wait_p99, 5, 0.01);
+	pwfq_result_free(result);
+}
+
+static void an_idle_class_changes_nothing(void **state)
+{
+	struct pwfq_result *result = answer_to(NULL, "[class idle]\n" ALMOST_POISSON("exp 1000"),
+					       0.6);
+
+	(void)state;
+	assert_string_equal(result->method, "hap0");
+	expect_near(result->classes[1].value.wait_mean, 1.5, 1e-5);
+	assert_true(isnan(result->classes[0].value.wait_mean));
+	pwfq_result_free(result);
+}
+
 static void refusals(void **state)
 {
 	struct pwfq_scenario *scenario = example("hap.ini", NULL);
@@ -247,6 +332,11 @@ int main(void)
 		cmocka_unit_test(a_load_of_one_fills_a_long_buffer_evenly),
 		cmocka_unit_test(matches_the_simulator),
 		cmocka_unit_test(targets_by_interval),
+		cmocka_unit_test(targets_by_interval_match_the_simulator),
+		cmocka_unit_test(solutions_1_and_2_match_the_simulator_at_light_load),
+		cmocka_unit_test(an_exchange_waits_for_its_own_packets),
+		cmocka_unit_test(no_wait_outlasts_a_full_buffer),
+		cmocka_unit_test(an_idle_class_changes_nothing),
 		cmocka_unit_test(refusals),
 	};
 

@@ -19,7 +19,7 @@ static enum pwfq_status fits(struct pwfq_context *ctx, const struct pwfq_scenari
 			     enum pwfq_accuracy *accuracy)
 {
 	enum pwfq_status status = pwfq_hap_fits(ctx, scenario);
-	const struct pwfq_class *cls = scenario->classes;
+	const struct pwfq_class *cls = pwfq_lone_class(scenario);
 
 	*accuracy = PWFQ_APPROXIMATION;
 	if (status)
@@ -64,8 +64,8 @@ static double p_longer(const void *law, double wait_s)
 static enum pwfq_status report(struct pwfq_context *ctx, const struct pwfq_scenario *scenario,
 			       const struct pwfq_law *law, struct pwfq_result *result)
 {
-	const struct pwfq_class *cls = scenario->classes;
-	struct pwfq_class_result *out = result->classes;
+	const struct pwfq_class *cls = pwfq_lone_class(scenario);
+	struct pwfq_class_result *out = &result->classes[cls - scenario->classes];
 	double packet_s = 8 * cls->size.bytes[0] / scenario->link.rate_bps;
 	double packets = pwfq_class_exchange(cls).mean, service_s = packet_s * packets;
 	enum pwfq_status status = pwfq_require_stable(ctx, scenario);
@@ -75,8 +75,8 @@ static enum pwfq_status report(struct pwfq_context *ctx, const struct pwfq_scena
 		return status;
 	queue.sigma = find_sigma(law, 1 / service_s);
 	queue.sojourn_s = service_s / (1 - queue.sigma);
-	pwfq_result_detail(out, "sigma", queue.sigma);
 	queue.sigma = 1 - (1 - queue.sigma) / packets;
+	pwfq_result_detail(out, "sigma", queue.sigma);
 	out->value.loss = 0;
 	out->value.wait_mean = queue.sigma * queue.sojourn_s;
 	out->value.wait_stddev = sqrt(queue.sigma * (2 - queue.sigma)) * queue.sojourn_s;
@@ -91,7 +91,7 @@ static enum pwfq_status solve_1(struct pwfq_context *ctx, const struct pwfq_scen
 {
 	struct pwfq_law law;
 	double memory_s;
-	enum pwfq_status status = pwfq_mmpp_rates(ctx, scenario->classes, &law, &memory_s);
+	enum pwfq_status status = pwfq_mmpp_rates(ctx, pwfq_lone_class(scenario), &law, &memory_s);
 
 	return status ? status : report(ctx, scenario, &law, result);
 }
@@ -99,7 +99,7 @@ static enum pwfq_status solve_1(struct pwfq_context *ctx, const struct pwfq_scen
 static enum pwfq_status solve_2(struct pwfq_context *ctx, const struct pwfq_scenario *scenario,
 				struct pwfq_result *result)
 {
-	const struct pwfq_class *cls = scenario->classes;
+	const struct pwfq_class *cls = pwfq_lone_class(scenario);
 	struct pwfq_law law = pwfq_law_steady(0), one;
 	enum pwfq_status status = PWFQ_OK;
 

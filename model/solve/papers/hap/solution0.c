@@ -22,9 +22,11 @@
 
 struct solution {
 	const struct pwfq_class *cls;
+	struct pwfq_class_result *out;
 	double packet_s, stage_s;
 	double stages_per_request;
-	double ahead_s; /* the mean work ahead of a packet in its own exchange */
+	double ahead_s;	  /* the mean work ahead of a packet in its own exchange */
+	double longest_s; /* no wait is longer */
 	struct pwfq_hap_queue queue;
 	double loss;
 	double found[PWFQ_BASIS_NODES]; /* P[an admitted packet finds z stages or more] */
@@ -33,10 +35,10 @@ struct solution {
 
 enum pwfq_status pwfq_hap_fits(struct pwfq_context *ctx, const struct pwfq_scenario *scenario)
 {
-	const struct pwfq_class *cls = scenario->classes;
+	const struct pwfq_class *cls = pwfq_lone_class(scenario);
 	bool condensed;
 
-	if (scenario->n_classes != 1 || cls->backlogged || !pwfq_class_has(cls, PWFQ_SOURCE_HAP))
+	if (!cls || cls->backlogged || !pwfq_class_has(cls, PWFQ_SOURCE_HAP))
 		return pwfq_fail(ctx, PWFQ_UNSUPPORTED, "it needs one class, with a HAP source");
 	if (pwfq_link_fades(&scenario->link))
 		return pwfq_fail(ctx, PWFQ_UNSUPPORTED, "it needs a link that does not fade");
@@ -45,7 +47,7 @@ enum pwfq_status pwfq_hap_fits(struct pwfq_context *ctx, const struct pwfq_scena
 
 static bool is_exponential(const struct pwfq_scenario *scenario)
 {
-	const struct pwfq_class *cls = scenario->classes;
+	const struct pwfq_class *cls = pwfq_lone_class(scenario);
 
 	return pwfq_size_is_exponential(&cls->size, &scenario->link) &&
 	       pwfq_class_exchange(cls).pairs == 0 && !cls->limit_bytes &&
@@ -59,7 +61,7 @@ static enum pwfq_status fits(struct pwfq_context *ctx, const struct pwfq_scenari
 	bool condensed = false;
 
 	if (!status)
-		status = pwfq_mmpp_fits(ctx, scenario->classes, &condensed);
+		status = pwfq_mmpp_fits(ctx, pwfq_lone_class(scenario), &condensed);
 	*accuracy = !status && !condensed && is_exponential(scenario) ? PWFQ_EXACT :
 									PWFQ_APPROXIMATION;
 	return status;
@@ -80,6 +82,9 @@ static void choose_stages(const struct pwfq_scenario *scenario, struct solution 
 		pairs += pwfq_request_rate(s) * pwfq_exchange_close_pairs(s, packet_s);
 	}
 	solution->packet_s = packet_s;
+	solution->longest_s = INFINITY;
+	if (cls->size.kind == PWFQ_SIZE_MIX && !cls->limit_bytes && !link->limit_bytes)
+		solution->longest_s = waiting * pwfq_class_longest_bytes(cls, link, 1) * byte_s;
 	solution->ahead_s = pairs / packets * packet_s / 2;
 	solution->stage_s = square / (2 * packet_s) + solution->ahead_s;
 	solution->stages_per_request = packets / requests * packet_s / solution->stage_s;
@@ -129,21 +134,38 @@ static double found_at(const struct solution *solution, double z)
 	return left * right > 0 ? left * pow(right / left, share) : left + share * (right - left);
 }
 
-/* The wait lasts longer than t if the packet finds more stages than are served in t. */
+/* The packets ahead in its own exchange are one more stage, with this chance. */
+static double p_follows(const struct solution *solution)
+{
+	return solution->ahead_s / solution->stage_s;
+}
+
+/* P[@z stages or more are ahead of an admitted packet] */
+static double ahead_at(const struct solution *solution, double z)
+{
+	double follows = p_follows(solution);
+
+	return (1 - follows) * found_at(solution, z) +
+	       follows * (z < 2 ? 1 : found_at(solution, z - 1));
+}
+
+/* The wait lasts longer than t if more stages are ahead of the packet than are served in t. */
 static double p_longer(const void *law, double wait_s)
 {
 	const struct solution *solution = law;
-	double mean = fmax(wait_s - solution->ahead_s, 1e-300) / solution->stage_s;
+	double mean = fmax(wait_s, 1e-300) / solution->stage_s;
 	double spread = 8 * sqrt(mean) + 12, stride = ceil(spread / 400), sum = 0;
 	double first = fmax(floor(mean - spread), 0);
 
+	if (wait_s >= solution->longest_s)
+		return 0;
 	if (mean > 1e8)
 		return found_at(solution, mean);
 	for (int i = 0; i * stride < 2 * spread; i++) {
 		double served = first + i * stride;
 
 		sum += exp(served * log(mean) - mean - lgamma_r(served + 1, &(int){ 0 })) *
-		       found_at(solution, served + 1);
+		       ahead_at(solution, served + 1);
 	}
 	return fmin(sum * stride, 1);
 }
@@ -153,15 +175,18 @@ static void report_waits(const struct solution *solution, struct pwfq_result *re
 	const struct pwfq_basis *basis = &solution->queue.basis;
 	double stages = pwfq_dot(basis->nodes, basis->weight, solution->found);
 	double square = 2 * pwfq_basis_dot(basis, basis->z, solution->found);
-	struct pwfq_class_result *out = result->classes;
+	double variance = square - stages * stages +
+			  p_follows(solution) * (2 - p_follows(solution));
+	struct pwfq_class_result *out = solution->out;
 
 	out->value.loss = solution->loss;
 	out->value.wait_mean = stages * solution->stage_s + solution->ahead_s;
 	if (result->residual > MAX_TAIL_IMBALANCE) {
+		result->accuracy = PWFQ_APPROXIMATION;
 		pwfq_result_note(result, "The queue is resolved too coarsely for percentiles.");
 		return;
 	}
-	out->value.wait_stddev = sqrt(fmax(square - stages * stages, 0)) * solution->stage_s;
+	out->value.wait_stddev = sqrt(fmax(variance, 0)) * solution->stage_s;
 	pwfq_tail_describe(&(struct pwfq_tail){ p_longer, solution, solution->stage_s }, out);
 	while (out->n_tail && out->tail[out->n_tail - 1].p_longer < TAIL_NOISE * result->residual)
 		out->n_tail--;
@@ -302,17 +327,17 @@ static enum pwfq_status solve_and_report(struct pwfq_context *ctx, struct soluti
 				 result->residual);
 	weigh_by_arrivals(solution);
 	report_waits(solution, result);
-	pwfq_result_detail(result->classes, "phases", mmpp->phases);
-	status = report_intervals(ctx, solution, result->classes);
+	pwfq_result_detail(solution->out, "phases", mmpp->phases);
+	status = report_intervals(ctx, solution, solution->out);
 	if (!status)
-		status = report_periods(ctx, solution, result->classes);
-	return status ? status : pwfq_report_burstiness(ctx, solution->cls, result->classes);
+		status = report_periods(ctx, solution, solution->out);
+	return status ? status : pwfq_report_burstiness(ctx, solution->cls, solution->out);
 }
 
 static enum pwfq_status solve(struct pwfq_context *ctx, const struct pwfq_scenario *scenario,
 			      struct pwfq_result *result)
 {
-	const struct pwfq_class *cls = scenario->classes;
+	const struct pwfq_class *cls = pwfq_lone_class(scenario);
 	enum pwfq_status status = pwfq_require_stable(ctx, scenario);
 	struct solution *solution;
 
@@ -322,6 +347,7 @@ static enum pwfq_status solve(struct pwfq_context *ctx, const struct pwfq_scenar
 	if (!solution)
 		return pwfq_no_memory(ctx);
 	solution->cls = cls;
+	solution->out = &result->classes[cls - scenario->classes];
 	choose_stages(scenario, solution);
 	status = pwfq_class_mmpp(ctx, cls, 1e-16, &solution->queue.mmpp);
 	if (!status)
@@ -331,7 +357,7 @@ static enum pwfq_status solve(struct pwfq_context *ctx, const struct pwfq_scenar
 					 "whose rate has the same mean, variance and memory.");
 	if (!is_exponential(scenario))
 		pwfq_result_note(result, "Work comes in exponential stages that keep its mean and "
-					 "variance.");
+					 "variance. Below a limit of 5 that is rough.");
 	pwfq_mmpp_free(solution->queue.mmpp);
 	free(solution->queue.coefficients);
 	free(solution);

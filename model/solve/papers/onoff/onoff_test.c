@@ -152,6 +152,44 @@ static void matches_the_simulator(void **state)
 			       "fluid", 1e6, 0.04);
 }
 
+/* Three sources share a fading link and a buffer of some twenty mean bursts. */
+static void asymptotes_match_the_simulator(void **state)
+{
+#define BURSTS "onoff peak=16mbit on=4ms off=200ms on_shape=1.6"
+	struct pwfq_scenario *scenario = sample_scenario(
+		"[link]\nrate = 8mbit\np_working = 0.8\nframe = 0.2ms\nlimit = 100\noverflow = longest\n" CLASS(
+			a, 0, BURSTS, "fixed 1000")
+			CLASS(b, 0, BURSTS " count=2", "fixed 1000") "weight = 2");
+	struct pwfq_result *result = answer_of(scenario, "heavytail");
+	struct pwfq_result *run = simulation_of(scenario, 3e6);
+
+	(void)state;
+	for (size_t k = 0; k < 2; k++) {
+		const struct pwfq_class_result *seen = &run->classes[k];
+
+		expect_within(seen->ci.loss, 0, 0.35 * seen->value.loss);
+		expect_within(result->classes[k].value.loss, seen->value.loss,
+			      0.05 * seen->value.loss + seen->ci.loss);
+		expect_near(result->classes[k].value.wait_p99, seen->value.wait_p99, 0.05);
+	}
+	pwfq_result_free(result);
+	pwfq_result_free(run);
+	pwfq_scenario_free(scenario);
+}
+
+static void even_packets_below_the_link_rate_never_wait(void **state)
+{
+	struct pwfq_result *result = answer_to(
+		NULL, SLOW_LINK "limit = 50\n[class idle]\n" CLASS(
+			      a, 1, "onoff peak=7.5kbit on=1000s off=4000s", "fixed 1000"));
+
+	(void)state;
+	assert_string_equal(result->method, "fluid");
+	expect_within(result->classes[1].value.wait_mean, 0, 0);
+	expect_within(result->classes[1].value.loss, 0, 0);
+	pwfq_result_free(result);
+}
+
 static void refusals(void **state)
 {
 	(void)state;
@@ -175,6 +213,8 @@ int main(void)
 		cmocka_unit_test(seeded_queues_approach_their_asymptotes),
 		cmocka_unit_test(no_limit_makes_the_mean_infinite),
 		cmocka_unit_test(matches_the_simulator),
+		cmocka_unit_test(asymptotes_match_the_simulator),
+		cmocka_unit_test(even_packets_below_the_link_rate_never_wait),
 		cmocka_unit_test(refusals),
 	};
 

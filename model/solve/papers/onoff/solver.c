@@ -10,6 +10,7 @@
 #include "solve/papers/law.h"
 #include "solve/papers/onoff/dam.h"
 #include "solve/papers/traits.h"
+#include "solve/roles.h"
 
 #define MIN_PACKETS 10	    /* in a buffer or a burst, for packets to pass as fluid */
 #define MAX_OTHERS_ON 0.25  /* other sources that are on, on average */
@@ -63,16 +64,20 @@ static enum pwfq_status check_sharing(struct pwfq_context *ctx,
 {
 	const struct pwfq_class *cls, *end = scenario->classes + scenario->n_classes;
 	const struct pwfq_link *link = &scenario->link;
+	const struct pwfq_class *last = NULL;
 	double weights = 0;
 
 	for (cls = scenario->classes; cls < end; cls++) {
-		if (cls->prio != scenario->classes[0].prio || cls->backlogged)
+		if (!pwfq_class_is_active(cls))
+			continue;
+		if ((last && cls->prio != last->prio) || cls->backlogged)
 			return pwfq_fail(
 				ctx, PWFQ_UNSUPPORTED,
 				"it needs classes of one priority, none of them backlogged");
-		weights += cls->n_sources ? cls->weight : 0;
+		weights += cls->weight;
+		last = cls;
 	}
-	if (scenario->n_classes > 1 && (link->limit || link->limit_bytes) &&
+	if (!pwfq_lone_class(scenario) && (link->limit || link->limit_bytes) &&
 	    link->overflow != PWFQ_LINK_DROP_LONGEST)
 		return pwfq_fail(ctx, PWFQ_UNSUPPORTED, "a shared buffer needs overflow = longest");
 	for (cls = scenario->classes; cls < end; cls++)
@@ -131,6 +136,14 @@ static bool is_grainy(const struct flow *flow)
 	return flow->dam.buffer_bytes < MIN_PACKETS * flow->packet_bytes;
 }
 
+/* Equal packets that come evenly, alone and no faster than the link. */
+static bool never_queues(const struct pwfq_scenario *scenario, const struct pwfq_class *cls,
+			 const struct flow *flow)
+{
+	return flow->dam.capacity >= flow->dam.peak && cls->size.kind == PWFQ_SIZE_MIX &&
+	       cls->size.n == 1 && !pwfq_link_fades(&scenario->link);
+}
+
 static bool strained(const struct pwfq_scenario *scenario)
 {
 	double on = 0, least_on = 1;
@@ -144,6 +157,8 @@ static bool strained(const struct pwfq_scenario *scenario)
 		if (!is_onoff(cls))
 			return true;
 		flow = flow_of(scenario, cls);
+		if (never_queues(scenario, cls, &flow))
+			continue;
 		if (is_grainy(&flow) || pwfq_dam_burst_bytes(&flow.dam) < flow.packet_bytes)
 			return true;
 		on += (flow.siblings + 1) * pwfq_dam_p_on(&flow.dam);

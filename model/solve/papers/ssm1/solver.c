@@ -53,6 +53,9 @@ static enum pwfq_status build(struct pwfq_context *ctx, const struct pwfq_scenar
 					 "class %s needs a priority of its own", classes[i].name);
 		index[place] = i;
 	}
+	if (model->n > 1 && link->fair == PWFQ_FAIR_GPS)
+		return pwfq_fail(ctx, PWFQ_UNSUPPORTED,
+				 "under gps, priorities preempt; use mixing");
 	for (size_t c = 0; c < model->n; c++)
 		model->classes[c] = (struct pwfq_ssm1_class){
 			.source = classes[index[c]].sources,

@@ -157,6 +157,8 @@ static void refusals(void **state)
 		       PWFQ_UNSUPPORTED, "class low needs exponential sizes");
 	expect_refusal(example("selfsimilar.ini", "low.limit", "none"), "ssm1", PWFQ_UNSUPPORTED,
 		       "class low needs a limit");
+	expect_refusal(example("selfsimilar.ini", "link.fair", "gps"), "ssm1", PWFQ_UNSUPPORTED,
+		       "preempt");
 	expect_cancellable(example("selfsimilar.ini", NULL), "ssm1", "solving");
 }
 
