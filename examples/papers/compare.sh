@@ -134,7 +134,7 @@ onoff()
 		done
 	done
 	curve onoff-loss-by-buffer onoff.ini --method heavytail \
-		--sweep ftp.blimit=1000,3000,10000,30000,100000 --metric loss --log
+		--sweep ftp.blimit=1000:100000:5:log --metric loss --log
 	curve onoff-loss-by-rate onoff.ini --method heavytail --set link.p_working=0.7 \
 		--sweep link.rate=200kbit:700kbit:6 --metric loss --log
 }
