@@ -84,9 +84,9 @@ static void bursts_that_forget_have_a_hurst_parameter_of_one_half(void **state)
 /* Heavy-tailed periods vary much from run to run, so this holds the typical error of several. */
 static void finds_a_known_hurst_parameter(void **state)
 {
-	struct pwfq_trace *(*const makers[])(double, size_t,
-					     uint64_t) = { fractal_rate, fractal_counts,
-							   fractal_flows, fractal_onoff };
+	struct pwfq_trace *(*const makers[])(double, size_t, uint64_t) = {
+		fractal_rate, fractal_counts, fractal_flows, fractal_onoff, fractal_pauses,
+	};
 
 	(void)state;
 	for (size_t i = 0; i < ARRAY_SIZE(makers); i++) {

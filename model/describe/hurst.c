@@ -23,6 +23,7 @@
 #define MODEL_ERROR 0.015
 /* Real traffic has a mechanism at many time scales, and winds about the line by this much. */
 #define ROUGH_ERROR 0.2
+#define ONE_SIZE 0.1 /* the most that sizes may vary, relative to their mean */
 #define Z_95 1.96
 
 /* Costs are minus twice the logarithm of a likelihood, as chi-squared is. */
@@ -42,6 +43,7 @@ struct octave {
 
 struct spectrum {
 	int n;
+	bool one_size; /* of packet, or nearly */
 	struct octave octaves[MAX_OCTAVES];
 };
 
@@ -53,6 +55,7 @@ struct shapes {
 struct law {
 	double (*floor)(double scale, double hurst, double window);
 	double (*rise)(double scale, double hurst, double window);
+	bool needs_one_size;
 };
 
 /* The sums are relative to the weight of the cheapest vote. */
@@ -206,6 +209,17 @@ static double flows(double least_life, double hurst, double window)
 }
 
 /*
+ * Even streams of equal packets whose pauses are Pareto too, as of speech. They reach the power law
+ * later, and from above. Mixed traffic can bend alike for other reasons, and would get too low an
+ * H.
+ */
+static double alternation(double least_period, double hurst, double window)
+{
+	return hurst > 0.5 ? pwfq_alternation_memory(least_period, 3 - 2 * hurst, window) :
+			     pwfq_exp_memory(least_period, window);
+}
+
+/*
  * A rate that holds for a slot at a time, and is fractional Gaussian noise. The variance over n
  * slots is n^2H, and a window that starts anywhere smooths that with a cubic B-spline.
  */
@@ -279,13 +293,16 @@ static double cost_of(const struct spectrum *spectrum, const struct law *law, do
 static void vote_for_bends(struct votes *votes, const struct spectrum *spectrum)
 {
 	static const struct law laws[] = {
-		{ poisson_noise, flows },
-		{ poisson_noise, slots },
-		{ noise_within_slots, slots },
+		{ poisson_noise, flows, false },
+		{ poisson_noise, slots, false },
+		{ noise_within_slots, slots, false },
+		{ noise_within_slots, alternation, true },
 	};
 	const double step = 0.5 / HURST_STEPS;
 
 	for (const struct law *law = laws; law < laws + ARRAY_SIZE(laws); law++) {
+		if (law->needs_one_size && !spectrum->one_size)
+			continue;
 		vote(votes, COST_OF_BEND + COST_OF_SHORT_RANGE + cost_of(spectrum, law, 0.5), 0.5,
 		     step * step / 12);
 		for (int i = 0; i < HURST_STEPS; i++) {
@@ -339,6 +356,7 @@ enum pwfq_status pwfq_estimate_hurst(struct pwfq_context *ctx, const struct pwfq
 	free(bins);
 	if (spectrum.n < MIN_FITTED_OCTAVES)
 		return PWFQ_OK;
+	spectrum.one_size = description->size_stddev < ONE_SIZE * description->size_mean;
 	votes = poll_laws(&spectrum);
 	hurst = votes.sum / votes.weight;
 	description->hurst = fmin(fmax(hurst, 0), 1);

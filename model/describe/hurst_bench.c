@@ -21,16 +21,6 @@ static struct pwfq_trace *mmpp(double hurst, size_t n, uint64_t seed)
 	return sample_trace("mmpp rates=100,1200 switch=1,9", "fixed 500", n, seed);
 }
 
-static struct pwfq_trace *both_heavy(double hurst, size_t n, uint64_t seed)
-{
-	char arrivals[PWFQ_MESSAGE_SIZE];
-
-	snprintf(arrivals, sizeof(arrivals),
-		 "onoff count=50 peak=400kbit on=50ms off=100ms on_shape=%g off_shape=%g",
-		 3 - 2 * hurst, 3 - 2 * hurst);
-	return sample_trace(arrivals, "fixed 500", n, seed);
-}
-
 static void measure(const char *name, struct pwfq_trace *(*make)(double, size_t, uint64_t),
 		    double hurst, size_t packets)
 {
@@ -63,11 +53,9 @@ int main(int argc, char **argv)
 		const char *name;
 		struct pwfq_trace *(*make)(double hurst, size_t n, uint64_t seed);
 	} kinds[] = {
-		{ "rate", fractal_rate },
-		{ "counts", fractal_counts },
-		{ "flows", fractal_flows },
-		{ "on-off", fractal_onoff },
-		{ "on & off", both_heavy },
+		{ "rate", fractal_rate },	{ "counts", fractal_counts },
+		{ "flows", fractal_flows },	{ "on-off", fractal_onoff },
+		{ "on & off", fractal_pauses },
 	};
 	size_t packets = argc > 1 ? strtoul(argv[1], NULL, 10) : 1000000;
 

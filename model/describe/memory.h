@@ -27,4 +27,7 @@ static inline double pwfq_pareto_memory(double b, double d, double t)
 		    (d - 1) / (3 * (3 - d) * x));
 }
 
+/* For a source whose on and off periods both have that law. */
+double pwfq_alternation_memory(double b, double d, double t);
+
 #endif

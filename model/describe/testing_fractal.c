@@ -90,3 +90,13 @@ struct pwfq_trace *fractal_onoff(double hurst, size_t n, uint64_t seed)
 		 "onoff count=32 peak=400kbit on=100ms off=400ms on_shape=%g", 3 - 2 * hurst);
 	return sample_trace(arrivals, "fixed 500", n, seed);
 }
+
+struct pwfq_trace *fractal_pauses(double hurst, size_t n, uint64_t seed)
+{
+	char arrivals[PWFQ_MESSAGE_SIZE];
+
+	snprintf(arrivals, sizeof(arrivals),
+		 "onoff count=50 peak=400kbit on=50ms off=100ms on_shape=%g off_shape=%g",
+		 3 - 2 * hurst, 3 - 2 * hurst);
+	return sample_trace(arrivals, "fixed 500", n, seed);
+}

@@ -13,5 +13,7 @@ struct pwfq_trace *fractal_counts(double hurst, size_t n, uint64_t seed);
 struct pwfq_trace *fractal_flows(double hurst, size_t n, uint64_t seed);
 /* Many on-off sources with Pareto periods: */
 struct pwfq_trace *fractal_onoff(double hurst, size_t n, uint64_t seed);
+/* The same with Pareto off periods too: */
+struct pwfq_trace *fractal_pauses(double hurst, size_t n, uint64_t seed);
 
 #endif
