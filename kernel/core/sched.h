@@ -86,6 +86,7 @@ static inline uint32_t pwfq_sched_lcm(uint32_t a, uint32_t b)
 		gcd = rest;
 		rest = next;
 	}
+	/* NOLINTNEXTLINE(clang-analyzer-core.DivideZero): no weight is 0 */
 	lcm = (uint64_t)(a / gcd) * b;
 	return lcm >> 32 ? ~0U : (uint32_t)lcm;
 }
