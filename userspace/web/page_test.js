@@ -33,12 +33,13 @@ const browser = new Browser();
 const configFile = path.join(browser.profile, "pwfqd.conf");
 let daemon, idle;
 
-/** `text` ends in a figure and its unit, which must be `expected` to three digits. */
+/** `text` ends in a figure and its unit, which must be `expected` to three digits, or a bound on it. */
 function assertShows(text, expected) {
-	const [, digits, unit] = text.match(/([\d.]+) ?(\S*)$/);
+	const [, below, digits, unit] = text.match(/(<?)([\d.]+) ?(\S*)$/);
+	const shown = digits * (UNITS[unit] ?? 0);
 
 	assert.equal(typeof expected, "number");
-	assert.ok(Math.abs(digits * (UNITS[unit] ?? 0) - expected) <= 0.005 * expected + 1e-6,
+	assert.ok(below ? expected < shown : Math.abs(shown - expected) <= 0.005 * expected + 1e-6,
 		`"${text}" is not ${expected}`);
 }
 
