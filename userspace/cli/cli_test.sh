@@ -49,6 +49,8 @@ check "simulate" holds '.accuracy == "simulation" and (.classes[0] | (.loss | ne
 check "--set" holds '.classes[0].loss | near(1/4; 1e-9)' \
 	pwfq predict queue.ini --set link.rate=4mbit --json
 check "the table judges targets" prints 'loss < 0.100%: MISSED \(6.67%\)' pwfq predict queue.ini
+sed 's/0.1%/& per 1s/' queue.ini >interval.ini
+check "and those with an interval" prints 'over the long run: MISSED' pwfq predict interval.ini
 check "the table fits a terminal" fits_80_columns pwfq simulate queue.ini --packets 1e4
 
 check "a sweep as CSV" prints "^2,\"'=a,<b>\"\"\",[a-z0-9]*,0.25," \

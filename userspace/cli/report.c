@@ -64,10 +64,11 @@ static void print_remarks(const struct pwfq_class *cls, const struct pwfq_class_
 							       format_fraction :
 							       format_time;
 
-		if (target->interval_s == 0)
-			printf("%s: target %s < %s: %s (%s)\n", cls->name,
-			       pwfq_metric_name(target->metric), format(target->bound).text,
-			       target_state(value, target->bound), format(value).text);
+		printf("%s: target %s < %s", cls->name, pwfq_metric_name(target->metric),
+		       format(target->bound).text);
+		if (target->interval_s > 0)
+			printf(" per %s, over the long run", format_time(target->interval_s).text);
+		printf(": %s (%s)\n", target_state(value, target->bound), format(value).text);
 	}
 }
 
