@@ -83,9 +83,9 @@ static double interpolate(size_t n, const double *x, const double *y, double at)
 	double width, slope, first, last, t;
 	size_t i = 0;
 
-	if (at <= x[0] || at >= x[n - 1])
+	if (n < 2 || at <= x[0] || at >= x[n - 1])
 		return y[at <= x[0] ? 0 : n - 1];
-	while (x[i + 1] < at)
+	while (i + 2 < n && x[i + 1] < at)
 		i++;
 	width = x[i + 1] - x[i];
 	first = last = slope = (y[i + 1] - y[i]) / width;

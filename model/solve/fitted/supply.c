@@ -17,7 +17,7 @@
 
 #define GRID_FINENESS 1.0
 /* Rare states count for more than their probability: long waits begin in them. */
-#define RARITY 0.7
+#define RARITY 0.4
 #define SOON 0.06
 #define NOW_EMPHASIS 0.1
 #define SOON_EMPHASIS 0.4
