@@ -71,6 +71,7 @@ struct pwfq_service pwfq_supply_service(const struct pwfq_supply *supply)
 
 static size_t point_of(const struct pwfq_levels *levels, size_t entry)
 {
+	// NOLINTNEXTLINE(clang-analyzer-core.DivideZero): a node has at least one entry
 	return (entry / levels->width + 1) / 2 * levels->width + entry % levels->width;
 }
 
@@ -181,8 +182,9 @@ static bool describe_points(struct contest *contest, double horizon_s)
 	if (!pwfq_levels_factor(levels, 1 / horizon_s) || !look_ahead(contest, horizon_s))
 		return false;
 	set_feature(contest, FEATURE_HORIZON, 1);
-	if (!look_ahead(contest, horizon_s) || !look_ahead(contest, horizon_s))
-		return false;
+	for (int further = 0; further < 2; further++)
+		if (!look_ahead(contest, horizon_s))
+			return false;
 	set_feature(contest, FEATURE_LATER, LATER_EMPHASIS);
 	return true;
 }
