@@ -60,7 +60,8 @@ static bool bundle_moves(struct pwfq_workload *workload)
 	const struct pwfq_traffic *traffic = workload->queue.traffic;
 	const struct pwfq_move *move, *end = traffic->moves + traffic->n_moves, **next;
 	size_t kinds = traffic->n_states * traffic->n_marks;
-	struct pwfq_bundle *bundles = workload->bundles = calloc(kinds + 1, sizeof(*bundles));
+	// NOLINTNEXTLINE(clang-analyzer-optin.portability.UnixAPI): traffic has a state and a mark
+	struct pwfq_bundle *bundles = workload->bundles = calloc(kinds, sizeof(*bundles));
 
 	next = workload->order = calloc(traffic->n_moves, sizeof(const struct pwfq_move *));
 	if (!bundles || !next)
