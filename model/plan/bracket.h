@@ -12,10 +12,9 @@
 struct pwfq_bracket {
 	double safest, boldest; /* the ends of the range, in either order */
 	double tolerance;	/* relative */
-	bool whole;
 	double value; /* to try next; once done, the boldest good one, or else the safest */
-	bool done;
 	double good, bad, stride; /* zero at first */
+	bool whole, done;
 };
 
 /* Rounds and clamps the first guess. */

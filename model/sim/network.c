@@ -36,8 +36,10 @@ static double mean_bytes(const struct pwfq_class *cls)
 static void find_levels(struct pwfq_node *node)
 {
 	const struct pwfq_network *network = node->network;
-	uint64_t left = ~UINT64_C(0) >> (64 - network->scenario->n_classes);
+	uint64_t left = 0;
 
+	for (size_t id = 0; id < network->scenario->n_classes; id++)
+		left |= UINT64_C(1) << id;
 	while (left) {
 		uint64_t level = pwfq_sched_foremost(network->params, left);
 

@@ -10,6 +10,7 @@ static inline uint64_t bit(uint32_t id)
 
 static inline uint32_t whole_bytes(const struct pwfq_sim_packet *packet)
 {
+	/* NOLINTNEXTLINE(bugprone-incorrect-roundings): it is positive, and lround() is a call */
 	return packet->bytes + 0.5;
 }
 

@@ -410,9 +410,9 @@ static bool hap_next(struct pwfq_stream *stream, struct pwfq_arrival *arrival)
 const struct pwfq_kind pwfq_kind_hap = {
 	.name = "hap",
 	.params = {
-		[APP_ARRIVAL] = { "app_arrival", { PWFQ_UNIT_PER_SECOND, MIN_RATE, PWFQ_MAX_PER_SECOND } },
-		[APP_DEPARTURE] = { "app_departure", { PWFQ_UNIT_PER_SECOND, MIN_RATE, PWFQ_MAX_PER_SECOND } },
-		[MESSAGE_RATE] = { "message_rate", { PWFQ_UNIT_PER_SECOND, 0, PWFQ_MAX_PER_SECOND } },
+		[APP_ARRIVAL] = { "app_arrival", { PWFQ_UNIT_PER_SECOND, MIN_RATE, PWFQ_MAX_PER_SECOND }, PWFQ_LIST },
+		[APP_DEPARTURE] = { "app_departure", { PWFQ_UNIT_PER_SECOND, MIN_RATE, PWFQ_MAX_PER_SECOND }, PWFQ_LIST },
+		[MESSAGE_RATE] = { "message_rate", { PWFQ_UNIT_PER_SECOND, 0, PWFQ_MAX_PER_SECOND }, PWFQ_LIST },
 		[APP_TYPES] = { "app_types", { PWFQ_UNIT_WHOLE, 1, MAX_TYPES }, PWFQ_OR(1) },
 		[MESSAGE_TYPES] = { "message_types", { PWFQ_UNIT_WHOLE, 1, MAX_TYPES }, PWFQ_OR(1) },
 		{ "user_arrival", { PWFQ_UNIT_PER_SECOND, MIN_RATE, PWFQ_MAX_PER_SECOND }, PWFQ_AT(hap.user_arrival), PWFQ_OR(0) },

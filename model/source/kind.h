@@ -27,6 +27,7 @@ struct pwfq_param {
 };
 
 #define PWFQ_AT(member) .offset = offsetof(struct pwfq_source, member)
+#define PWFQ_LIST .offset = 0
 #define PWFQ_OR(value) .optional = true, .fallback = (value)
 
 struct pwfq_values {

@@ -263,8 +263,8 @@ static bool markov_next(struct pwfq_stream *stream, struct pwfq_arrival *arrival
 const struct pwfq_kind pwfq_kind_mmpp = {
 	.name = "mmpp",
 	.params = {
-		[MMPP_RATES] = { "rates", { PWFQ_UNIT_PER_SECOND, 0, PWFQ_MAX_PER_SECOND } },
-		[MMPP_SWITCH] = { "switch", { PWFQ_UNIT_PER_SECOND, 0, PWFQ_MAX_PER_SECOND } },
+		[MMPP_RATES] = { "rates", { PWFQ_UNIT_PER_SECOND, 0, PWFQ_MAX_PER_SECOND }, PWFQ_LIST },
+		[MMPP_SWITCH] = { "switch", { PWFQ_UNIT_PER_SECOND, 0, PWFQ_MAX_PER_SECOND }, PWFQ_LIST },
 	},
 	.build = mmpp_build,
 	.unbuild = mmpp_unbuild,
@@ -280,8 +280,8 @@ const struct pwfq_kind pwfq_kind_mmpp = {
 const struct pwfq_kind pwfq_kind_map = {
 	.name = "map",
 	.params = {
-		[MAP_D0] = { "d0", { PWFQ_UNIT_PER_SECOND, -PWFQ_MAX_PER_SECOND, PWFQ_MAX_PER_SECOND } },
-		[MAP_D1] = { "d1", { PWFQ_UNIT_PER_SECOND, 0, PWFQ_MAX_PER_SECOND } },
+		[MAP_D0] = { "d0", { PWFQ_UNIT_PER_SECOND, -PWFQ_MAX_PER_SECOND, PWFQ_MAX_PER_SECOND }, PWFQ_LIST },
+		[MAP_D1] = { "d1", { PWFQ_UNIT_PER_SECOND, 0, PWFQ_MAX_PER_SECOND }, PWFQ_LIST },
 	},
 	.build = map_build,
 	.unbuild = map_unbuild,
