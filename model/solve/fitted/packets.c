@@ -11,10 +11,13 @@
 #include "solve/fitted/reduce.h"
 #include "solve/fitted/supply.h"
 
-/* These are fitted to simulations of 300 random scenarios: see chance_ahead() and relief(). */
+/* These are fitted to simulations of random scenarios: see chance_ahead() and relief(). */
 #define AHEAD_BY_OWN_USE 1.2
 #define AHEAD_BY_FINISH 0.4
 #define AHEAD_BY_OVERLAP 0.75
+/* Among many peers, most of one's overlap is with the others and not with the class in question. */
+#define FEW_PEERS 3.0
+#define CROWDING 0.7
 #define RELIEF 0.65
 #define RELIEF_RESIDUALS 10
 /* The relative errors of a priority's work as solved class by class, and as one queue. */
@@ -38,13 +41,15 @@ static double chance_ahead(const struct pwfq_flows *flows, const struct pwfq_flo
 	double overlap = fmin(1, peer->carried_bytes_per_s * (peer->wait.slowdown - 1) / others);
 	double own_tag = flow->size_bytes / flow->cls->weight;
 	double peer_tag = 2 * peer->offered.residual_bytes / peer->cls->weight;
+	double peers = flow->level_end - flow->level_start - 1;
+	double nearness = fmin(1, pow(FEW_PEERS / peers, CROWDING));
 	double later = own_tag * own_tag / (own_tag * own_tag + peer_tag * peer_tag);
 
 	if (!pwfq_flow_queues(peer))
 		return peer->carried_bytes_per_s / (level_bytes_per_s - flow->carried_bytes_per_s);
 	return fmax(0, use * (1 + AHEAD_BY_OWN_USE * flow->carried_bytes_per_s / spare +
 			      AHEAD_BY_FINISH * later) +
-			       AHEAD_BY_OVERLAP * weight * (overlap - use));
+			       AHEAD_BY_OVERLAP * nearness * weight * (overlap - use));
 }
 
 /* The part of a short fluid wait that @flow is spared, by running ahead of its peers' long packets.

@@ -215,6 +215,32 @@ static void many_equal_classes_share_one_queues_wait(void **state)
 	pwfq_result_free(result);
 }
 
+/* Each peer is taken out of the supply in turn, and none may lengthen the strict class's bursts. */
+static void a_strict_class_blocks_many_peers_only_briefly(void **state)
+{
+	struct pwfq_scenario *scenario =
+		sample_scenario(SLOW_LINK CLASS(a, 0, "ge rate=0.055 scv=6", "fixed 1000"));
+	const struct pwfq_simulation_options run = { .packets = SIMULATED_PACKETS, .seed = 1 };
+	struct pwfq_result *result, *simulated;
+	struct pwfq_context ctx = { 0 };
+
+	(void)state;
+	for (char name[] = "b"; *name <= 'p'; ++*name) {
+		struct pwfq_class *cls = pwfq_scenario_add_class(scenario, name);
+
+		cls->prio = 1;
+		cls->weight = (double)scenario->n_classes;
+		cls->size = scenario->classes->size;
+		expect_ok(&ctx, pwfq_class_add_source(&ctx, cls, scenario->classes->sources));
+	}
+	expect_ok(&ctx, pwfq_simulate(&ctx, scenario, &run, &simulated));
+	result = answer_and_free(scenario, "fitted");
+	expect_near(result->classes[15].value.wait_mean, simulated->classes[15].value.wait_mean,
+		    0.2);
+	pwfq_result_free(result);
+	pwfq_result_free(simulated);
+}
+
 static void expect_lawful(const struct pwfq_scenario *scenario, const struct pwfq_result *result)
 {
 	double sent_bps = 0;
@@ -299,6 +325,7 @@ int main(void)
 		cmocka_unit_test(shared_and_byte_limits_drop_as_the_qdisc_does),
 		cmocka_unit_test(below_a_backlogged_class_all_is_lost),
 		cmocka_unit_test(many_equal_classes_share_one_queues_wait),
+		cmocka_unit_test(a_strict_class_blocks_many_peers_only_briefly),
 		cmocka_unit_test(random_scenarios_obey_the_laws),
 		cmocka_unit_test(real_traces_are_predicted),
 		cmocka_unit_test(what_it_cannot_solve_is_refused),

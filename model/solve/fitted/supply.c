@@ -13,6 +13,7 @@
 #include "fit/dense.h"
 #include "numeric/simd.h"
 #include "solve/fitted/embed.h"
+#include "solve/fitted/outage.h"
 #include "solve/fitted/supply.h"
 
 #define GRID_FINENESS 1.0
@@ -342,7 +343,8 @@ bool pwfq_supply_yield(struct pwfq_supply *supply, const struct pwfq_rival *riva
 	contest.values = pwfq_doubles(contest.levels->size * (states + 1));
 	set_regime(&contest, rival->contested);
 	ok = contest.points && contest.lump && contest.start && contest.values &&
-	     pwfq_workload_solve(workload) && reduce(&contest, states, horizon_s, &left);
+	     pwfq_workload_solve(workload) && reduce(&contest, states, horizon_s, &left) &&
+	     (!rival->in_crowd || pwfq_outages_keep(supply, &left));
 	if (ok)
 		*supply = left;
 	free(contest.points);

@@ -23,6 +23,7 @@ struct pwfq_rival {
 	double share; /* of the supply that it gets while the rest have work; 1 by priority */
 	double peak_bytes_per_s; /* at which its trains arrive */
 	double contested;	 /* the chance that they do */
+	bool in_crowd;		 /* it is one of many peers that leave */
 };
 
 void pwfq_supply_constant(struct pwfq_supply *supply, double bytes_per_s);

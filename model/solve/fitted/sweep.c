@@ -121,7 +121,7 @@ static struct pwfq_rival face(const struct pwfq_flows *flows, size_t j, const st
 			      uint64_t watching)
 {
 	const struct pwfq_flow *flow = &flows->flow[j];
-	struct pwfq_rival rival = { NULL, flow->limits, 1, flow->peak_bytes_per_s, 1 };
+	struct pwfq_rival rival = { NULL, flow->limits, 1, flow->peak_bytes_per_s, 1, false };
 	uint64_t rest = group->members & level_of(flow) & ~(1ULL << j);
 	double weight = 0, load = 0, count = __builtin_popcountll(watching), rate;
 
@@ -143,6 +143,7 @@ static struct pwfq_rival face(const struct pwfq_flows *flows, size_t j, const st
 		if (has(rest, i) && flows->flow[i].cls->backlogged)
 			load = INFINITY;
 	}
+	rival.in_crowd = flow->level_end - flow->level_start > FEW;
 	rate = pwfq_flows_fair_rate(flows, count > 1 ? rest : rest & ~watching,
 				    flow->cls->weight + weight, group->spare_bytes_per_s);
 	rival.share = flow->cls->weight * rate / group->spare_bytes_per_s;
