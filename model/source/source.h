@@ -58,14 +58,9 @@ struct pwfq_matrices {
  * exponential on-off. @exact may be NULL.
  */
 size_t pwfq_source_phases(const struct pwfq_source *source, bool *exact);
-/* Likewise for all of a class's sources together; 1 for an idle class, and SIZE_MAX at most. */
-size_t pwfq_class_phases(const struct pwfq_class *cls, bool *exact);
 
 enum pwfq_status pwfq_source_map(struct pwfq_context *ctx, const struct pwfq_source *source,
 				 const struct pwfq_size *size, struct pwfq_matrices *map);
-/* The Kronecker sum over the class's sources; the first one's phase is the most significant. */
-enum pwfq_status pwfq_class_map(struct pwfq_context *ctx, const struct pwfq_class *cls,
-				struct pwfq_matrices *map);
 void pwfq_matrices_release(struct pwfq_matrices *map);
 
 /* Generating */

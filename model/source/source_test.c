@@ -225,22 +225,22 @@ static void the_sources_of_a_class_add_up(void **state)
 			0.4, 100, 20 + 3 * 20);
 }
 
-static void a_class_is_the_kronecker_sum_of_its_sources(void **state)
+static void a_faster_source_has_faster_matrices(void **state)
 {
-	struct pwfq_scenario *scenario = sample_traffic(
-		"mmpp rates=1,2 switch=3,4\narrivals = onoff peak=8kbit on=1 off=2 scale=2", "100");
-	static const double d0[] = { -5, 1, 3, 0, 2, -26, 0, 3, 4, 0, -7, 1, 0, 4, 2, -28 };
-	static const double rates[] = { 1, 21, 2, 22 };
+	struct pwfq_scenario *scenario = sample_traffic("onoff peak=8kbit on=1 off=2 scale=2",
+							"100");
+	static const double d0[] = { -1, 1, 2, -22 }, d1[] = { 0, 0, 0, 20 };
 	struct pwfq_context ctx = { 0 };
 	struct pwfq_matrices map;
 
 	(void)state;
-	expect_ok(&ctx, pwfq_class_map(&ctx, scenario->classes, &map));
-	assert_int_equal(map.phases, 4);
+	expect_ok(&ctx, pwfq_source_map(&ctx, scenario->classes->sources, &scenario->classes->size,
+					&map));
+	assert_int_equal(map.phases, 2);
 	assert_false(map.exact);
-	for (size_t i = 0; i < 16; i++) {
+	for (size_t i = 0; i < 4; i++) {
 		expect_within(map.d0[i], d0[i], 1e-12);
-		expect_within(map.d1[i], i % 5 ? 0 : rates[i / 5], 1e-12);
+		expect_within(map.d1[i], d1[i], 1e-12);
 	}
 	pwfq_matrices_release(&map);
 	pwfq_scenario_free(scenario);
@@ -356,7 +356,7 @@ int main(void)
 		cmocka_unit_test(on_periods_have_a_pareto_tail),
 		cmocka_unit_test(a_block_goes_out_as_six_frames),
 		cmocka_unit_test(the_sources_of_a_class_add_up),
-		cmocka_unit_test(a_class_is_the_kronecker_sum_of_its_sources),
+		cmocka_unit_test(a_faster_source_has_faster_matrices),
 		cmocka_unit_test(sizes_have_the_moments_of_their_law),
 		cmocka_unit_test(links_charge_overhead_floor_and_cells),
 		cmocka_unit_test(writes_a_source_as_it_is_read),
