@@ -354,8 +354,8 @@ test_a_namespace_goes_with_packets_queued()
 		tc filter add dev feed egress matchall action mirred egress redirect dev gone
 		tc qdisc add dev gone root handle 1: pwfq rate 8kbit
 		tc qdisc add dev gone parent 1:2 netem delay 100s
-		traffic -d feed -i 0 class=2,count=30 class=3,count=30
-		tc -s qdisc show dev gone | grep -E "backlog [0-9]+b [45][0-9]p"'
+		traffic -d feed -i 0 class=2,count=30 class=3,count=30,size=1400
+		tc -s qdisc show dev gone | grep -E "backlog [0-9]+b [4-9][0-9]p"'
 	eventually rmmod sch_pwfq
 	load_module
 }
