@@ -8,7 +8,7 @@
 . scripts/tap.sh
 set -o pipefail
 
-RECORDING=selftests/live/office.rec
+RECORDING=examples/office/office.rec
 export no_proxy=127.0.0.1
 trap 'kill $(jobs -p); wait; rm -rf "$tmp"' EXIT
 
@@ -38,7 +38,7 @@ start_daemon()
 
 	shift
 	mkfifo "$tmp/$name"
-	pwfqd --input - --config selftests/live/office.conf --interval 30s --listen 0 --quiet \
+	pwfqd --input - --config examples/office/office.conf --interval 30s --listen 0 --quiet \
 		--stay "$@" <"$tmp/$name" 2>"$tmp/$name.log" &
 }
 
@@ -142,7 +142,7 @@ start_daemon a
 exec 3>"$tmp/a"
 start_daemon b out0 wan0 3>&-
 exec 4>"$tmp/b"
-pwfqd --input userspace/web/idle.rec --config /dev/null --listen 0 --quiet --stay \
+pwfqd --input userspace/daemon/web/idle.rec --config /dev/null --listen 0 --quiet --stay \
 	2>"$tmp/idle.log" 3>&- 4>&- &
 a=$(address "$tmp/a.log") && b=$(address "$tmp/b.log") && idle=$(address "$tmp/idle.log") || exit
 start_prometheus

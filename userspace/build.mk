@@ -9,7 +9,7 @@ parts = $(call objects,obj,$(call product,$(addprefix userspace/,$1)))
 
 $(BUILD)/bin/pwfq: $(call parts,cli common) $(LIBPWFQ)
 $(BUILD)/bin/pwfq: LIBS = $(MODEL_LIBS) $(MNL_LIBS)
-$(BUILD)/bin/pwfqd: $(call parts,daemon web snapshot common) $(LIBPWFQ)
+$(BUILD)/bin/pwfqd: $(call parts,daemon snapshot common) $(LIBPWFQ)
 $(BUILD)/bin/pwfqd: LIBS = $(MODEL_LIBS) $(MNL_LIBS) $(WEB_LIBS) -pthread
 $(BUILD)/bin/pwfq-collect: $(call parts,collect snapshot)
 $(BUILD)/bin/pwfq-collect: LIBS = $(MNL_LIBS)

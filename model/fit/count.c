@@ -6,10 +6,10 @@
 #include <math.h>
 #include <stdlib.h>
 
-#include "fit/cluster.h"
 #include "fit/count.h"
-#include "fit/dense.h"
-#include "fit/fitted.h"
+#include "numeric/cluster.h"
+#include "numeric/dense.h"
+#include "traffic/fitted.h"
 
 /* Clusters are found on about this many events, evenly spread. */
 #define SAMPLE 16384

@@ -3,8 +3,8 @@
 #ifndef PWFQ_FIT_COUNT_H
 #define PWFQ_FIT_COUNT_H
 
-#include "fit/events.h"
-#include "fit/traffic.h"
+#include "traffic/events.h"
+#include "traffic/traffic.h"
 
 /* The model of @events with the moves as often as they were seen; NULL when out of memory. */
 struct pwfq_traffic *pwfq_count_moves(const struct pwfq_events *events);

@@ -6,9 +6,9 @@
 #include <math.h>
 #include <stdlib.h>
 
-#include "fit/calibrate.h"
 #include "fit/count.h"
-#include "fit/fitted.h"
+#include "queue/calibrate.h"
+#include "traffic/fitted.h"
 
 #define FIT_ROUNDS 7
 /* Each bucket is this much deeper than the last at the same drain. */

@@ -3,12 +3,12 @@
 #include <stdlib.h>
 #include <string.h>
 
-#include "fit/calibrate.h"
-#include "fit/dense.h"
-#include "fit/fitted.h"
-#include "fit/tally.h"
+#include "numeric/dense.h"
+#include "queue/calibrate.h"
+#include "queue/tally.h"
 #include "scenario/testing_sample.h"
 #include "source/random.h"
+#include "traffic/fitted.h"
 
 #define BURSTY "mmpp rates=100,1500 switch=2,10"
 

@@ -64,7 +64,7 @@ int main(void)
 	glob_t found;
 	int failed;
 
-	if (glob("model/reference/*.ini", 0, NULL, &found) || found.gl_pathc != CASES) {
+	if (glob("model/reference/exact/*.ini", 0, NULL, &found) || found.gl_pathc != CASES) {
 		printf("not ok - model/reference should hold %d scenarios\n", CASES);
 		return 1;
 	}

@@ -170,7 +170,7 @@ static void matches_an_independent_replay_of_real_traces(void **state)
 	(void)state;
 	if (!folder || access(folder, R_OK))
 		skip();
-	assert_int_equal(glob("model/sim/traffic/*.ini", 0, NULL, &found), 0);
+	assert_int_equal(glob("model/reference/replay/*.ini", 0, NULL, &found), 0);
 	assert_int_equal(found.gl_pathc, 24);
 	for (size_t i = 0; i < found.gl_pathc; i++)
 		check_reference(found.gl_pathv[i], folder);

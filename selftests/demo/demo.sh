@@ -34,7 +34,7 @@ stop_vm()
 
 use_office()
 {
-	scenario=$top/selftests/live/office.ini config=$top/selftests/live/office.conf
+	scenario=$top/examples/office/office.ini config=$top/examples/office/office.conf
 	qdisc=(rate 3mbit)
 	echo "demo: voice, video, web and backup traffic share a small office's uplink" >&2
 }

@@ -17,7 +17,7 @@ if [ "${1:-}" = router ]; then
 	set -e
 	build_network
 	add rate $TOO_SLOW
-	offer "$here/office.ini" --seed "$2"
+	offer "$top/examples/office/office.ini" --seed "$2"
 	sh -c "${3:-}"
 	pwfq-collect out0 --duration 61 -o "$tmp/recording"
 	exec cat "$tmp/recording"

@@ -45,7 +45,7 @@ test_poisson_110()
 test_office()
 {
 	add rate 3mbit
-	offer "$here/office.ini"
+	offer "$top/examples/office/office.ini"
 	record 60
 }
 
@@ -53,7 +53,7 @@ test_office()
 test_dsl()
 {
 	add rate 3400kbit overhead 18 atm limit 40 overflow longest
-	offer "$here/office.ini"
+	offer "$top/examples/office/office.ini"
 	record 60
 }
 
@@ -61,7 +61,7 @@ test_slow_parent()
 {
 	tc qdisc add dev out0 root handle 2: tbf rate 2400kbit burst 1600 latency 1s
 	tc qdisc add dev out0 parent 2:1 handle 1: pwfq rate 3mbit
-	offer "$here/office.ini"
+	offer "$top/examples/office/office.ini"
 	record 30
 }
 

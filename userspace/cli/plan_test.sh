@@ -45,8 +45,8 @@ ask()
 	pwfq plan --daemon "$daemon_url" "$@"
 }
 
-check "a daemon plays a recording" serve selftests/live/office.rec out0 --interval 30s \
-	--config selftests/live/office.conf --no-arrivals
+check "a daemon plays a recording" serve examples/office/office.rec out0 --interval 30s \
+	--config examples/office/office.conf --no-arrivals
 # No rate below the offered one can lose under 2%.
 offered_bps=$(jq '[.classes[].offered_bps] | add' "$tmp/served.json")
 check "a plan for its traffic" holds ".feasible and .rate_bps > 0.98 * $offered_bps

@@ -1,6 +1,6 @@
 # SPDX-License-Identifier: GPL-2.0-or-later
 
-$(BUILD)/tests/userspace/daemon/solver_test: LIBS += -Wl,--wrap=pwfq_predict
+$(BUILD)/tests/userspace/daemon/monitor/solving_test: LIBS += -Wl,--wrap=pwfq_predict
 
 .PHONY: bench-daemon
 bench: bench-daemon

@@ -13,7 +13,7 @@
 #include <sys/wait.h>
 #include <unistd.h>
 
-#include "daemon/testing_watch.h"
+#include "daemon/monitor/testing_watch.h"
 #include "snapshot/stream.h"
 
 #define LIVE_S 120

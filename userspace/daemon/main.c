@@ -11,9 +11,9 @@
 #include <sys/stat.h>
 #include <unistd.h>
 
-#include "daemon/monitor.h"
+#include "daemon/monitor/monitor.h"
 #include "daemon/source.h"
-#include "web/web.h"
+#include "daemon/web/web.h"
 
 #define DURATION_SLACK_S 0.005
 

@@ -7,7 +7,7 @@
 #include <unistd.h>
 
 #include "daemon/options.h"
-#include "web/web.h"
+#include "daemon/web/web.h"
 
 static const char usage[] =
 	"Usage: pwfqd [OPTION..] [DEVICE..]\n"

@@ -3,7 +3,7 @@
 #ifndef PWFQ_DAEMON_OPTIONS_H
 #define PWFQ_DAEMON_OPTIONS_H
 
-#include "daemon/config.h"
+#include "daemon/config/config.h"
 #include "daemon/report.h"
 
 #define EXIT_USAGE 2

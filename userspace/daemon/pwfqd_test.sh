@@ -6,7 +6,7 @@
 # shellcheck source=scripts/tap.sh
 . scripts/tap.sh
 
-recording=selftests/live/office.rec names=selftests/live/office.conf
+recording=examples/office/office.rec names=examples/office/office.conf
 export TZ=UTC
 
 # play [OPTION..]: the busy qdisc of the recording. Without arrivals there is little to solve.

@@ -5,9 +5,9 @@
 #include <sys/ioctl.h>
 #include <unistd.h>
 
-#include "daemon/json.h"
 #include "daemon/report.h"
 #include "daemon/table.h"
+#include "daemon/view/json.h"
 
 #define CURSOR_UP "\r\033[%dA"
 #define ERASE_BELOW "\033[J"

@@ -3,7 +3,7 @@
 #ifndef PWFQ_DAEMON_REPORT_H
 #define PWFQ_DAEMON_REPORT_H
 
-#include "daemon/events.h"
+#include "daemon/view/events.h"
 
 enum report_style {
 	REPORT_TABLE, /* redrawn in place on a terminal, and otherwise one for each window */

@@ -9,9 +9,9 @@
 #include <sys/mman.h>
 #include <unistd.h>
 
-#include "daemon/json.h"
+#include "daemon/monitor/testing_watch.h"
 #include "daemon/table.h"
-#include "daemon/testing_watch.h"
+#include "daemon/view/json.h"
 #include "snapshot/layout.h"
 
 int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size);

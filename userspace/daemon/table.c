@@ -4,9 +4,9 @@
 #include <string.h>
 #include <time.h>
 
-#include "daemon/events.h"
-#include "daemon/json.h"
 #include "daemon/table.h"
+#include "daemon/view/events.h"
+#include "daemon/view/json.h"
 
 #define LABEL_COLUMNS 19
 #define LINE_SIZE 2048

@@ -5,7 +5,7 @@
 
 #include <stdio.h>
 
-#include "daemon/view.h"
+#include "daemon/view/view.h"
 
 #define TABLE_COLUMNS 80
 

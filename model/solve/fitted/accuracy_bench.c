@@ -16,10 +16,10 @@
 #include <unistd.h>
 
 #include "base/context.h"
-#include "fit/fitted.h"
 #include "solve/fitted/testing_cases.h"
+#include "traffic/fitted.h"
 
-#define REFERENCE_CASES "model/sim/traffic/*.ini"
+#define REFERENCE_CASES "model/reference/replay/*.ini"
 #define MAX_RESULTS 512
 #define SAMPLED_PACKETS 4000000
 #define LONG_RUN_PACKETS 10000000

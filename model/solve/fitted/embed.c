@@ -8,7 +8,7 @@
 #include <stdlib.h>
 #include <string.h>
 
-#include "fit/dense.h"
+#include "numeric/dense.h"
 #include "numeric/gth.h"
 #include "numeric/simd.h"
 #include "solve/fitted/embed.h"

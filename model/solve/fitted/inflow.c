@@ -3,11 +3,11 @@
 #include <stdlib.h>
 #include <string.h>
 
-#include "fit/dense.h"
-#include "fit/fitted.h"
+#include "numeric/dense.h"
 #include "solve/fitted/inflow.h"
 #include "solve/fitted/reduce.h"
 #include "source/source.h"
+#include "traffic/fitted.h"
 
 #define MAX_PHASES 128
 /* Packets of one batch are this part of the mean gap apart, since a state must last some time. */

@@ -4,7 +4,7 @@
 #define PWFQ_SOLVE_FITTED_INFLOW_H
 
 #include "base/context.h"
-#include "fit/traffic.h"
+#include "traffic/traffic.h"
 
 /* PWFQ_UNSUPPORTED, and why, for a source that has no such form. */
 enum pwfq_status pwfq_inflow_check(struct pwfq_context *ctx, const struct pwfq_source *source);

@@ -6,7 +6,7 @@
  */
 #include <math.h>
 
-#include "fit/dense.h"
+#include "numeric/dense.h"
 #include "numeric/gth.h"
 #include "numeric/simd.h"
 #include "solve/fitted/outage.h"

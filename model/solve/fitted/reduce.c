@@ -9,9 +9,9 @@
 #include <string.h>
 
 #include "base/context.h"
-#include "fit/calibrate.h"
-#include "fit/cluster.h"
-#include "fit/dense.h"
+#include "numeric/cluster.h"
+#include "numeric/dense.h"
+#include "queue/calibrate.h"
 #include "solve/fitted/reduce.h"
 
 /* The rate to come is taken over these many moves. */

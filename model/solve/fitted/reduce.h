@@ -3,8 +3,8 @@
 #ifndef PWFQ_SOLVE_FITTED_REDUCE_H
 #define PWFQ_SOLVE_FITTED_REDUCE_H
 
-#include "fit/fitted.h"
-#include "fit/workload.h"
+#include "queue/workload.h"
+#include "traffic/fitted.h"
 
 /* The leaky buckets in which a smaller model has to be right. */
 struct pwfq_regime {

@@ -9,8 +9,8 @@
 #include <stdlib.h>
 #include <string.h>
 
-#include "fit/cluster.h"
-#include "fit/dense.h"
+#include "numeric/cluster.h"
+#include "numeric/dense.h"
 #include "numeric/simd.h"
 #include "solve/fitted/embed.h"
 #include "solve/fitted/outage.h"

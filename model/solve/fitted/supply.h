@@ -3,7 +3,7 @@
 #ifndef PWFQ_SOLVE_FITTED_SUPPLY_H
 #define PWFQ_SOLVE_FITTED_SUPPLY_H
 
-#include "fit/workload.h"
+#include "queue/workload.h"
 
 #define PWFQ_MAX_SUPPLY 32
 

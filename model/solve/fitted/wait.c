@@ -9,7 +9,7 @@
 #include <string.h>
 
 #include "base/context.h"
-#include "fit/dense.h"
+#include "numeric/dense.h"
 #include "numeric/simd.h"
 #include "numeric/tail.h"
 #include "solve/fitted/wait.h"

@@ -5,7 +5,7 @@
 
 #include <pwfq.h>
 
-#include "fit/workload.h"
+#include "queue/workload.h"
 
 #define PWFQ_WAIT_BINS 400
 

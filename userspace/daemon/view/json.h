@@ -1,0 +1,36 @@
+/* SPDX-License-Identifier: GPL-2.0-or-later */
+/* Views as JSON, for `pwfqd --json` and the HTTP API alike. docs/api.md lists the keys. */
+#ifndef PWFQ_DAEMON_VIEW_JSON_H
+#define PWFQ_DAEMON_VIEW_JSON_H
+
+#include <jansson.h>
+
+#include "daemon/view/view.h"
+
+/* Room for a string of @size bytes once escaped. */
+#define TEXT_SIZE(size) (4 * (size))
+#define INSTANCE_ID_SIZE TEXT_SIZE(3 * VIEW_NAME_SIZE)
+
+/*
+ * Makes printable UTF-8 of any bytes. A backslash, a control character and a byte that is not
+ * UTF-8 become \xNN, so names that differ still do. Stops where @text is full; returns @text.
+ */
+char *text_escape(char *text, size_t size, const char *bytes);
+/* "eth0:1" for handle 1: on eth0. A qdisc with no handle is told apart by its parent. */
+char *view_instance_id(char id[INSTANCE_ID_SIZE], const struct view_instance *instance);
+
+/* Each of these returns a new reference, or NULL when out of memory. */
+
+json_t *json_text(const char *bytes);
+/* A number, or null if it is unknown. A figure is cut to six significant digits. */
+json_t *json_exact(double value);
+json_t *json_figure(double value);
+json_t *json_figures(const struct pwfq_figures *figures);
+json_t *json_class(const struct view_instance *instance, size_t index);
+json_t *json_instance(const struct view_instance *instance);
+json_t *json_health(const struct view_health *health);
+
+/* @json on one line, to free(); NULL when out of memory. Takes over the reference. */
+char *json_line(json_t *json);
+
+#endif

@@ -1,0 +1,197 @@
+// SPDX-License-Identifier: GPL-2.0-or-later
+/* The lifetime of views, and the board through which they pass between threads. */
+#include <math.h>
+#include <pthread.h>
+#include <stdlib.h>
+#include <string.h>
+
+#include "daemon/view/view.h"
+#include "uapi/pkt_sched_pwfq.h"
+
+struct view_board {
+	pthread_mutex_t lock;
+	struct view *view;
+};
+
+struct view_class *view_classes_copy(const struct view_instance *instance)
+{
+	struct view_class *classes = calloc(instance->n_classes, sizeof(*classes));
+
+	if (classes)
+		memcpy(classes, instance->classes, instance->n_classes * sizeof(*classes));
+	return classes;
+}
+
+struct view_window *view_window_new(size_t n_classes)
+{
+	struct view_window *window =
+		calloc(1, sizeof(*window) + n_classes * sizeof(window->classes[0]));
+
+	if (!window)
+		return NULL;
+	atomic_init(&window->references, 1);
+	window->n_classes = n_classes;
+	return window;
+}
+
+struct view_window *view_window_ref(struct view_window *window)
+{
+	if (window)
+		atomic_fetch_add(&window->references, 1);
+	return window;
+}
+
+void view_window_put(struct view_window *window)
+{
+	if (!window || atomic_fetch_sub(&window->references, 1) > 1)
+		return;
+	pwfq_scenario_free(window->scenario);
+	free(window->history_time_s);
+	free(window->history);
+	free(window);
+}
+
+struct view *view_new(size_t n_instances, size_t n_missing)
+{
+	struct view *view = calloc(1, sizeof(*view));
+
+	if (!view)
+		return NULL;
+	atomic_init(&view->references, 1);
+	view->instances = calloc(n_instances + 1, sizeof(*view->instances));
+	view->missing = calloc(n_missing + 1, sizeof(*view->missing));
+	if (!view->instances || !view->missing) {
+		view_put(view);
+		return NULL;
+	}
+	view->n_instances = n_instances;
+	view->n_missing = n_missing;
+	return view;
+}
+
+void view_put(const struct view *held)
+{
+	struct view *view = (struct view *)held;
+
+	if (!view || atomic_fetch_sub(&view->references, 1) > 1)
+		return;
+	for (size_t i = 0; i < view->n_instances; i++) {
+		view_window_put(view->instances[i].window);
+		free(view->instances[i].classes);
+	}
+	free(view->instances);
+	free(view->missing);
+	free(view);
+}
+
+struct view_board *view_board_new(void)
+{
+	struct view_board *board = calloc(1, sizeof(*board));
+
+	if (!board)
+		return NULL;
+	board->view = view_new(0, 0);
+	if (!board->view) {
+		free(board);
+		return NULL;
+	}
+	board->view->time_s = NAN;
+	board->view->interval_s = NAN;
+	pthread_mutex_init(&board->lock, NULL);
+	return board;
+}
+
+void view_board_free(struct view_board *board)
+{
+	if (!board)
+		return;
+	view_put(board->view);
+	pthread_mutex_destroy(&board->lock);
+	free(board);
+}
+
+const struct view *view_get(struct view_board *board)
+{
+	struct view *view;
+
+	pthread_mutex_lock(&board->lock);
+	view = board->view;
+	atomic_fetch_add(&view->references, 1);
+	pthread_mutex_unlock(&board->lock);
+	return view;
+}
+
+void view_post(struct view_board *board, struct view *view)
+{
+	struct view *old;
+
+	pthread_mutex_lock(&board->lock);
+	old = board->view;
+	view->sequence = old->sequence + 1;
+	board->view = view;
+	pthread_mutex_unlock(&board->lock);
+	view_put(old);
+}
+
+const char *view_verdict_name(enum view_verdict verdict)
+{
+	static const char *const names[] = {
+		[VIEW_TOO_FEW] = "too_few_packets",
+		[VIEW_AGREES] = "agrees",
+		[VIEW_DIFFERS] = "differs",
+		[VIEW_OUTSIDE] = "outside_model",
+	};
+
+	return names[verdict];
+}
+
+const char *view_model_name(enum view_model model)
+{
+	static const char *const names[] = {
+		[VIEW_MODEL_NONE] = "none",
+		[VIEW_MODEL_FITTED] = "fitted",
+		[VIEW_MODEL_POISSON] = "poisson",
+		[VIEW_MODEL_BACKLOGGED] = "backlogged",
+	};
+
+	return names[model];
+}
+
+const char *view_state_name(enum view_state state)
+{
+	static const char *const names[] = {
+		[VIEW_STARTING] = "starting",
+		[VIEW_NO_TRAFFIC] = "no_traffic",
+		[VIEW_ACTIVE] = "active",
+	};
+
+	return names[state];
+}
+
+const char *view_source_name(enum view_source source)
+{
+	static const char *const names[] = {
+		[VIEW_SOURCE_LIVE] = "live",
+		[VIEW_SOURCE_STREAM] = "stream",
+		[VIEW_SOURCE_ENDED] = "ended",
+	};
+
+	return names[source];
+}
+
+const char *view_drop_name(size_t cause)
+{
+	static const char *const names[VIEW_DROP_CAUSES] = {
+		[TC_PWFQ_DROP_LIMIT] = "limit",	    [TC_PWFQ_DROP_BLIMIT] = "blimit",
+		[TC_PWFQ_DROP_SHARED] = "shared",   [TC_PWFQ_DROP_MEMLIMIT] = "memlimit",
+		[TC_PWFQ_DROP_PUSHOUT] = "pushout", [TC_PWFQ_DROP_CHILD] = "child",
+		[TC_PWFQ_DROP_FLUSH] = "flush",	    [TC_PWFQ_DROP_GSO] = "gso",
+	};
+
+	return names[cause];
+}
+
+double view_wait_bound_s(size_t bucket)
+{
+	return ldexp(1e-9, 10 + (int)bucket);
+}
