@@ -1,5 +1,5 @@
 // SPDX-License-Identifier: GPL-2.0-or-later
-/* A fitted model as JSON. docs/fitted-model.md defines the format. */
+/* A fitted model as JSON. docs/theory/fitted-model.md defines the format. */
 #include <jansson.h>
 #include <math.h>
 #include <stdlib.h>

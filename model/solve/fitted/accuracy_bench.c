@@ -1,6 +1,6 @@
 // SPDX-License-Identifier: GPL-2.0-or-later
 /*
- * Compares predictions with the simulator, as docs/accuracy.md describes.
+ * Compares predictions with the simulator, as docs/theory/accuracy.md describes.
  *
  *	accuracy_bench [-v] [-q] [-s SEED] [SUITE..]
  *
@@ -356,7 +356,7 @@ static const struct suite *suite_named(const char *name)
 	for (size_t i = 0; i < ARRAY_SIZE(suites); i++)
 		if (!strcmp(name, suites[i].name))
 			return &suites[i];
-	errx(2, "no suite is called %s; docs/accuracy.md lists them", name);
+	errx(2, "no suite is called %s; docs/theory/accuracy.md lists them", name);
 }
 
 int main(int argc, char **argv)
