@@ -11,7 +11,6 @@ set -u
 cd "$(dirname "$0")/.." || exit
 
 export BUILD=${BUILD:-build} CMOCKA_MESSAGE_OUTPUT=TAP
-export PWFQ_TRACES=${PWFQ_TRACES:-../shared/traces}
 logs=$BUILD/logs
 passed=0 failed=0 skipped=0
 
@@ -47,6 +46,8 @@ run()
 	*) "$1" ;;
 	esac >"$log" 2>&1 </dev/null
 	status=$?
+	# cmocka reports a skipped test as "not ok", which TAP takes for a failure.
+	sed -i -E 's/^not (ok .*# *SKIP)/\1/' "$log"
 	if ! grep -aq '^not ok' "$log"; then
 		[ "$status" = 0 ] || echo "not ok - exit status $status" >>"$log"
 		grep -aqE '^(not )?ok' "$log" || echo "not ok - no result" >>"$log"

@@ -25,7 +25,7 @@ top=$(realpath "${BASH_SOURCE[0]%/*}/..")
 BUILD=$(cd "$top" && realpath -m "${BUILD:-build}")
 PATH=$BUILD/bin:$BUILD/selftests:$PATH:/usr/sbin:/sbin
 export TC_LIB_DIR=$BUILD/tc LC_ALL=C
-: "${PWFQ_MODULE:=$BUILD/kernel/$(uname -r)/sch_pwfq.ko}" "${PWFQ_TRACES:=$top/../shared/traces}"
+: "${PWFQ_MODULE:=$BUILD/kernel/$(uname -r)/sch_pwfq.ko}" "${PWFQ_TRACES:=}"
 
 # shellcheck disable=SC2034 # for the tests
 SENDER=192.0.2.2 RECEIVER=198.51.100.2 SENDER6=2001:db8:1::2 RECEIVER6=2001:db8:2::2

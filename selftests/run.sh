@@ -24,8 +24,8 @@ usage()
 	END
 }
 
-export BUILD=${BUILD:-build} PWFQ_TRACES=${PWFQ_TRACES:-../shared/traces}
-PWFQ_TRACES=$(realpath -m "$PWFQ_TRACES")
+export BUILD=${BUILD:-build}
+[ -z "${PWFQ_TRACES:-}" ] || PWFQ_TRACES=$(realpath -m "$PWFQ_TRACES")
 
 kernels=() suites=()
 declare -A names=() logs=() # of the jobs that are running, by process id

@@ -138,7 +138,7 @@ test_download_in_a_child()
 # traces SECONDS [THIRD]: three real traces at once. The file THIRD replaces that of DSCP 3.
 traces()
 {
-	[ -d "$PWFQ_TRACES" ] || skip "no traces in $PWFQ_TRACES"
+	[ -d "$PWFQ_TRACES" ] || skip "PWFQ_TRACES names no folder of traces"
 	sed "s|TRACES/|$PWFQ_TRACES/|; ${2:+s|dec-udp.*|$2|}" "$here/traces.ini" >"$tmp/traces.ini"
 	offer "$tmp/traces.ini"
 	record "$1"

@@ -107,7 +107,7 @@ test_generated_traces_match_the_simulation()
 
 test_real_traces_match_the_simulation()
 {
-	[ -d "$PWFQ_TRACES" ] || skip "no traces in $PWFQ_TRACES; set PWFQ_TRACES"
+	[ -d "$PWFQ_TRACES" ] || skip "PWFQ_TRACES names no folder of traces"
 	replay_agrees "$PWFQ_TRACES"/{dec-udp,wan-ip,bellcore-lan}.txt
 }
 

@@ -8,7 +8,7 @@
 # shellcheck source=userspace/cli/serve.sh
 . userspace/cli/serve.sh
 
-traces=$(realpath -m "${PWFQ_TRACES:-../shared/traces}")
+traces=${PWFQ_TRACES:+$(realpath -m "$PWFQ_TRACES")}
 
 replay_at()
 {
@@ -36,7 +36,7 @@ for mix in bellcore-lan vr-video 'dec-udp wan-ip bellcore-lan'; do
 		# shellcheck disable=SC2086 # a list of names
 		check "the least rate for $mix" is_least $mix
 	else
-		skip "the least rate for $mix" "no traces in $traces"
+		skip "the least rate for $mix" "PWFQ_TRACES names no folder of traces"
 	fi
 done
 
