@@ -1,8 +1,8 @@
 # SPDX-License-Identifier: GPL-2.0-or-later
 
-SOVERSION := 1
+SOVERSION := 2
 MODEL_SOURCES := $(call product,model)
-MODEL_PACKAGES := lapacke openblas jansson inih libpcap zlib
+MODEL_PACKAGES := lapacke openblas jansson inih libpcap zlib liblz4
 MODEL_LIBS = -lgsl $(shell $(PKG_CONFIG) --libs $(MODEL_PACKAGES)) -fopenmp -lm
 LIBPWFQ := $(BUILD)/lib/libpwfq.a
 LIBPWFQ_SO := $(BUILD)/lib/libpwfq.so.$(SOVERSION)
@@ -12,8 +12,9 @@ $(BUILD)/asan/model/%.o: OBJECT_FLAGS += -fopenmp
 
 $(LIBPWFQ): $(call objects,obj,$(MODEL_SOURCES))
 
-$(LIBPWFQ_SO): $(call objects,obj,$(MODEL_SOURCES))
+$(LIBPWFQ_SO): $(call objects,obj,$(MODEL_SOURCES)) model/libpwfq.map
 	@mkdir -p $(@D)
-	$(call quiet,LD)$(CC) -shared -Wl,-soname,$(@F) $(LINK) $(MODEL_LIBS)
+	$(call quiet,LD)$(CC) -shared -Wl,-soname,$(@F),--version-script,model/libpwfq.map \
+		$(LINK) $(MODEL_LIBS)
 
 all: $(LIBPWFQ) $(LIBPWFQ_SO)

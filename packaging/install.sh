@@ -104,8 +104,8 @@ part_tools()
 
 part_library()
 {
-	put 644 "$BUILD/lib/libpwfq.so.1" "$LIBDIR/libpwfq.so.$version"
-	put_link "libpwfq.so.$version" "$LIBDIR/libpwfq.so.1"
+	put 644 "$BUILD/lib/libpwfq.so.2" "$LIBDIR/libpwfq.so.2.$version"
+	put_link "libpwfq.so.2.$version" "$LIBDIR/libpwfq.so.2"
 	! live ldconfig || ldconfig
 }
 
@@ -119,7 +119,7 @@ part_headers()
 	done
 	put 644 kernel/uapi/pkt_sched_pwfq.h "$PREFIX/include/pkt_sched_pwfq.h"
 	put 644 packaging/pwfq.pc.in "$LIBDIR/pkgconfig/pwfq.pc"
-	put_link libpwfq.so.1 "$LIBDIR/libpwfq.so"
+	put_link libpwfq.so.2 "$LIBDIR/libpwfq.so"
 	prune "$PREFIX/include/pwfq"
 }
 

@@ -27,7 +27,8 @@ links()
 
 exports_what_it_declares()
 {
-	nm -D --defined-only -j "$prefix/lib/libpwfq.so" >"$tmp/exported" &&
+	nm -D --defined-only -j "$prefix/lib/libpwfq.so" | sed -n 's/@@.*//p' | grep ^pwfq_ \
+		>"$tmp/exported" &&
 		cc -E -P "$prefix/include/pwfq.h" | grep -oP '\bpwfq_\w+(?=\((?!\*))' | sort -u |
 		diff - <(sort "$tmp/exported")
 }

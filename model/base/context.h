@@ -6,6 +6,7 @@
 #include <pwfq.h>
 
 #define PWFQ_PRINTF(string, first) __attribute__((format(printf, string, first)))
+#define PWFQ_MAX_PACKET_BYTES (1 << 24)
 #define ARRAY_SIZE(array) (sizeof(array) / sizeof((array)[0]))
 
 void pwfq_set_error(struct pwfq_context *ctx, const char *format, ...) PWFQ_PRINTF(2, 3);

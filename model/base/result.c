@@ -19,9 +19,11 @@ struct figure {
 
 /* The metrics that a target can name come first, in the order of their enum. */
 static const struct figure figures[] = {
-	FIGURE(wait_mean),	FIGURE(wait_p50),	FIGURE(wait_p99),
-	FIGURE(wait_stddev),	FIGURE(sojourn_mean),	FIGURE(loss),
-	FIGURE(throughput_pps), FIGURE(throughput_bps), FIGURE(queue_mean),
+	FIGURE(wait_mean),   FIGURE(wait_p50),	      FIGURE(wait_p99),
+	FIGURE(wait_stddev), FIGURE(sojourn_mean),    FIGURE(loss),
+	FIGURE(marked),	     FIGURE(completion_mean), FIGURE(completion_p99),
+	FIGURE(goodput_bps), FIGURE(throughput_pps),  FIGURE(throughput_bps),
+	FIGURE(queue_mean),
 };
 
 static double figure_value(const struct pwfq_figures *values, size_t index)
@@ -31,12 +33,31 @@ static double figure_value(const struct pwfq_figures *values, size_t index)
 
 const char *pwfq_metric_name(enum pwfq_metric metric)
 {
-	return metric <= PWFQ_LOSS ? figures[metric].key : "unknown";
+	return metric <= PWFQ_GOODPUT ? figures[metric].key : "unknown";
 }
 
 double pwfq_metric_value(const struct pwfq_figures *values, enum pwfq_metric metric)
 {
-	return metric <= PWFQ_LOSS ? figure_value(values, metric) : NAN;
+	return metric <= PWFQ_GOODPUT ? figure_value(values, metric) : NAN;
+}
+
+double pwfq_target_usage(const struct pwfq_target *target, double value)
+{
+	if (target->metric == PWFQ_GOODPUT)
+		return target->bound / value;
+	return value == 0 ? 0 : value / target->bound;
+}
+
+/* Its room is NAN too, so a program that knows of more figures than the library finds none. */
+struct pwfq_figures pwfq_no_figures(void)
+{
+	double values[sizeof(struct pwfq_figures) / sizeof(double)];
+	struct pwfq_figures absent;
+
+	for (size_t i = 0; i < ARRAY_SIZE(values); i++)
+		values[i] = NAN;
+	memcpy(&absent, values, sizeof(absent));
+	return absent;
 }
 
 const char *pwfq_accuracy_name(enum pwfq_accuracy accuracy)
@@ -49,7 +70,7 @@ const char *pwfq_accuracy_name(enum pwfq_accuracy accuracy)
 struct pwfq_result *pwfq_result_new(const struct pwfq_scenario *scenario, const char *method,
 				    enum pwfq_accuracy accuracy)
 {
-	static const struct pwfq_figures absent = { NAN, NAN, NAN, NAN, NAN, NAN, NAN, NAN, NAN };
+	const struct pwfq_figures absent = pwfq_no_figures();
 	struct pwfq_result *result;
 
 	result = calloc(1, sizeof(*result) + scenario->n_classes * sizeof(result->classes[0]));
@@ -64,6 +85,8 @@ struct pwfq_result *pwfq_result_new(const struct pwfq_scenario *scenario, const 
 		memcpy(result->classes[i].name, scenario->classes[i].name, PWFQ_NAME_SIZE);
 		result->classes[i].value = absent;
 		result->classes[i].ci = absent;
+		result->classes[i].low = absent;
+		result->classes[i].high = absent;
 	}
 	return result;
 }

@@ -7,8 +7,11 @@
  * name says otherwise.
  *
  * The library prints nothing and keeps no global state: calls with different contexts may run in
- * different threads. Every _free function accepts NULL. Structs grow at their end, so start those
- * that you declare yourself from zero.
+ * different threads. Every _free function accepts NULL.
+ *
+ * No struct changes its size, and no member moves. A struct that may gain members has `room`, which
+ * they overlay. A member that is zero asks for the behaviour from before it was added, so start
+ * the structs that you declare yourself from zero, and never use `room`.
  */
 #ifndef PWFQ_H
 #define PWFQ_H

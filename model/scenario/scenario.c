@@ -101,6 +101,15 @@ void pwfq_scenario_free(struct pwfq_scenario *scenario)
 	free(scenario);
 }
 
+bool pwfq_class_reacts(const struct pwfq_class *cls)
+{
+	for (size_t i = 0; i < cls->n_sources; i++)
+		if (cls->sources[i].kind == PWFQ_SOURCE_TCP ||
+		    cls->sources[i].kind == PWFQ_SOURCE_TRANSFERS)
+			return true;
+	return false;
+}
+
 double pwfq_class_rate_pps(const struct pwfq_class *cls)
 {
 	double rate_pps = 0;

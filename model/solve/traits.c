@@ -24,7 +24,10 @@ struct pwfq_size pwfq_class_sizes(const struct pwfq_class *cls)
 	if (cls->size.kind != PWFQ_SIZE_NONE)
 		return cls->size;
 	return (struct pwfq_size){
-		PWFQ_SIZE_MIX, 1, { pwfq_class_packet_bytes(cls, NULL) }, { 1 }
+		.kind = PWFQ_SIZE_MIX,
+		.n = 1,
+		.bytes = { pwfq_class_packet_bytes(cls, NULL) },
+		.share = { 1 },
 	};
 }
 

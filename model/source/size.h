@@ -3,11 +3,8 @@
 #ifndef PWFQ_SOURCE_SIZE_H
 #define PWFQ_SOURCE_SIZE_H
 
-#include <pwfq.h>
-
+#include "base/context.h"
 #include "source/random.h"
-
-#define PWFQ_MAX_PACKET_BYTES (1 << 24)
 
 /* Reads "fixed 200", "exp 1000", "mix 64:7,1500:1" or "hyperexp 100:9,5000:1". */
 enum pwfq_status pwfq_size_parse(struct pwfq_context *ctx, const char *text,

@@ -282,7 +282,9 @@ static void links_charge_overhead_floor_and_cells(void **state)
 {
 	const struct pwfq_link ethernet = { .overhead_bytes = 24, .mpu_bytes = 84 };
 	const struct pwfq_link atm = { .framing = PWFQ_LINK_ATM };
-	const struct pwfq_size size = { PWFQ_SIZE_EXP, 1, { 100 }, { 1 } };
+	const struct pwfq_size size = {
+		.kind = PWFQ_SIZE_EXP, .n = 1, .bytes = { 100 }, .share = { 1 }
+	};
 
 	(void)state;
 	expect_within(pwfq_wire_bytes(&ethernet, 40), 84, 0);

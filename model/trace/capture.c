@@ -7,7 +7,6 @@
 #include <string.h>
 #include <sys/param.h>
 
-#include "source/size.h"
 #include "trace/reader.h"
 
 #define ETHERTYPE_QINQ 0x88a8

@@ -6,7 +6,6 @@
 #include <math.h>
 #include <string.h>
 
-#include "source/size.h"
 #include "text/words.h"
 #include "trace/heading.h"
 #include "trace/reader.h"

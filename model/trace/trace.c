@@ -8,7 +8,6 @@
 #include <strings.h>
 
 #include "core/defaults.h"
-#include "source/size.h"
 #include "text/units.h"
 #include "text/words.h"
 #include "trace/reader.h"
@@ -65,6 +64,24 @@ enum pwfq_status pwfq_trace_new(struct pwfq_context *ctx, const struct pwfq_pack
 	return adopt(ctx, copy, n_packets, duration_s, trace);
 }
 
+enum pwfq_status pwfq_trace_new_tagged(struct pwfq_context *ctx, const struct pwfq_packet *packets,
+				       const struct pwfq_flow_tag *tags, size_t n_packets,
+				       double duration_s, struct pwfq_trace **trace)
+{
+	enum pwfq_status status = pwfq_trace_new(ctx, packets, n_packets, duration_s, trace);
+
+	if (status || !tags || !n_packets)
+		return status;
+	(*trace)->tags = reallocarray(NULL, n_packets, sizeof(*tags));
+	if (!(*trace)->tags) {
+		pwfq_trace_free(*trace);
+		*trace = NULL;
+		return pwfq_no_memory(ctx);
+	}
+	memcpy((*trace)->tags, tags, n_packets * sizeof(*tags));
+	return PWFQ_OK;
+}
+
 struct pwfq_trace *pwfq_trace_ref(struct pwfq_trace *trace)
 {
 	if (trace)
@@ -76,6 +93,7 @@ void pwfq_trace_free(struct pwfq_trace *trace)
 {
 	if (trace && atomic_fetch_sub(&((struct counted_trace *)trace)->references, 1) == 1) {
 		free(trace->packets);
+		free(trace->tags);
 		free(trace);
 	}
 }

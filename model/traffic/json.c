@@ -6,7 +6,6 @@
 #include <string.h>
 
 #include "numeric/dense.h"
-#include "source/size.h"
 #include "traffic/fitted.h"
 
 #define FORMAT "pwfq-fitted"

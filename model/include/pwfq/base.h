@@ -11,7 +11,7 @@ enum pwfq_status {
 	PWFQ_IO,      /* a file cannot be read or written */
 	PWFQ_NO_MEMORY,
 	PWFQ_UNSUPPORTED, /* the method does not fit the scenario */
-	PWFQ_TOO_LARGE,	  /* past a stated limit; refused before the work starts */
+	PWFQ_TOO_LARGE,	  /* past a stated limit of size or memory */
 	PWFQ_UNSTABLE,	  /* a queue without a limit is overloaded */
 	PWFQ_NOT_CONVERGED,
 	PWFQ_CANCELLED, /* the progress callback asked to stop */
@@ -27,6 +27,14 @@ struct pwfq_context {
 	size_t memory_limit_bytes;     /* larger models are refused; 0 means 2 GiB */
 	unsigned int threads;	       /* 0 means one for each processor */
 	char error[PWFQ_MESSAGE_SIZE]; /* after a failure: its cause and place */
+	uint64_t room[16];
+};
+
+/* A setting that is PWFQ_UNSET follows the more general one, or else its default. */
+enum pwfq_toggle {
+	PWFQ_UNSET,
+	PWFQ_OFF,
+	PWFQ_ON,
 };
 
 const char *pwfq_version(void);

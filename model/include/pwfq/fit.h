@@ -20,6 +20,7 @@ struct pwfq_fitted_summary {
 	size_t states;
 	double rate_pps;
 	double size_mean;
+	uint64_t room[8];
 };
 
 struct pwfq_fitted_summary pwfq_fitted_summary(const struct pwfq_fitted *fitted);

@@ -15,6 +15,7 @@ struct pwfq_plan_options {
 	enum pwfq_find find;
 	const char *method; /* as for pwfq_predict() */
 	const char *grow;   /* for load: the one class that grows, or NULL for all */
+	uint64_t room[16];
 };
 
 struct pwfq_plan {
@@ -26,6 +27,7 @@ struct pwfq_plan {
 	double users; /* for the load of a HAP source: its mean number of users; else NAN */
 	struct pwfq_scenario *scenario; /* with the answer applied */
 	struct pwfq_result *result;	/* of that scenario */
+	uint64_t room[128];
 };
 
 /* Searches for a setting that meets every target, each taken over the long run. */

@@ -21,7 +21,21 @@ struct pwfq_figures {
 	double wait_mean, wait_p50, wait_p99, wait_stddev;
 	double sojourn_mean;
 	double queue_mean; /* waiting packets, averaged over time */
+	__extension__ union {
+		uint64_t room[15];
+		struct {
+			double marked; /* the share of sent packets that got an ECN mark here */
+			double goodput_bps; /* payload that reacting senders delivered, each byte
+					       once */
+			/* Of their short flows: from the first data sent until the last is
+			 * acknowledged. */
+			double completion_mean, completion_p99;
+		};
+	};
 };
+
+/* Figures that are all NAN. */
+struct pwfq_figures pwfq_no_figures(void);
 
 struct pwfq_class_result {
 	char name[PWFQ_NAME_SIZE];
@@ -37,6 +51,13 @@ struct pwfq_class_result {
 		const char *name; /* a string constant */
 		double value;
 	} details[PWFQ_MAX_DETAILS];
+	__extension__ union {
+		uint64_t room[128];
+		struct {
+			/* Of an approximation: about nine true values in ten lie between these. */
+			struct pwfq_figures low, high;
+		};
+	};
 };
 
 struct pwfq_result {
@@ -47,6 +68,7 @@ struct pwfq_result {
 	uint64_t states;	      /* of the model solved, or 0 */
 	uint64_t packets;	      /* simulated, or 0 */
 	double residual;	      /* of the equations solved, or NAN */
+	uint64_t room[32];
 	size_t n_classes;
 	struct pwfq_class_result classes[];
 };
@@ -62,6 +84,7 @@ struct pwfq_simulation_options {
 	/* The run ends at whichever of these is set, or with its traces; else at a default. */
 	uint64_t packets;
 	double duration_s;
+	uint64_t room[16];
 };
 
 /* Runs the qdisc's own scheduler on @scenario; a trace is replayed once. @options may be NULL. */
@@ -76,3 +99,5 @@ const char *pwfq_accuracy_name(enum pwfq_accuracy accuracy);
 /* The JSON key of a metric, and its value among @figures. */
 const char *pwfq_metric_name(enum pwfq_metric metric);
 double pwfq_metric_value(const struct pwfq_figures *figures, enum pwfq_metric metric);
+/* How much of what @target allows @value uses up. It is met below 1; NAN gives NAN. */
+double pwfq_target_usage(const struct pwfq_target *target, double value);

@@ -20,6 +20,8 @@ enum pwfq_source_kind {
 	PWFQ_SOURCE_BLOCK,
 	PWFQ_SOURCE_TRACE,
 	PWFQ_SOURCE_FITTED,
+	PWFQ_SOURCE_TCP,
+	PWFQ_SOURCE_TRANSFERS,
 };
 
 /* Poisson batches of geometric size, whose gaps have squared coefficient of variation @scv. */
@@ -69,6 +71,57 @@ struct pwfq_block {
 	uint32_t block_bytes, frame_bytes;
 };
 
+enum pwfq_congestion {
+	PWFQ_CUBIC,
+	PWFQ_RENO,
+	PWFQ_BBR,
+};
+
+/* A sender that reacts to loss, marks and delay, as TCP and QUIC do. */
+struct pwfq_sender {
+	enum pwfq_congestion congestion;
+	bool ecn;
+	double rtt_s;	       /* with no wait or transmission on this link */
+	double max_bps;	       /* what it cannot exceed elsewhere, in payload; 0 for no bound */
+	uint32_t packet_bytes; /* of a full packet, headers included; 0 means 1514 */
+	uint32_t header_bytes; /* of those, what is not payload; 0 means 66 */
+	uint64_t room[8];
+};
+
+enum pwfq_flow_law {
+	PWFQ_FLOW_LOGNORMAL,
+	PWFQ_FLOW_PARETO,
+	PWFQ_FLOW_EXP,
+	PWFQ_FLOW_FIXED,
+};
+
+/* Long flows that never end, and short flows that start at Poisson instants. */
+struct pwfq_tcp {
+	struct pwfq_sender sender;
+	unsigned int long_flows;
+	double flows_per_s;
+	enum pwfq_flow_law law; /* of a short flow's payload */
+	double mean_bytes;
+	double shape; /* lognormal: the standard deviation of the logarithm; Pareto: above 1 */
+};
+
+/* One flow of a list. It ends when its payload is delivered, or it has lasted @duration_s. */
+struct pwfq_transfer {
+	double start_s;	   /* below zero if it was under way when the list begins */
+	double bytes;	   /* may be INFINITY */
+	double duration_s; /* 0 for no such end */
+	uint16_t source_host, destination_host;
+	struct pwfq_sender sender;
+};
+
+/* Flows in the order of their starts. Shared by counted reference, and read-only. */
+struct pwfq_transfers {
+	struct pwfq_transfer *transfers;
+	size_t n_transfers;
+	double duration_s; /* the time observed */
+	uint64_t room[8];
+};
+
 struct pwfq_source {
 	enum pwfq_source_kind kind;
 	/* Multiplies the load by running the source's clock this much faster; 0 means 1. */
@@ -83,6 +136,17 @@ struct pwfq_source {
 		struct pwfq_block block;
 		struct pwfq_trace *trace;
 		struct pwfq_fitted *fitted;
+		struct pwfq_tcp tcp;
+		struct pwfq_transfers *transfers;
+	};
+	__extension__ union {
+		uint64_t room[16];
+		struct {
+			unsigned int
+				count; /* constant: so many such streams, out of step; 0 means 1 */
+			unsigned int
+				host; /* sources of one number share a host; 0 is one of its own */
+		};
 	};
 };
 
@@ -97,6 +161,7 @@ struct pwfq_size {
 	size_t n;
 	double bytes[PWFQ_MAX_SIZES];
 	double share[PWFQ_MAX_SIZES]; /* sums to 1 */
+	uint64_t room[16];
 };
 
 enum pwfq_metric {
@@ -106,13 +171,38 @@ enum pwfq_metric {
 	PWFQ_WAIT_STDDEV,
 	PWFQ_SOJOURN_MEAN,
 	PWFQ_LOSS,
+	PWFQ_MARKED,
+	PWFQ_COMPLETION_MEAN,
+	PWFQ_COMPLETION_P99,
+	PWFQ_GOODPUT,
 };
 
-/* Met while the metric is below the bound. */
+/* Met while the metric is below the bound, or for goodput above it. */
 struct pwfq_target {
 	enum pwfq_metric metric;
 	double bound;
 	double interval_s; /* judged over each interval this long; 0 for the long run */
+};
+
+enum pwfq_isolation {
+	PWFQ_ISOLATE_UNSET,
+	PWFQ_ISOLATE_NONE,	   /* flowblind: one queue */
+	PWFQ_ISOLATE_FLOWS,	   /* flows: a queue for each flow */
+	PWFQ_ISOLATE_SOURCES,	   /* dual-srchost: and equal shares for source hosts */
+	PWFQ_ISOLATE_DESTINATIONS, /* dual-dsthost */
+};
+
+/*
+ * How the packets within a class are queued. What a class leaves at zero it takes from the link,
+ * and what that leaves at zero follows @sqm.
+ */
+struct pwfq_queueing {
+	enum pwfq_toggle sqm, codel, ecn;
+	enum pwfq_isolation isolation;
+	double codel_target_s, codel_interval_s, ce_threshold_s;
+	double share; /* of the link, up to which a strict class keeps its priority */
+	uint32_t quantum_bytes;
+	uint64_t room[16];
 };
 
 struct pwfq_class {
@@ -130,6 +220,19 @@ struct pwfq_class {
 	struct pwfq_size size;
 	size_t n_targets;
 	struct pwfq_target targets[PWFQ_MAX_TARGETS];
+	__extension__ union {
+		uint64_t room[64];
+		struct {
+			struct pwfq_queueing queueing;
+			double ceil_bps;	 /* the most that it may send; 0 for no ceiling */
+			double ceil_share;	 /* or the same as a share of the link's rate */
+			bool limit_follows_rate; /* as the qdisc's `auto`; then @limit is not used
+						  */
+			uint64_t dscp_mask; /* bit n: the qdisc sends code point n here; 0 if not
+					       stated */
+			bool is_default;    /* it gets every code point that no other class has */
+		};
+	};
 };
 
 enum pwfq_fair {
@@ -165,6 +268,12 @@ struct pwfq_link {
 	/* A fading channel works in each frame with this chance. A @frame_s of 0 never fades. */
 	double p_working, frame_s;
 	double propagation_s; /* to the next link of a chain */
+	__extension__ union {
+		uint64_t room[64];
+		struct {
+			struct pwfq_queueing queueing;
+		};
+	};
 };
 
 /* Owns its classes' sources, and one reference to each of their traces and fitted models. */
@@ -174,6 +283,7 @@ struct pwfq_scenario {
 	struct pwfq_class classes[PWFQ_MAX_CLASSES];
 	size_t n_downstream; /* the links that follow the first in a chain */
 	struct pwfq_link downstream[PWFQ_MAX_DOWNSTREAM];
+	uint64_t room[32];
 };
 
 /* An empty scenario, or NULL when out of memory. */
@@ -208,6 +318,8 @@ enum pwfq_status pwfq_scenario_number(struct pwfq_context *ctx,
 				      const struct pwfq_scenario *scenario, const char *parameter,
 				      const char *value, double *number);
 
+/* Whether it has senders that react. What those send depends on the link, and is no given. */
+bool pwfq_class_reacts(const struct pwfq_class *cls);
 /* Mean packets a second, and bits a second on the wire of @link. */
 double pwfq_class_rate_pps(const struct pwfq_class *cls);
 double pwfq_class_rate_bps(const struct pwfq_class *cls, const struct pwfq_link *link);

@@ -8,6 +8,17 @@ struct pwfq_packet {
 	bool after_break;
 };
 
+/* What tells a packet's flow from the others, without an address or a port. */
+struct pwfq_flow_tag {
+	uint32_t flow;	   /* alike for the packets of one flow; 0 if it is not known */
+	uint32_t sequence; /* TCP's, plus an arbitrary constant for each flow */
+	uint16_t source_host, destination_host; /* alike for the packets of one host */
+	uint8_t protocol;			/* IP's; 0 if it is not known */
+	uint8_t tos;				/* the DSCP and ECN bits, as they arrived */
+	uint8_t tcp_flags;
+	uint8_t header_bytes; /* of the packet's bytes, those before the payload; 0 if not known */
+};
+
 /* Arrivals in time order, the first at time zero. Shared by counted reference, and read-only. */
 struct pwfq_trace {
 	struct pwfq_packet *packets;
@@ -15,6 +26,12 @@ struct pwfq_trace {
 	double duration_s; /* the time observed, at least that of the last packet */
 	/* From a capture's start to the first packet picked from it. A replay waits so long. */
 	double start_s;
+	__extension__ union {
+		uint64_t room[16];
+		struct {
+			struct pwfq_flow_tag *tags; /* one for each packet, or NULL */
+		};
+	};
 };
 
 enum pwfq_trace_times {
@@ -31,6 +48,7 @@ struct pwfq_trace_options {
 	double unit_s;	/* text: the unit of times; 0 for the header's, or else seconds */
 	uint32_t bytes; /* gives every packet this size; 0 keeps the file's */
 	const char *time_column, *size_column; /* text: a heading, or a number from 1 */
+	uint64_t room[32];
 };
 
 /*
@@ -47,6 +65,10 @@ enum pwfq_status pwfq_trace_read(struct pwfq_context *ctx, const char *path,
 /* Copies @packets, shifted to start at zero. A @duration_s of 0 ends with the last packet. */
 enum pwfq_status pwfq_trace_new(struct pwfq_context *ctx, const struct pwfq_packet *packets,
 				size_t n_packets, double duration_s, struct pwfq_trace **trace);
+/* The same, with a copy of each packet's tag. @tags may be NULL. */
+enum pwfq_status pwfq_trace_new_tagged(struct pwfq_context *ctx, const struct pwfq_packet *packets,
+				       const struct pwfq_flow_tag *tags, size_t n_packets,
+				       double duration_s, struct pwfq_trace **trace);
 struct pwfq_trace *pwfq_trace_ref(struct pwfq_trace *trace);
 void pwfq_trace_free(struct pwfq_trace *trace);
 
@@ -65,6 +87,7 @@ struct pwfq_description {
 		double dispersion;   /* variance over mean of packets in a window; 1 for Poisson */
 		double peak_to_mean; /* of bytes in a window */
 	} scales[PWFQ_MAX_SCALES];
+	uint64_t room[64];
 };
 
 enum pwfq_status pwfq_describe(struct pwfq_context *ctx, const struct pwfq_trace *trace,

@@ -115,7 +115,7 @@ static void measure(const struct window *window, struct view_window *out)
 		cls->offered_bps = 8 * totals->arrival_wire_bytes / totals->span_s;
 		out->load += cls->offered_bps / out->rate_bps;
 		measure_class(&from->tally, &from->batches, out->rate_bps, &cls->measured);
-		cls->predicted.value = cls->predicted.ci = cls->poisson = unknown_figures();
+		cls->predicted.value = cls->predicted.ci = cls->poisson = pwfq_no_figures();
 		cls->traffic =
 			(struct pwfq_description){ .gap_cv = NAN, .hurst = NAN, .hurst_ci = NAN };
 	}
@@ -154,7 +154,7 @@ static void withhold_children(const struct window *window, struct view_window *o
 
 		if (!window->classes[i].child[0] || cls->model == VIEW_MODEL_BACKLOGGED)
 			continue;
-		cls->predicted.value = cls->poisson = unknown_figures();
+		cls->predicted.value = cls->poisson = pwfq_no_figures();
 		cls->predicted.n_tail = 0;
 	}
 }

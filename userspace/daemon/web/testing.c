@@ -17,7 +17,7 @@ static const char scenario_text[] = "[link]\nrate = 8mbit\n[class voice]\nlimit 
 
 static struct view_window *fixture_window(void)
 {
-	const struct pwfq_figures unknown = { NAN, NAN, NAN, NAN, NAN, NAN, NAN, NAN, NAN };
+	const struct pwfq_figures unknown = pwfq_no_figures();
 	struct view_window *window = view_window_new(1);
 	struct view_comparison *c = window->classes;
 	struct pwfq_context ctx = { 0 };

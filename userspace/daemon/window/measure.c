@@ -121,11 +121,6 @@ void batches_add(struct batches *batches, const struct totals *step)
 	totals_add(&batches->batch[batches->steps++ >> batches->doublings], step);
 }
 
-struct pwfq_figures unknown_figures(void)
-{
-	return (struct pwfq_figures){ NAN, NAN, NAN, NAN, NAN, NAN, NAN, NAN, NAN };
-}
-
 /* Waits are taken to be spread evenly within a bucket. */
 static double wait_quantile(const struct tally *tally, double share)
 {
@@ -178,7 +173,7 @@ static double quotient(struct ratio ratio)
 struct pwfq_figures measure_figures(const struct tally *tally, double rate_bps)
 {
 	const struct totals *totals = &tally->totals;
-	struct pwfq_figures figures = unknown_figures();
+	struct pwfq_figures figures = pwfq_no_figures();
 
 	figures.loss = quotient(loss_ratio(totals));
 	if (figures.loss > 1) /* packets of an earlier time were pushed out or flushed */
@@ -259,7 +254,7 @@ void measure_class(const struct tally *tally, const struct batches *batches, dou
 	struct pwfq_figures *ci = &result->ci;
 
 	result->value = measure_figures(tally, rate_bps);
-	*ci = unknown_figures();
+	*ci = pwfq_no_figures();
 	ci->wait_mean = batch_interval(batches, totals, wait_ratio);
 	if (isnan(ci->wait_mean))
 		ci->wait_mean = wait_interval_floor(totals, &result->value);

@@ -47,7 +47,6 @@ static inline bool interval_is_over(double span_s, double step_s, double interva
 	return span_s + step_s / 2 >= interval_s;
 }
 
-struct pwfq_figures unknown_figures(void);
 /* @rate_bps gives the sojourn its transmission time, and may be NAN. */
 struct pwfq_figures measure_figures(const struct tally *tally, double rate_bps);
 /* The figures with their 95% confidence intervals and the wait's tail. */
