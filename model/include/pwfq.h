@@ -30,6 +30,7 @@ extern "C" {
 #include "pwfq/trace.h"
 #include "pwfq/fit.h"
 #include "pwfq/scenario.h"
+#include "pwfq/learn.h"
 #include "pwfq/result.h"
 #include "pwfq/papers.h"
 #include "pwfq/plan.h"
