@@ -11,6 +11,12 @@ struct pwfq_spell {
 	double excess; /* packets a second, times how far their figure is over the target's level */
 };
 
+/* Whether @target is judged by intervals, on a wait or a loss. Spells say nothing of the rest. */
+static inline bool pwfq_target_has_spells(const struct pwfq_target *target)
+{
+	return target->interval_s > 0 && target->metric <= PWFQ_LOSS;
+}
+
 /* The level for a figure that adds over packets: for a percentile, the share that may be late. */
 double pwfq_target_level(const struct pwfq_target *target);
 

@@ -48,11 +48,9 @@ static enum pwfq_status try_solver(struct pwfq_context *ctx, const struct pwfq_s
 				   const struct pwfq_scenario *scenario,
 				   enum pwfq_accuracy *accuracy)
 {
-	enum pwfq_status status;
+	enum pwfq_status status = pwfq_check_features(ctx, scenario, solver->models);
 
-	if (scenario->n_downstream && !solver->solves_chains)
-		status = pwfq_fail(ctx, PWFQ_UNSUPPORTED, "it solves one link, not a chain");
-	else
+	if (!status)
 		status = solver->fits(ctx, scenario, accuracy);
 	if (status)
 		pwfq_error_place(ctx, "method %s", solver->name);
@@ -95,7 +93,9 @@ static enum standing standing_of(const struct pwfq_solver *solver,
 static bool is_general(const struct pwfq_solver *solver, const struct pwfq_scenario *scenario)
 {
 	if (scenario->n_downstream)
-		return solver->solves_chains;
+		return solver->models & PWFQ_FEATURE_CHAIN;
+	if (pwfq_features_of(scenario) & solver->models)
+		return true;
 	if (scenario->link.frame_s > 0)
 		return solver == &pwfq_solver_fading;
 	return solver == &pwfq_solver_chain || solver == &pwfq_solver_fitted;

@@ -5,11 +5,29 @@
 
 #include "base/result.h"
 
+/* What a scenario may have that most solvers know nothing of. */
+enum pwfq_feature {
+	PWFQ_FEATURE_SENDERS = 1 << 0, /* that react to loss and delay */
+	PWFQ_FEATURE_FLOW_QUEUES = 1 << 1,
+	PWFQ_FEATURE_CODEL = 1 << 2,
+	PWFQ_FEATURE_SHARES = 1 << 3, /* beyond which a strict class loses its priority */
+	PWFQ_FEATURE_CEILINGS = 1 << 4,
+	PWFQ_FEATURE_FIFO = 1 << 5,   /* between classes */
+	PWFQ_FEATURE_ERLANG = 1 << 6, /* sizes */
+	PWFQ_FEATURE_CHAIN = 1 << 7,  /* of links */
+};
+
+/* The features that @scenario has, as a mask. */
+unsigned int pwfq_features_of(const struct pwfq_scenario *scenario);
+/* PWFQ_UNSUPPORTED, naming the feature, if it has one that is not among those @modelled. */
+enum pwfq_status pwfq_check_features(struct pwfq_context *ctx, const struct pwfq_scenario *scenario,
+				     unsigned int modelled);
+
 struct pwfq_solver {
 	const char *name; /* for --method */
 	const char *summary;
-	bool on_request;    /* a paper's own approximation, never chosen by default */
-	bool solves_chains; /* only these see a scenario with downstream links */
+	bool on_request;     /* a paper's own approximation, never chosen by default */
+	unsigned int models; /* a mask of features. It never sees a scenario that has another */
 	/*
 	 * Says, quickly and without allocating the model, whether it takes this checked scenario:
 	 * PWFQ_OK and how faithful the answer would be, or PWFQ_UNSUPPORTED or PWFQ_TOO_LARGE and

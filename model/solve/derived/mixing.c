@@ -203,6 +203,7 @@ static void average(struct mixture *mixture, struct pwfq_class_result *out)
 	square = square / sum.throughput_pps - sum.wait_mean * sum.wait_mean;
 	sum.wait_stddev = square < 0 ? 0 : sqrt(square);
 	sum.wait_p50 = sum.wait_p99 = NAN;
+	sum.marked = sum.goodput_bps = sum.completion_mean = sum.completion_p99 = NAN;
 	out->value = sum;
 	mixture->sent_pps = sum.throughput_pps;
 	out->n_tail = 0;
@@ -234,7 +235,7 @@ static void report_intervals(const struct mixture *mixture, struct pwfq_class_re
 	struct pwfq_spell spells[MOST_CONDITIONS];
 
 	for (size_t t = 0; t < cls->n_targets; t++) {
-		if (cls->targets[t].interval_s <= 0 ||
+		if (!pwfq_target_has_spells(&cls->targets[t]) ||
 		    isnan(pwfq_metric_value(&out->value, cls->targets[t].metric)))
 			continue;
 		for (size_t i = 0; i < mixture->n; i++)
@@ -262,7 +263,7 @@ static double change_of(const struct pwfq_class *cls, const struct pwfq_figures 
 			     fabs(before->wait_p99 / after->wait_p99 - 1));
 
 	for (size_t t = 0; t < cls->n_targets; t++)
-		if (cls->targets[t].interval_s > 0)
+		if (pwfq_target_has_spells(&cls->targets[t]))
 			return 1;
 	if (!calm && after->loss == 0)
 		return 1;

@@ -248,7 +248,7 @@ static enum pwfq_status report_intervals(struct pwfq_context *ctx, const struct 
 		struct pwfq_spell *spells;
 		double memory_s;
 
-		if (target->interval_s <= 0 || target->metric == PWFQ_WAIT_STDDEV)
+		if (!pwfq_target_has_spells(target) || target->metric == PWFQ_WAIT_STDDEV)
 			continue;
 		spells = calloc(n, sizeof(*spells));
 		if (!spells)

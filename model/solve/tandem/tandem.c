@@ -229,7 +229,7 @@ static enum pwfq_status solve(struct pwfq_context *ctx, const struct pwfq_scenar
 const struct pwfq_solver pwfq_solver_tandem = {
 	.name = "tandem",
 	.summary = "mean delay and loss from end to end of a chain of links",
-	.solves_chains = true,
+	.models = PWFQ_FEATURE_CHAIN,
 	.fits = fits,
 	.solve = solve,
 };
