@@ -134,6 +134,12 @@ static json_t *class_object(const struct pwfq_class_result *cls, bool simulated)
 
 	if (simulated)
 		json_object_set_new(object, "ci95", add_figures(json_object(), &cls->ci));
+	if (!isnan(cls->high.wait_mean) || !isnan(cls->high.loss)) {
+		json_object_set_new(object, "low", add_figures(json_object(), &cls->low));
+		json_object_set_new(object, "high", add_figures(json_object(), &cls->high));
+	}
+	if (cls->loss_under > 0)
+		json_object_set_new(object, "loss_under", json_real(cls->loss_under));
 	for (size_t i = 0; i < cls->n_details; i++)
 		json_object_set_new(details, cls->details[i].name,
 				    pwfq_json_figure(cls->details[i].value));

@@ -6,6 +6,10 @@
 
 /* Values from here up round to the next power of ten at three digits. */
 #define ROUNDS_UP 0.9995
+/* Smaller fractions are not given as percentages. */
+#define LEAST_PERCENT 1e-4
+/* One packet in years at any rate. A model may yield less, but no link could show it. */
+#define LEAST_FRACTION 1e-15
 
 static struct figure_text with_unit(double value, const char *unit)
 {
@@ -49,9 +53,22 @@ struct figure_text format_rate(double bps)
 	return with_best_unit(bps, units);
 }
 
+struct figure_text format_under(double fraction)
+{
+	struct figure_text figure;
+
+	if (fraction < LEAST_PERCENT)
+		snprintf(figure.text, sizeof(figure.text), "<%.0e", fraction);
+	else
+		snprintf(figure.text, sizeof(figure.text), "<%.2g%%", 100 * fraction);
+	return figure;
+}
+
 struct figure_text format_fraction(double fraction)
 {
-	if (fraction != 0 && fabs(fraction) < 1e-4)
+	if (fraction > 0 && fraction < LEAST_FRACTION)
+		return format_under(LEAST_FRACTION);
+	if (fraction != 0 && fabs(fraction) < LEAST_PERCENT)
 		return with_unit(fraction, "");
 	return with_unit(100 * fraction, "%");
 }

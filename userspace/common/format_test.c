@@ -20,6 +20,9 @@ static void figures_have_three_digits_and_a_unit(void **state)
 	assert_string_equal(format_rate(99.96e6).text, "100 Mbit/s");
 	assert_string_equal(format_fraction(0.0371).text, "3.71%");
 	assert_string_equal(format_fraction(1.2e-12).text, "1.2e-12");
+	assert_string_equal(format_fraction(5e-149).text, "<1e-15");
+	assert_string_equal(format_under(1e-6).text, "<1e-06");
+	assert_string_equal(format_under(2e-4).text, "<0.02%");
 	assert_string_equal(format_number(-0.5).text, "-0.500");
 }
 

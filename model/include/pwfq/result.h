@@ -56,6 +56,8 @@ struct pwfq_class_result {
 		struct {
 			/* Of an approximation: about nine true values in ten lie between these. */
 			struct pwfq_figures low, high;
+			/* If not 0, the method can tell only that the loss is under this. */
+			double loss_under;
 		};
 	};
 };
