@@ -8,6 +8,7 @@
  * Enums and statistics structs only ever grow at the end. Copy a struct out of its attribute,
  * which is aligned to four bytes only, and take what a shorter attribute leaves out as zero.
  * Classes are numbered from 1, as in their class ids. Times are CLOCK_MONOTONIC nanoseconds.
+ * A module refuses, with EINVAL, a request that has an attribute newer than itself.
  */
 #ifndef _UAPI_PKT_SCHED_PWFQ_H
 #define _UAPI_PKT_SCHED_PWFQ_H
@@ -25,6 +26,11 @@
 #define TC_PWFQ_MIN_OVERHEAD (-64)
 #define TC_PWFQ_MAX_OVERHEAD 1024
 #define TC_PWFQ_MAX_MPU 1024
+#define TC_PWFQ_MIN_QUANTUM 256
+#define TC_PWFQ_MAX_QUANTUM 1048576
+#define TC_PWFQ_MAX_TIME_US 100000000 /* target, interval and ce_threshold: 100 s */
+#define TC_PWFQ_MIN_SHARE 1000	      /* shares are in millionths of the link: 0.1% */
+#define TC_PWFQ_WHOLE_SHARE 1000000
 
 #define TC_PWFQ_DSCP_COUNT 64
 #define TC_PWFQ_DSCP_UNMAPPED 0 /* the code point goes to the default class */
@@ -41,9 +47,53 @@ enum {
 	TC_PWFQ_OVERFLOW_LONGEST, /* the longest queue loses its last packet */
 };
 
+enum {
+	TC_PWFQ_UNSET,
+	TC_PWFQ_OFF,
+	TC_PWFQ_ON,
+};
+
+enum {
+	TC_PWFQ_ISOLATE_UNSET,
+	TC_PWFQ_ISOLATE_NONE,	      /* one queue */
+	TC_PWFQ_ISOLATE_FLOWS,	      /* a queue for each flow */
+	TC_PWFQ_ISOLATE_SOURCES,      /* and equal shares for source hosts */
+	TC_PWFQ_ISOLATE_DESTINATIONS, /* or for destination hosts */
+};
+
+#define TC_PWFQ_NO_CE_THRESHOLD 0xffffffffU
+
+/* ce_threshold marks only packets whose DSCP and ECN byte, under @mask, is @value. */
+#define TC_PWFQ_CE_SELECTOR(value, mask) (1U << 16 | (mask) << 8 | (value))
+
 /*
- * TCA_OPTIONS of the qdisc. A request changes what it names and keeps the rest. A dump has
- * every attribute but TCA_PWFQ_RESET.
+ * How the packets within a class are queued: a nest of u32, in which 0 is "not set". What a class
+ * does not set it takes from the qdisc, and what neither sets follows _SQM and the rate. A request
+ * changes what it names, and a dump leaves out what is 0.
+ */
+enum {
+	TCA_PWFQ_QUEUEING_UNSPEC,
+	TCA_PWFQ_QUEUEING_SQM,	       /* TC_PWFQ_OFF or TC_PWFQ_ON */
+	TCA_PWFQ_QUEUEING_ISOLATION,   /* TC_PWFQ_ISOLATE_* */
+	TCA_PWFQ_QUEUEING_NAT,	       /* off or on: hosts are those behind this machine's NAT */
+	TCA_PWFQ_QUEUEING_QUANTUM,     /* wire bytes in a flow's turn */
+	TCA_PWFQ_QUEUEING_CODEL,       /* off or on */
+	TCA_PWFQ_QUEUEING_TARGET_US,   /* CoDel's */
+	TCA_PWFQ_QUEUEING_INTERVAL_US, /* CoDel's */
+	TCA_PWFQ_QUEUEING_ECN,	       /* off or on: CoDel marks what it can */
+	TCA_PWFQ_QUEUEING_CE_THRESHOLD_US, /* or TC_PWFQ_NO_CE_THRESHOLD */
+	TCA_PWFQ_QUEUEING_CE_SELECTOR,	   /* TC_PWFQ_CE_SELECTOR() */
+	TCA_PWFQ_QUEUEING_SHARE,	   /* of the link, up to which priority is kept */
+	TCA_PWFQ_QUEUEING_WASH,		   /* off or on: the DSCP is cleared once it is used */
+	__TCA_PWFQ_QUEUEING_MAX
+};
+
+#define TCA_PWFQ_QUEUEING_MAX (__TCA_PWFQ_QUEUEING_MAX - 1)
+
+/*
+ * TCA_OPTIONS of the qdisc. A request changes what it names and keeps the rest. A dump has every
+ * attribute but TCA_PWFQ_RESET, and TCA_PWFQ_IP_OVERHEAD only while that is in use. One without
+ * TCA_PWFQ_QUEUEING is from release 1.0.0, which has no flow queues, ceilings or flow tags.
  */
 enum {
 	TCA_PWFQ_UNSPEC,
@@ -70,6 +120,14 @@ enum {
 	TCA_PWFQ_LIMITS,      /* u32[] */
 	TCA_PWFQ_BLIMITS,     /* u32[] */
 	TCA_PWFQ_AUTO_LIMITS, /* u64: bit i - 1 is TCA_PWFQ_CLASS_LIMIT_AUTO of class i */
+	TCA_PWFQ_QUEUEING,    /* nest of TCA_PWFQ_QUEUEING_*, for every class */
+	/*
+	 * s32, in place of TCA_PWFQ_OVERHEAD: bytes added to each packet's length from its network
+	 * header on. A dump's TCA_PWFQ_OVERHEAD is then what that came to for the latest packet.
+	 */
+	TCA_PWFQ_IP_OVERHEAD,
+	TCA_PWFQ_INGRESS, /* u8, 0 or 1: what CoDel drops has used the link, and counts in the rate
+			   */
 	__TCA_PWFQ_MAX
 };
 
@@ -83,6 +141,12 @@ enum {
 	TCA_PWFQ_CLASS_LIMIT,	   /* u32, waiting packets; 0 in a request is "follow the rate" */
 	TCA_PWFQ_CLASS_BLIMIT,	   /* u32, waiting bytes; 0 is no limit */
 	TCA_PWFQ_CLASS_LIMIT_AUTO, /* flag: the limit follows the rate, whatever _LIMIT says */
+	TCA_PWFQ_CLASS_PAD,
+	/* A request gives at most one form of the ceiling, which replaces either. 0 is none. */
+	TCA_PWFQ_CLASS_CEIL64,	   /* u64, wire bytes a second */
+	TCA_PWFQ_CLASS_CEIL_SHARE, /* u32, of the qdisc's rate, which it follows */
+	TCA_PWFQ_CLASS_QUEUEING,   /* nest of TCA_PWFQ_QUEUEING_*: what the class itself sets */
+	TCA_PWFQ_CLASS_IN_FORCE,   /* the same with all filled in; not for requests */
 	__TCA_PWFQ_CLASS_MAX
 };
 
@@ -125,6 +189,7 @@ enum {
 	TC_PWFQ_DROP_CHILD,   /* the child qdisc refused it or dropped it later */
 	TC_PWFQ_DROP_FLUSH,   /* a lowered limit, a graft or a reset such as link down */
 	TC_PWFQ_DROP_GSO,     /* it could not be split */
+	TC_PWFQ_DROP_AQM,     /* CoDel */
 	__TC_PWFQ_DROP_MAX
 };
 
@@ -164,6 +229,12 @@ struct tc_pwfq_class_stats {
 	__u64 backlog_bytes; /* waiting now */
 	__u32 qlen;	     /* waiting now */
 	__u32 flags;	     /* TC_PWFQ_CLASS_F_* */
+	/* Release 1.0.0 ends here. */
+	__u64 marks;	       /* departures that CoDel marked CE in place of a drop */
+	__u64 threshold_marks; /* other departures, marked for passing ce_threshold */
+	__u64 collisions;      /* arrivals that had to share another flow's queue */
+	__u32 active_flows;    /* flow queues that hold a packet now; 0 without flow queues */
+	__u32 table_bytes;     /* the memory of the flow queues themselves */
 };
 
 /*
@@ -242,9 +313,9 @@ enum {
 	 */
 	PWFQ_CMD_GET_CLASSES,
 	/*
-	 * Do, CAP_NET_ADMIN; takes RING_SIZE. Records arrivals from now until this socket closes
-	 * the ring or is itself closed. Readers of one qdisc share the ring that the first one
-	 * made, and each sees every record. EEXIST if this socket has it open.
+	 * Do, CAP_NET_ADMIN; takes RING_SIZE and RING_WANT_TAGS. Records arrivals from now until
+	 * this socket closes the ring or is itself closed. Readers of one qdisc share the ring that
+	 * the first one made, and each sees every record. EEXIST if this socket has it open.
 	 */
 	PWFQ_CMD_RING_OPEN,
 	/*
@@ -252,7 +323,8 @@ enum {
 	 * messages of TIME, RING_SIZE, RING_LOST and RING_RECORDS. One dump is always one
 	 * unbroken run: if more arrived than the ring holds, it is the latest of them, and
 	 * RING_LOST of the first message counts the rest. With RING_LOST 0 it continues the run
-	 * before it. EBADF if this socket has not opened the ring.
+	 * before it. A reader that wanted tags has RING_TAGS in each message as well. EBADF if
+	 * this socket has not opened the ring.
 	 */
 	PWFQ_CMD_RING_READ,
 	PWFQ_CMD_RING_CLOSE, /* do, CAP_NET_ADMIN */
@@ -262,17 +334,19 @@ enum {
 enum {
 	PWFQ_A_UNSPEC,
 	PWFQ_A_PAD,
-	PWFQ_A_INSTANCE,      /* u64, tc_pwfq_qdisc_stats.instance */
-	PWFQ_A_GENERATION,    /* u64, as tc_pwfq_qdisc_stats.generation */
-	PWFQ_A_CLASS,	      /* u32, from 1 */
-	PWFQ_A_CLASS_OPTIONS, /* nest of TCA_PWFQ_CLASS_* */
-	PWFQ_A_CLASS_STATS,   /* struct tc_pwfq_class_stats */
-	PWFQ_A_WAIT_HIST,     /* u64[TC_PWFQ_WAIT_BUCKETS] */
-	PWFQ_A_SIZE_HIST,     /* u64[TC_PWFQ_SIZE_BUCKETS] */
-	PWFQ_A_TIME,	      /* u64, when the ring was read */
-	PWFQ_A_RING_SIZE,     /* u32, records; rounded up to a power of two */
-	PWFQ_A_RING_LOST,     /* u64, arrivals missed just before this message's first record */
-	PWFQ_A_RING_RECORDS,  /* struct tc_pwfq_arrival[], oldest first; may be empty */
+	PWFQ_A_INSTANCE,       /* u64, tc_pwfq_qdisc_stats.instance */
+	PWFQ_A_GENERATION,     /* u64, as tc_pwfq_qdisc_stats.generation */
+	PWFQ_A_CLASS,	       /* u32, from 1 */
+	PWFQ_A_CLASS_OPTIONS,  /* nest of TCA_PWFQ_CLASS_* */
+	PWFQ_A_CLASS_STATS,    /* struct tc_pwfq_class_stats */
+	PWFQ_A_WAIT_HIST,      /* u64[TC_PWFQ_WAIT_BUCKETS] */
+	PWFQ_A_SIZE_HIST,      /* u64[TC_PWFQ_SIZE_BUCKETS] */
+	PWFQ_A_TIME,	       /* u64, when the ring was read */
+	PWFQ_A_RING_SIZE,      /* u32, records; rounded up to a power of two */
+	PWFQ_A_RING_LOST,      /* u64, arrivals missed just before this message's first record */
+	PWFQ_A_RING_RECORDS,   /* struct tc_pwfq_arrival[], oldest first; may be empty */
+	PWFQ_A_RING_WANT_TAGS, /* flag */
+	PWFQ_A_RING_TAGS, /* struct tc_pwfq_flow_tag[], one for each of the message's records */
 	__PWFQ_A_MAX
 };
 
@@ -283,6 +357,22 @@ struct tc_pwfq_arrival {
 	__u64 time_ns;
 	__u32 bytes;	/* without overhead, mpu and framing */
 	__u32 class_id; /* from 1 */
+};
+
+/*
+ * What tells an arrival's flow from the others, in any class. Flows and hosts are numbered by a
+ * hash whose key is the instance's secret. All is 0 for a packet that is not IP. This struct never
+ * grows.
+ */
+struct tc_pwfq_flow_tag {
+	__u32 flow;	   /* of one direction of a connection; never 0 for IP */
+	__u32 sequence;	   /* TCP's, plus a secret constant for each flow */
+	__u16 source_host; /* never 0 for IP; under `nat`, the host behind it */
+	__u16 destination_host;
+	__u8 protocol;	   /* IP's */
+	__u8 tos;	   /* the DSCP and ECN bits, as they arrived */
+	__u8 tcp_flags;	   /* FIN is 0x01, and CWR 0x80 */
+	__u8 header_bytes; /* of the record's bytes, those before TCP's or UDP's payload; else 0 */
 };
 
 #endif /* _UAPI_PKT_SCHED_PWFQ_H */

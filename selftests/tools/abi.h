@@ -13,14 +13,17 @@
 
 #define PINNED(what, value) static_assert((what) == (value), #what " has moved")
 
-PINNED(TCA_PWFQ_AUTO_LIMITS, 17);
+PINNED(TCA_PWFQ_INGRESS, 20);
 PINNED(TCA_PWFQ_CLASS_LIMIT_AUTO, 5);
-PINNED(TC_PWFQ_DROP_GSO, 7);
+PINNED(TCA_PWFQ_CLASS_IN_FORCE, 10);
+PINNED(TCA_PWFQ_QUEUEING_WASH, 12);
+PINNED(TC_PWFQ_DROP_AQM, 8);
 PINNED(PWFQ_CMD_RING_CLOSE, 4);
-PINNED(PWFQ_A_RING_RECORDS, 12);
+PINNED(PWFQ_A_RING_TAGS, 14);
 PINNED(offsetof(struct tc_pwfq_qdisc_stats, memory_bytes), 80);
-PINNED(offsetof(struct tc_pwfq_class_stats, flags), 252);
+PINNED(offsetof(struct tc_pwfq_class_stats, table_bytes), 284);
 /* A time, a length and a class: there is no room for payload or an address. */
 PINNED(sizeof(struct tc_pwfq_arrival), 16);
+PINNED(sizeof(struct tc_pwfq_flow_tag), 16);
 
 #endif

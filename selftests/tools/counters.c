@@ -14,6 +14,7 @@ static const char *const drop_names[__TC_PWFQ_DROP_MAX] = {
 	[TC_PWFQ_DROP_SHARED] = "shared",   [TC_PWFQ_DROP_MEMLIMIT] = "memlimit",
 	[TC_PWFQ_DROP_PUSHOUT] = "pushout", [TC_PWFQ_DROP_CHILD] = "child",
 	[TC_PWFQ_DROP_FLUSH] = "flush",	    [TC_PWFQ_DROP_GSO] = "gso",
+	[TC_PWFQ_DROP_AQM] = "aqm",
 };
 
 struct totals {
