@@ -18,3 +18,8 @@ $(LIBPWFQ_SO): $(call objects,obj,$(MODEL_SOURCES)) model/libpwfq.map
 		$(LINK) $(MODEL_LIBS)
 
 all: $(LIBPWFQ) $(LIBPWFQ_SO)
+
+.PHONY: abi
+abi: ## add what is new in the library's header to the record of its binary interface
+	@new=$$(model/abi.sh | grep -vxFf model/libpwfq.abi); \
+	[ -z "$$new" ] || echo "$$new" | tee -a model/libpwfq.abi
