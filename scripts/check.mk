@@ -3,7 +3,8 @@
 
 PARTS := kernel tc-plugin model userspace
 UNIT_TESTS := $(patsubst %.c,$(BUILD)/tests/%,$(call sources,$(PARTS),*_test.c))
-SCRIPT_TESTS := $(call sources,$(PARTS) examples monitoring packaging,*_test.sh)
+SCRIPT_TESTS := $(call sources,$(PARTS) examples monitoring packaging scripts selftests/released,*_test.sh)
+VM_TESTS := selftests/released/run.sh selftests/run.sh
 FUZZERS := $(patsubst %.c,$(BUILD)/fuzzers/%,$(call sources,$(PARTS),*_fuzz.c))
 FUZZ_CC ?= clang
 FUZZ_SECONDS ?= 60
@@ -42,16 +43,26 @@ $(BUILD)/benches/%: $(BUILD)/obj/%.o $(BUILD)/obj/tested.a
 
 $(call objects,obj,$(call sources,$(PARTS),*_bench.c)): | bench-packages
 
-.PHONY: test test-host test-programs fuzz bench bench-packages
+.PHONY: test test-host test-traces test-programs fuzz bench bench-packages
 test-programs: all $(UNIT_TESTS) $(FUZZERS)
 
-test: ## install what is missing, then run every test, those in the VM too
+test: ## install what is missing, then run the unit tests and the short tests in the VM
 	@scripts/packages.sh build vm test
 	@$(MAKE) --no-print-directory -j$(shell nproc) test-programs
-	@BUILD=$(BUILD) scripts/test.sh $(UNIT_TESTS) $(FUZZERS) $(SCRIPT_TESTS) selftests/run.sh
+	@BUILD=$(BUILD) scripts/test.sh $(UNIT_TESTS) $(FUZZERS) $(SCRIPT_TESTS) $(VM_TESTS)
 
 test-host: test-programs ## run the tests that need no VM
 	@BUILD=$(BUILD) scripts/test.sh $(UNIT_TESTS) $(FUZZERS) $(SCRIPT_TESTS)
+
+# The tests that skip without real traces are those that ask for them.
+TRACE_TESTS = $(patsubst %.c,$(BUILD)/tests/%,$(shell grep -l PWFQ_TRACES $(SCRIPT_TESTS) \
+	      $(call sources,$(PARTS),*_test.c)))
+
+test-traces: ## run the tests on real traces, which are in the folder PWFQ_TRACES
+	@[ -d '$(PWFQ_TRACES)' ] || { echo 'PWFQ_TRACES names no folder of traces' >&2; exit 2; }
+	@scripts/packages.sh build vm test
+	@$(MAKE) --no-print-directory -j$(shell nproc) test-programs
+	@BUILD=$(BUILD) scripts/test.sh $(TRACE_TESTS) selftests/traces.sh
 
 fuzz: $(FUZZERS) ## fuzz each parser for FUZZ_SECONDS
 	@BUILD=$(BUILD) FUZZ_SECONDS=$(FUZZ_SECONDS) scripts/test.sh $(FUZZERS)

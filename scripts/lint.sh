@@ -68,6 +68,7 @@ check -n 1 mypy --strict --no-error-summary --cache-dir "$BUILD/mypy" \
 	< <(matching '\.py$' | grep -v '_test\.py$')
 tidy
 if [ $# = 0 ]; then
+	scripts/layers.sh || status=1
 	for part_lint in $(matching '/lint\.sh$' | grep -v '^scripts/'); do
 		"$part_lint" || status=1
 	done

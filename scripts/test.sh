@@ -75,7 +75,7 @@ count()
 
 mkdir -p "$logs"
 for program; do
-	if [[ $program = selftests/* ]]; then
+	if [[ $program = selftests/run.sh ]]; then
 		wait # the VMs use every core themselves
 		echo "run  $program (a few minutes; follow $(log_of "$program"))"
 	fi
