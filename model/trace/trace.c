@@ -82,6 +82,40 @@ enum pwfq_status pwfq_trace_new_tagged(struct pwfq_context *ctx, const struct pw
 	return PWFQ_OK;
 }
 
+enum pwfq_status pwfq_trace_select(struct pwfq_context *ctx, const struct pwfq_trace *trace,
+				   uint64_t dscp_mask, struct pwfq_trace **selected)
+{
+	enum pwfq_status status = pwfq_trace_new_tagged(ctx, trace->packets, trace->tags,
+							trace->n_packets, 0, selected);
+	struct pwfq_trace *part = *selected;
+	bool after_break = false;
+	double first_s = 0;
+	size_t n = 0;
+
+	for (size_t i = 0; !status && i < trace->n_packets; i++) {
+		struct pwfq_packet packet = trace->packets[i];
+
+		after_break |= packet.after_break;
+		if (!(dscp_mask >> (trace->tags ? trace->tags[i].tos >> 2 : 0) & 1))
+			continue;
+		first_s = n ? first_s : packet.time_s;
+		if (part->tags)
+			part->tags[n] = trace->tags[i];
+		part->packets[n++] = (struct pwfq_packet){ packet.time_s - first_s, packet.bytes,
+							   after_break };
+		after_break = false;
+	}
+	if (!n) {
+		pwfq_trace_free(part);
+		*selected = NULL;
+		return status;
+	}
+	part->n_packets = n;
+	part->start_s = trace->start_s + first_s;
+	part->duration_s = trace->duration_s - first_s;
+	return PWFQ_OK;
+}
+
 struct pwfq_trace *pwfq_trace_ref(struct pwfq_trace *trace)
 {
 	if (trace)
@@ -260,10 +294,12 @@ enum pwfq_status pwfq_trace_load(struct pwfq_context *ctx, struct pwfq_input *in
 	if (options)
 		reader.options = *options;
 	status = pwfq_is_capture(input) ? pwfq_read_capture(&reader) : pwfq_read_table(&reader);
-	if (!status && !reader.n_packets)
+	if (!status && !reader.n_packets && reader.picked && reader.options.may_be_empty)
+		pwfq_warn(ctx, "%s: no packet matches, so this source is idle", reader.name);
+	else if (!status && !reader.n_packets)
 		status = pwfq_fail(ctx, PWFQ_INVALID, "%s: %s", reader.name,
 				   reader.picked ? "no packet matches" : "it has no packets");
-	if (!status && !(status = pwfq_order_times(&reader)))
+	else if (!status && !(status = pwfq_order_times(&reader)))
 		status = finish(&reader, trace);
 	free(reader.packets);
 	return status;
