@@ -121,14 +121,14 @@ void testing_pool_read(struct testing_pool *pool, const char *folder)
 	globfree(&found);
 }
 
-static double between(struct pwfq_random *random, double low, double high)
+double testing_between(struct pwfq_random *random, double low, double high)
 {
 	return low + (high - low) * pwfq_random_uniform(random);
 }
 
-static double log_between(struct pwfq_random *random, double low, double high)
+double testing_log_between(struct pwfq_random *random, double low, double high)
 {
-	return exp(between(random, log(low), log(high)));
+	return exp(testing_between(random, log(low), log(high)));
 }
 
 static size_t below(struct pwfq_random *random, size_t n)
@@ -150,9 +150,9 @@ static struct pwfq_trace *video(const char *pattern, double frame_bytes, double 
 		double left = frame_bytes * (type == 'I' ? 4 : type == 'P' ? 1.2 : 0.5);
 
 		if (!below(&random, 90))
-			scene = log_between(&random, 0.5, 2);
-		left *= scene * log_between(&random, 0.75, 1.33);
-		now_s = fmax(now_s, frame / 30.0 + between(&random, 0, 1e-3));
+			scene = testing_log_between(&random, 0.5, 2);
+		left *= scene * testing_log_between(&random, 0.75, 1.33);
+		now_s = fmax(now_s, frame / 30.0 + testing_between(&random, 0, 1e-3));
 		while (left > 0 && n < GENERATED_PACKETS) {
 			packets[n++] = (struct pwfq_packet){
 				.time_s = now_s, .bytes = 54 + fmin(left, VIDEO_PACKET_BYTES)
@@ -204,8 +204,8 @@ static struct pwfq_scenario *draw_classes(struct pwfq_random *random,
 		struct pwfq_class *cls = pwfq_scenario_add_class(scenario, "");
 
 		cls->prio = discipline == ALL_STRICT ? i : discipline == FIRST_STRICT && i;
-		cls->weight = round(log_between(random, 1, 8));
-		cls->limit = log_between(random, 10, below(random, 4) ? 1000 : 10000);
+		cls->weight = round(testing_log_between(random, 1, 8));
+		cls->limit = testing_log_between(random, 10, below(random, 4) ? 1000 : 10000);
 	}
 	return scenario;
 }
@@ -216,12 +216,12 @@ static void share_buffer(struct pwfq_random *random, struct pwfq_scenario *scena
 
 	scenario->link.overflow = kind % 2 ? PWFQ_LINK_DROP_LONGEST : PWFQ_LINK_DROP_TAIL;
 	if (kind < 2)
-		scenario->link.limit = log_between(random, 20, 500);
+		scenario->link.limit = testing_log_between(random, 20, 500);
 	else if (kind == 3)
-		scenario->link.limit_bytes = log_between(random, 2e4, 4e5);
+		scenario->link.limit_bytes = testing_log_between(random, 2e4, 4e5);
 	for (size_t i = 0; i < scenario->n_classes; i++) {
 		if (kind == 2)
-			scenario->classes[i].limit_bytes = log_between(random, 1e4, 2e5);
+			scenario->classes[i].limit_bytes = testing_log_between(random, 1e4, 2e5);
 		scenario->classes[i].limit = 1000;
 	}
 }
@@ -230,7 +230,7 @@ static void share_buffer(struct pwfq_random *random, struct pwfq_scenario *scena
 static void draw_link(struct pwfq_random *random, const struct testing_shape *shape,
 		      struct pwfq_scenario *scenario)
 {
-	double load = between(random, 0.35, shape->backlogged ? 0.7 : 0.95);
+	double load = testing_between(random, 0.35, shape->backlogged ? 0.7 : 0.95);
 	unsigned int lowest = scenario->classes[scenario->n_classes - 1].prio;
 
 	for (size_t i = 0; i < scenario->n_classes; i++)
@@ -243,7 +243,9 @@ static void draw_link(struct pwfq_random *random, const struct testing_shape *sh
 		cls->backlogged = true;
 		cls->prio = lowest + !below(random, 3);
 		cls->limit = 1000;
-		cls->size = (struct pwfq_size){ PWFQ_SIZE_MIX, 1, { 1514 }, { 1 } };
+		cls->size = (struct pwfq_size){
+			.kind = PWFQ_SIZE_MIX, .n = 1, .bytes = { 1514 }, .share = { 1 }
+		};
 	}
 }
 
@@ -278,7 +280,8 @@ struct pwfq_scenario *testing_trace_case(const struct testing_pool *pool,
 		snprintf(cls->name, sizeof(cls->name), "%.40s-%u", pool->names[pick],
 			 (unsigned int)i);
 		add_slice(&random, pool->traces[pick],
-			  log_between(&random, shape->min_packets, shape->max_packets), cls);
+			  testing_log_between(&random, shape->min_packets, shape->max_packets),
+			  cls);
 	}
 	draw_link(&random, shape, scenario);
 	return scenario;
@@ -287,11 +290,14 @@ struct pwfq_scenario *testing_trace_case(const struct testing_pool *pool,
 static void draw_markov(struct pwfq_random *random, bool bursty, struct pwfq_class *cls)
 {
 	static const struct pwfq_size sizes[] = {
-		{ PWFQ_SIZE_MIX, 1, { 200 }, { 1 } },
-		{ PWFQ_SIZE_MIX, 1, { 1500 }, { 1 } },
-		{ PWFQ_SIZE_MIX, 3, { 64, 576, 1500 }, { 7 / 12.0, 4 / 12.0, 1 / 12.0 } },
-		{ PWFQ_SIZE_MIX, 2, { 64, 1500 }, { 0.4, 0.6 } },
-		{ PWFQ_SIZE_MIX, 2, { 300, 1000 }, { 0.5, 0.5 } },
+		{ .kind = PWFQ_SIZE_MIX, .n = 1, .bytes = { 200 }, .share = { 1 } },
+		{ .kind = PWFQ_SIZE_MIX, .n = 1, .bytes = { 1500 }, .share = { 1 } },
+		{ .kind = PWFQ_SIZE_MIX,
+		  .n = 3,
+		  .bytes = { 64, 576, 1500 },
+		  .share = { 7 / 12.0, 4 / 12.0, 1 / 12.0 } },
+		{ .kind = PWFQ_SIZE_MIX, .n = 2, .bytes = { 64, 1500 }, .share = { 0.4, 0.6 } },
+		{ .kind = PWFQ_SIZE_MIX, .n = 2, .bytes = { 300, 1000 }, .share = { 0.5, 0.5 } },
 	};
 	struct pwfq_source source = { .kind = PWFQ_SOURCE_POISSON };
 	double mean_bytes = 0, rate_pps;
@@ -299,11 +305,11 @@ static void draw_markov(struct pwfq_random *random, bool bursty, struct pwfq_cla
 	cls->size = sizes[below(random, ARRAY_SIZE(sizes))];
 	for (size_t i = 0; i < cls->size.n; i++)
 		mean_bytes += cls->size.bytes[i] * cls->size.share[i];
-	source.rate_pps = rate_pps = log_between(random, 1e5, 5e5) / mean_bytes;
+	source.rate_pps = rate_pps = testing_log_between(random, 1e5, 5e5) / mean_bytes;
 	if (bursty) {
-		double high = rate_pps * log_between(random, 2, 10);
-		double ends = high / log_between(random, 5, 100);
-		double starts = ends * between(random, 0.1, 0.5), low = rate_pps / 2;
+		double high = rate_pps * testing_log_between(random, 2, 10);
+		double ends = high / testing_log_between(random, 5, 100);
+		double starts = ends * testing_between(random, 0.1, 0.5), low = rate_pps / 2;
 
 		source.kind = PWFQ_SOURCE_MMPP;
 		source.map =

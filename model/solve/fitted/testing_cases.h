@@ -5,6 +5,8 @@
 
 #include <pwfq.h>
 
+#include "source/random.h"
+
 #define TESTING_MAX_TRACES 64
 
 /* The traces that cases are cut from. */
@@ -16,6 +18,10 @@ struct testing_pool {
 
 /* These functions end the program on any failure, as this one does unless @status is PWFQ_OK. */
 void testing_must(const struct pwfq_context *ctx, enum pwfq_status status);
+
+/* Uniform between @low and @high, or uniform in its logarithm. */
+double testing_between(struct pwfq_random *random, double low, double high);
+double testing_log_between(struct pwfq_random *random, double low, double high);
 
 struct pwfq_scenario *testing_scenario(const char *text);
 /* @packets from the sources that the lines of a class describe. */
@@ -30,6 +36,12 @@ void testing_pool_read(struct testing_pool *pool, const char *folder);
 /* Adds generated traces: video, self-similar flows, voice and block transfers. */
 void testing_pool_generate(struct testing_pool *pool);
 void testing_pool_release(struct testing_pool *pool);
+
+/* The seed of case @index in the @suite-th suite of draw @draw. Draw 0 is the one tuned on. */
+static inline uint64_t testing_case_seed(uint64_t draw, size_t suite, size_t index)
+{
+	return (draw * 100 + suite) * 10000 + index;
+}
 
 struct testing_shape {
 	size_t min_classes, max_classes;
