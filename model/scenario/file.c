@@ -6,6 +6,7 @@
 #include <string.h>
 #include <strings.h>
 
+#include "scenario/features.h"
 #include "scenario/keys.h"
 #include "source/source.h"
 #include "text/units.h"
@@ -19,8 +20,8 @@ struct reader {
 	const char *folder;
 	size_t n_links;
 	unsigned int link_lines[PWFQ_MAX_DOWNSTREAM + 1], class_lines[PWFQ_MAX_CLASSES];
-	unsigned int
-		key_lines[PWFQ_MAX_KEYS]; /* where this section set each key; 0 if it has not */
+	/* Where this section set each key; 0 if it has not. */
+	unsigned int key_lines[PWFQ_MAX_KEYS];
 };
 
 static enum pwfq_status note_key(struct pwfq_context *ctx, struct reader *reader, size_t key,
@@ -196,6 +197,7 @@ static enum pwfq_status finish_classes(struct pwfq_context *ctx, const struct re
 				origin, reader->class_lines[i], cls->name,
 				pwfq_source_name(cls->sources));
 	}
+	pwfq_scenario_follow_rate(scenario);
 	return PWFQ_OK;
 }
 

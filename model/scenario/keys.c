@@ -4,6 +4,7 @@
 #include <strings.h>
 
 #include "scenario/keys.h"
+#include "scenario/queueing.h"
 #include "source/source.h"
 #include "text/units.h"
 #include "text/words.h"
@@ -26,16 +27,7 @@ enum link_key {
 	LINK_PROPAGATION,
 };
 
-/* A number in a range, one of some words in the order of their enum, or a syntax of its own. */
-struct key {
-	const char *name;
-	struct pwfq_range range;
-	bool zero_is_none;
-	const char *words[4];
-	const char *alias; /* what tc calls it */
-};
-
-static const struct key link_keys[] = {
+static const struct pwfq_key link_keys[] = {
 	[LINK_RATE] = { "rate", .range = { PWFQ_UNIT_BPS, 1e-3, 1e15 } },
 	[LINK_LIMIT] = { "limit", { PWFQ_UNIT_PACKETS, 1, UINT32_MAX }, .zero_is_none = true },
 	[LINK_BLIMIT] = { "blimit",
@@ -44,7 +36,7 @@ static const struct key link_keys[] = {
 			  .alias = "memlimit" },
 	[LINK_OVERFLOW] = { "overflow", .words = { "tail", "longest" } },
 	[LINK_COUNT] = { "count", .words = { "waiting", "system" } },
-	[LINK_FAIR] = { "fair", .words = { "wf2q", "gps", "random" } },
+	[LINK_FAIR] = { "fair", .words = { "wf2q", "gps", "random", "fifo" } },
 	[LINK_OVERHEAD] = { "overhead", .range = { PWFQ_UNIT_WHOLE_BYTES, -1024, 65535 } },
 	[LINK_MPU] = { "mpu", .range = { PWFQ_UNIT_WHOLE_BYTES, 0, 65535 } },
 	[LINK_FRAMING] = { "framing", .words = { "noatm", "atm", "ptm" }, .alias = "linklayer" },
@@ -53,7 +45,7 @@ static const struct key link_keys[] = {
 	[LINK_PROPAGATION] = { "propagation", .range = { PWFQ_UNIT_SECONDS, 0, 1e6 } },
 };
 
-static const struct key class_keys[] = {
+static const struct pwfq_key class_keys[] = {
 	[PWFQ_KEY_PRIO] = { "prio", .range = { PWFQ_UNIT_WHOLE, 0, 65535 } },
 	[PWFQ_KEY_WEIGHT] = { "weight", .range = { PWFQ_UNIT_FRACTION, 1e-9, 1e9 } },
 	[PWFQ_KEY_LIMIT] = { "limit", { PWFQ_UNIT_PACKETS, 1, UINT32_MAX }, .zero_is_none = true },
@@ -65,16 +57,24 @@ static const struct key class_keys[] = {
 	[PWFQ_KEY_SIZE] = { .name = "size" },
 	[PWFQ_KEY_TARGET] = { .name = "target" },
 	[PWFQ_KEY_PATH] = { .name = "path" },
+	[PWFQ_KEY_CEIL] = { "ceil", { PWFQ_UNIT_BPS, 1e-3, 1e15 }, .zero_is_none = true },
 };
 
-static enum pwfq_status find_key(struct pwfq_context *ctx, const struct key *keys, size_t n,
+/* A ceiling that is written as a percentage. */
+static const struct pwfq_key ceil_share_key = { "ceil",
+						{ PWFQ_UNIT_FRACTION, 1e-6, 1 },
+						.zero_is_none = true };
+
+static enum pwfq_status find_key(struct pwfq_context *ctx, const struct pwfq_key *keys, size_t n,
 				 const char *what, const char *name, size_t *key)
 {
 	const char *names[PWFQ_MAX_KEYS];
 
 	for (size_t i = 0; i < n; i++)
 		names[i] = keys[i].alias && !strcasecmp(name, keys[i].alias) ? name : keys[i].name;
-	return pwfq_parse_choice(ctx, name, what, names, n, key);
+	for (size_t i = 0; i < PWFQ_QUEUEING_KEYS; i++)
+		names[n + i] = pwfq_queueing_keys[i].name;
+	return pwfq_parse_choice(ctx, name, what, names, n + PWFQ_QUEUEING_KEYS, key);
 }
 
 enum pwfq_status pwfq_link_key(struct pwfq_context *ctx, const char *name, size_t *key)
@@ -85,47 +85,6 @@ enum pwfq_status pwfq_link_key(struct pwfq_context *ctx, const char *name, size_
 enum pwfq_status pwfq_class_key(struct pwfq_context *ctx, const char *name, size_t *key)
 {
 	return find_key(ctx, class_keys, ARRAY_SIZE(class_keys), "class key", name, key);
-}
-
-static size_t count_words(const struct key *key)
-{
-	size_t n = 0;
-
-	while (key->words[n])
-		n++;
-	return n;
-}
-
-static enum pwfq_status parse_key(struct pwfq_context *ctx, const struct key *key, const char *text,
-				  double *number)
-{
-	enum pwfq_status status;
-	size_t index;
-
-	*number = 0;
-	if (key->zero_is_none && (!strcasecmp(text, "none") || !strcasecmp(text, "unlimited")))
-		return PWFQ_OK;
-	if (!key->words[0])
-		return pwfq_parse_ranged(ctx, key->name, text, &key->range, number);
-	if (!strcasecmp(text, "wf2q+"))
-		text = "wf2q";
-	status = pwfq_parse_choice(ctx, text, key->name, key->words, count_words(key), &index);
-	*number = index;
-	return status;
-}
-
-static enum pwfq_status check_keys(struct pwfq_context *ctx, const struct key *keys,
-				   const double *numbers, size_t n)
-{
-	for (size_t i = 0; i < n; i++) {
-		struct pwfq_range words = { PWFQ_UNIT_WHOLE, 0, count_words(&keys[i]) - 1.0 };
-
-		if (!(keys[i].zero_is_none && numbers[i] == 0) &&
-		    pwfq_check_range(ctx, keys[i].name, numbers[i],
-				     keys[i].words[0] ? &words : &keys[i].range))
-			return PWFQ_INVALID;
-	}
-	return PWFQ_OK;
 }
 
 static void store_in_link(struct pwfq_link *link, enum link_key key, double number)
@@ -173,7 +132,10 @@ static void store_in_link(struct pwfq_link *link, enum link_key key, double numb
 enum pwfq_status pwfq_link_assign(struct pwfq_context *ctx, struct pwfq_link *link, size_t key,
 				  const char *value, double *number)
 {
-	if (parse_key(ctx, &link_keys[key], value, number))
+	if (key >= ARRAY_SIZE(link_keys))
+		return pwfq_queueing_assign(ctx, &link->queueing, key - ARRAY_SIZE(link_keys),
+					    value, number);
+	if (pwfq_key_parse(ctx, &link_keys[key], value, number))
 		return PWFQ_INVALID;
 	store_in_link(link, key, *number);
 	if (link_keys[key].words[0])
@@ -200,7 +162,8 @@ enum pwfq_status pwfq_link_check(struct pwfq_context *ctx, const struct pwfq_lin
 
 	if (link->rate_bps == 0)
 		return pwfq_fail(ctx, PWFQ_INVALID, "it needs a rate, such as \"rate = 10mbit\"");
-	if (check_keys(ctx, link_keys, numbers, ARRAY_SIZE(numbers)))
+	if (pwfq_keys_check(ctx, link_keys, numbers, ARRAY_SIZE(numbers)) ||
+	    pwfq_queueing_check(ctx, &link->queueing))
 		return PWFQ_INVALID;
 	if (link->frame_s > 0 ? link->p_working == 0 : link->p_working > 0 && link->p_working < 1)
 		return pwfq_fail(ctx, PWFQ_INVALID, "a fading link needs both p_working and frame");
@@ -273,17 +236,66 @@ static enum pwfq_status parse_path(struct pwfq_context *ctx, const struct pwfq_s
 static enum pwfq_status assign_number(struct pwfq_context *ctx, struct pwfq_class *cls, size_t key,
 				      const char *value, double *number)
 {
-	if (parse_key(ctx, &class_keys[key], value, number))
+	if (pwfq_key_parse(ctx, &class_keys[key], value, number))
 		return PWFQ_INVALID;
 	if (key == PWFQ_KEY_PRIO)
 		cls->prio = *number;
 	else if (key == PWFQ_KEY_WEIGHT)
 		cls->weight = *number;
-	else if (key == PWFQ_KEY_LIMIT)
-		cls->limit = *number;
 	else
 		cls->limit_bytes = *number;
 	return PWFQ_OK;
+}
+
+static enum pwfq_status assign_limit(struct pwfq_context *ctx, struct pwfq_class *cls,
+				     const char *value, double *number)
+{
+	cls->limit_follows_rate = !strcasecmp(value, "auto");
+	if (cls->limit_follows_rate)
+		return PWFQ_OK;
+	if (pwfq_key_parse(ctx, &class_keys[PWFQ_KEY_LIMIT], value, number))
+		return PWFQ_INVALID;
+	cls->limit = *number;
+	return PWFQ_OK;
+}
+
+static enum pwfq_status assign_ceil(struct pwfq_context *ctx, struct pwfq_class *cls,
+				    const char *value, double *number)
+{
+	bool is_share = strchr(value, '%');
+
+	if (pwfq_key_parse(ctx, is_share ? &ceil_share_key : &class_keys[PWFQ_KEY_CEIL], value,
+			   number))
+		return PWFQ_INVALID;
+	cls->ceil_bps = is_share ? 0 : *number;
+	cls->ceil_share = is_share ? *number : 0;
+	return PWFQ_OK;
+}
+
+/* "ef", "af41, af42" or "be, default". Generated packets carry the first; for default, zero. */
+static enum pwfq_status assign_dscp(struct pwfq_context *ctx, struct pwfq_class *cls,
+				    const char *value)
+{
+	char *copy = strdup(value), *rest = copy;
+	enum pwfq_status status = copy ? PWFQ_OK : pwfq_no_memory(ctx);
+	int dscp;
+
+	cls->dscp_mask = 0;
+	cls->is_default = false;
+	for (bool is_first = true; rest; is_first = false) {
+		const char *word = pwfq_next_item(&rest, ",");
+
+		if ((status = pwfq_parse_dscp(ctx, word, &dscp)))
+			break;
+		if (!strcasecmp(word, "default"))
+			cls->is_default = true;
+		else
+			cls->dscp_mask |= UINT64_C(1) << dscp;
+		if (is_first)
+			cls->dscp = dscp;
+	}
+	free(copy);
+	return status;
 }
 
 enum pwfq_status pwfq_class_assign(struct pwfq_context *ctx, const struct pwfq_scenario *scenario,
@@ -291,9 +303,16 @@ enum pwfq_status pwfq_class_assign(struct pwfq_context *ctx, const struct pwfq_s
 				   const char *folder, double *number)
 {
 	*number = NAN;
+	if (key >= ARRAY_SIZE(class_keys))
+		return pwfq_queueing_assign(ctx, &cls->queueing, key - ARRAY_SIZE(class_keys),
+					    value, number);
 	switch (key) {
+	case PWFQ_KEY_LIMIT:
+		return assign_limit(ctx, cls, value, number);
+	case PWFQ_KEY_CEIL:
+		return assign_ceil(ctx, cls, value, number);
 	case PWFQ_KEY_DSCP:
-		return pwfq_parse_dscp(ctx, value, &cls->dscp);
+		return assign_dscp(ctx, cls, value);
 	case PWFQ_KEY_ARRIVALS:
 		return add_arrivals(ctx, cls, value, folder);
 	case PWFQ_KEY_SIZE:
@@ -317,8 +336,13 @@ enum pwfq_status pwfq_class_check(struct pwfq_context *ctx, const struct pwfq_sc
 		[PWFQ_KEY_DSCP] = cls->dscp,
 	};
 
-	if (check_keys(ctx, class_keys, numbers, ARRAY_SIZE(numbers)))
+	if (pwfq_keys_check(ctx, class_keys, numbers, ARRAY_SIZE(numbers)) ||
+	    pwfq_keys_check(ctx, &class_keys[PWFQ_KEY_CEIL], &cls->ceil_bps, 1) ||
+	    pwfq_keys_check(ctx, &ceil_share_key, &cls->ceil_share, 1) ||
+	    pwfq_queueing_check(ctx, &cls->queueing))
 		return PWFQ_INVALID;
+	if (cls->ceil_bps > 0 && cls->ceil_share > 0)
+		return pwfq_fail(ctx, PWFQ_INVALID, "its ceiling is both a rate and a share");
 	if (cls->backlogged && cls->size.kind == PWFQ_SIZE_NONE)
 		return pwfq_fail(ctx, PWFQ_INVALID, "it is backlogged, and needs a size");
 	if (cls->path >> (scenario->n_downstream + 1))

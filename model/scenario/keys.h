@@ -18,6 +18,7 @@ enum pwfq_class_key {
 	PWFQ_KEY_SIZE,
 	PWFQ_KEY_TARGET,
 	PWFQ_KEY_PATH,
+	PWFQ_KEY_CEIL,
 };
 
 /* Link 0 is the first of the chain. */
@@ -31,7 +32,7 @@ static inline bool pwfq_class_crosses(const struct pwfq_class *cls, size_t link)
 	return !cls->path || cls->path >> link & 1;
 }
 
-/* Keys are numbered below 32. */
+/* Keys are numbered below PWFQ_MAX_KEYS. Those of struct pwfq_queueing follow the others. */
 enum pwfq_status pwfq_link_key(struct pwfq_context *ctx, const char *name, size_t *key);
 enum pwfq_status pwfq_class_key(struct pwfq_context *ctx, const char *name, size_t *key);
 

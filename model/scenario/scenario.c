@@ -17,9 +17,11 @@ int pwfq_unused_dscp(const struct pwfq_scenario *scenario)
 	static const int usual[] = { 46, 34, 18, 8 };
 	uint64_t used = 0;
 
-	for (size_t i = 0; i < scenario->n_classes; i++)
+	for (size_t i = 0; i < scenario->n_classes; i++) {
+		used |= scenario->classes[i].dscp_mask;
 		if (scenario->classes[i].dscp >= 0 && scenario->classes[i].dscp < 64)
 			used |= UINT64_C(1) << scenario->classes[i].dscp;
+	}
 	for (size_t i = 0; i < ARRAY_SIZE(usual); i++)
 		if (!(used >> usual[i] & 1))
 			return usual[i];
@@ -104,8 +106,7 @@ void pwfq_scenario_free(struct pwfq_scenario *scenario)
 bool pwfq_class_reacts(const struct pwfq_class *cls)
 {
 	for (size_t i = 0; i < cls->n_sources; i++)
-		if (cls->sources[i].kind == PWFQ_SOURCE_TCP ||
-		    cls->sources[i].kind == PWFQ_SOURCE_TRANSFERS)
+		if (pwfq_source_reacts(&cls->sources[i]))
 			return true;
 	return false;
 }

@@ -4,6 +4,7 @@
 #include <string.h>
 #include <strings.h>
 
+#include "scenario/features.h"
 #include "scenario/keys.h"
 #include "source/source.h"
 #include "text/units.h"
@@ -145,6 +146,8 @@ static enum pwfq_status refuse_owner(struct pwfq_context *ctx, const struct pwfq
 	char owner[PWFQ_NAME_SIZE];
 	size_t index;
 
+	if (after(parameter, "class") && strchr(after(parameter, "class"), '.'))
+		parameter = after(parameter, "class");
 	for (size_t i = 0; i < scenario->n_classes; i++)
 		names[i + 1] = scenario->classes[i].name;
 	snprintf(owner, sizeof(owner), "%.*s", (int)strcspn(parameter, "."), parameter);
@@ -155,12 +158,50 @@ static enum pwfq_status refuse_owner(struct pwfq_context *ctx, const struct pwfq
 			 "name a parameter as load, link.KEY, CLASS.KEY or [CLASS.]arrivals.KEY");
 }
 
+/* The class that @parameter starts with, and the @name that follows; NULL if there is none. */
+static struct pwfq_class *find_owner(struct pwfq_scenario *scenario, const char *parameter,
+				     const char **name)
+{
+	struct pwfq_class *owner = NULL;
+
+	*name = NULL;
+	/* A name may have dots of its own, so the longest that fits is meant. */
+	for (size_t i = 0; i < scenario->n_classes; i++) {
+		const char *rest = after(parameter, scenario->classes[i].name);
+
+		if (rest && (!*name || rest > *name)) {
+			*name = rest;
+			owner = &scenario->classes[i];
+		}
+	}
+	return owner;
+}
+
+/* "link.@name", where there is also a class @cls of that name. */
+static enum pwfq_status set_in_either(struct pwfq_context *ctx, struct pwfq_scenario *scenario,
+				      struct pwfq_class *cls, const char *name, const char *value,
+				      double *number)
+{
+	struct pwfq_context quiet = { 0 };
+	char key[PWFQ_NAME_SIZE];
+	size_t index;
+
+	if (pwfq_list_has(" limit blimit load ", pwfq_fold(key, sizeof(key), name)))
+		return pwfq_fail(
+			ctx, PWFQ_INVALID,
+			"a class is named link too; write class.link.%s for it, or link.1.%s for the link",
+			key, key);
+	if (pwfq_link_key(&quiet, name, &index))
+		return set_in_class(ctx, scenario, cls, name, value, number);
+	return set_in_link(ctx, scenario, 0, name, value, number);
+}
+
 static enum pwfq_status apply(struct pwfq_context *ctx, struct pwfq_scenario *scenario,
 			      const char *parameter, const char *value, double *number)
 {
-	struct pwfq_class *owner = NULL;
-	const char *name = NULL, *rest;
 	char numbered[PWFQ_NAME_SIZE];
+	struct pwfq_class *owner;
+	const char *name, *rest;
 
 	if (!strcasecmp(parameter, "load")) {
 		if (pwfq_parse_ranged(ctx, "load", value, &load_range, number))
@@ -168,22 +209,18 @@ static enum pwfq_status apply(struct pwfq_context *ctx, struct pwfq_scenario *sc
 		scale_all(scenario, *number);
 		return PWFQ_OK;
 	}
-	/* A name may have dots of its own, so the longest that fits is meant. */
-	for (size_t i = 0; i < scenario->n_classes; i++) {
-		rest = after(parameter, scenario->classes[i].name);
-		if (rest && (!name || rest > name)) {
-			name = rest;
-			owner = &scenario->classes[i];
-		}
-	}
+	if ((rest = after(parameter, "class")) && (owner = find_owner(scenario, rest, &name)))
+		return set_in_class(ctx, scenario, owner, name, value, number);
+	owner = find_owner(scenario, parameter, &name);
 	for (size_t i = 0; i <= scenario->n_downstream; i++) {
 		snprintf(numbered, sizeof(numbered), "link.%zu", i + 1);
 		rest = after(parameter, numbered);
 		if (rest || (!owner && (rest = after(parameter, pwfq_link_at(scenario, i)->name))))
 			return set_in_link(ctx, scenario, i, rest, value, number);
 	}
-	if ((rest = after(parameter, "link")) && (!name || name == rest))
-		return set_in_link(ctx, scenario, 0, rest, value, number);
+	if ((rest = after(parameter, "link")) && (!owner || name == rest))
+		return owner ? set_in_either(ctx, scenario, owner, name, value, number) :
+			       set_in_link(ctx, scenario, 0, rest, value, number);
 	if (owner)
 		return set_in_class(ctx, scenario, owner, name, value, number);
 	if ((rest = after(parameter, "arrivals")))
@@ -206,6 +243,8 @@ static enum pwfq_status try_change(struct pwfq_context *ctx, const struct pwfq_s
 		status = pwfq_scenario_check(ctx, *changed);
 	if (status)
 		pwfq_error_place(ctx, "%s", PWFQ_SHOWN(parameter));
+	else
+		pwfq_scenario_follow_rate(*changed);
 	return status;
 }
 

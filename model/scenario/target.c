@@ -9,22 +9,40 @@
 #include "text/words.h"
 
 static const struct pwfq_range time_range = { PWFQ_UNIT_SECONDS, 1e-12, 1e9 };
-static const struct pwfq_range loss_range = { PWFQ_UNIT_FRACTION, 0, 1 };
+static const struct pwfq_range share_range = { PWFQ_UNIT_FRACTION, 0, 1 };
+static const struct pwfq_range rate_range = { PWFQ_UNIT_BPS, 1e-3, 1e15 };
+
+/* Each metric's short name, its JSON key, and the range of its bound. */
+static const struct {
+	const char *name, *key;
+	const struct pwfq_range *range;
+} metrics[] = {
+	[PWFQ_WAIT_MEAN] = { "mean", "wait_mean", &time_range },
+	[PWFQ_WAIT_P50] = { "p50", "wait_p50", &time_range },
+	[PWFQ_WAIT_P99] = { "p99", "wait_p99", &time_range },
+	[PWFQ_WAIT_STDDEV] = { "jitter", "wait_stddev", &time_range },
+	[PWFQ_SOJOURN_MEAN] = { "sojourn", "sojourn_mean", &time_range },
+	[PWFQ_LOSS] = { "loss", NULL, &share_range },
+	[PWFQ_MARKED] = { "marked", NULL, &share_range },
+	[PWFQ_COMPLETION_MEAN] = { "completion", "completion_mean", &time_range },
+	[PWFQ_COMPLETION_P99] = { "completion_p99", NULL, &time_range },
+	[PWFQ_GOODPUT] = { "goodput", "goodput_bps", &rate_range },
+};
 
 static enum pwfq_status parse_metric(struct pwfq_context *ctx, const char *text,
 				     enum pwfq_metric *metric)
 {
-	/* The short names stand in the order of the enum, and so do the JSON keys after them. */
-	static const char *const names[] = {
-		"mean",	     "p50",	 "p99",	     "jitter",	    "sojourn",	    "loss",
-		"wait_mean", "wait_p50", "wait_p99", "wait_stddev", "sojourn_mean",
-	};
+	const char *names[ARRAY_SIZE(metrics)];
+	char word[PWFQ_NAME_SIZE];
+	enum pwfq_status status;
 	size_t index;
 
-	if (pwfq_parse_choice(ctx, text, "metric", names, ARRAY_SIZE(names), &index))
-		return PWFQ_INVALID;
-	*metric = index % (PWFQ_LOSS + 1);
-	return PWFQ_OK;
+	pwfq_fold(word, sizeof(word), text);
+	for (size_t i = 0; i < ARRAY_SIZE(metrics); i++)
+		names[i] = metrics[i].key && !strcmp(word, metrics[i].key) ? word : metrics[i].name;
+	status = pwfq_parse_choice(ctx, text, "metric", names, ARRAY_SIZE(names), &index);
+	*metric = index;
+	return status;
 }
 
 /* "1min", or just "minute". */
@@ -52,7 +70,9 @@ static char *cut_interval(char *text)
 static enum pwfq_status parse_target(struct pwfq_context *ctx, char *text,
 				     struct pwfq_target *target)
 {
-	static const char *const signs[] = { "<=", "<", "\u2264" };
+	/* Upper and lower bounds in turn. */
+	static const char *const signs[] = { "<=", ">=", "<", ">", "\u2264", "\u2265" };
+	const struct pwfq_range *range;
 	char *bound = NULL, *interval;
 	size_t sign = 0;
 
@@ -68,15 +88,19 @@ static enum pwfq_status parse_target(struct pwfq_context *ctx, char *text,
 	interval = cut_interval(bound);
 	bound = pwfq_trim(bound);
 	*target = (struct pwfq_target){ 0 };
-	if (parse_metric(ctx, pwfq_trim(text), &target->metric) ||
-	    pwfq_parse_ranged(ctx, pwfq_trim(text), bound,
-			      target->metric == PWFQ_LOSS ? &loss_range : &time_range,
-			      &target->bound))
+	text = pwfq_trim(text);
+	if (parse_metric(ctx, text, &target->metric))
 		return PWFQ_INVALID;
-	/* tc would read a bare number as microseconds, and most people would mean milliseconds. */
-	if (target->metric != PWFQ_LOSS && !pwfq_is_letter(bound[strlen(bound) - 1]))
-		return pwfq_fail(ctx, PWFQ_INVALID, "the bound \"%s\" needs a unit, such as ms",
-				 PWFQ_SHOWN(bound));
+	if (sign % 2 != (target->metric == PWFQ_GOODPUT))
+		return pwfq_fail(ctx, PWFQ_INVALID, "a target on %s is written with \"%s\"",
+				 PWFQ_SHOWN(text), sign % 2 ? "<" : ">");
+	range = metrics[target->metric].range;
+	if (pwfq_parse_ranged(ctx, text, bound, range, &target->bound))
+		return PWFQ_INVALID;
+	/* tc would read a bare time as microseconds, and most people would mean milliseconds. */
+	if (range != &share_range && !pwfq_is_letter(bound[strlen(bound) - 1]))
+		return pwfq_fail(ctx, PWFQ_INVALID, "the bound \"%s\" needs a unit, such as %s",
+				 PWFQ_SHOWN(bound), range == &time_range ? "ms" : "mbit");
 	return interval ? parse_interval(ctx, interval, &target->interval_s) : PWFQ_OK;
 }
 
@@ -107,11 +131,11 @@ enum pwfq_status pwfq_parse_targets(struct pwfq_context *ctx, const char *text,
 
 enum pwfq_status pwfq_target_check(struct pwfq_context *ctx, const struct pwfq_target *target)
 {
-	if (target->metric > PWFQ_LOSS)
+	if ((size_t)target->metric >= ARRAY_SIZE(metrics))
 		return pwfq_fail(ctx, PWFQ_INVALID, "there is no metric %d", target->metric);
 	if (target->interval_s != 0 &&
 	    pwfq_check_range(ctx, "the interval of a target", target->interval_s, &time_range))
 		return PWFQ_INVALID;
 	return pwfq_check_range(ctx, "the bound of a target", target->bound,
-				target->metric == PWFQ_LOSS ? &loss_range : &time_range);
+				metrics[target->metric].range);
 }

@@ -6,6 +6,7 @@
  * many short ones, each from their stationary state.
  */
 #include "base/result.h"
+#include "scenario/features.h"
 #include "scenario/keys.h"
 #include "sim/run.h"
 #include "sim/stability.h"
@@ -295,6 +296,7 @@ enum pwfq_status pwfq_simulate(struct pwfq_context *ctx, const struct pwfq_scena
 	*result = NULL;
 	options = options ? options : &defaults;
 	if ((status = pwfq_scenario_check(ctx, scenario)) ||
+	    (status = pwfq_features_check(ctx, scenario, 0)) ||
 	    (status = pwfq_check_stability(ctx, scenario, &suspects)) ||
 	    (status = lay_out(ctx, scenario, options, &layout)))
 		return status;

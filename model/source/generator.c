@@ -59,6 +59,8 @@ static enum pwfq_status start_lane(struct pwfq_context *ctx, struct lane *lane)
 	lane->kind = pwfq_kind_of(stream->source);
 	lane->slowness = 1 / pwfq_source_speed(stream->source);
 	lane->next.time_s = INFINITY;
+	if (pwfq_source_reacts(stream->source))
+		return PWFQ_OK;
 	if (stream->source->kind != PWFQ_SOURCE_TRACE &&
 	    !(lane->kind->rate_pps(stream->source, stream->size) > 0))
 		return PWFQ_OK;
@@ -73,8 +75,8 @@ static enum pwfq_status start_lane(struct pwfq_context *ctx, struct lane *lane)
 	return status;
 }
 
-enum pwfq_status pwfq_generator_new(struct pwfq_context *ctx, const struct pwfq_class *cls,
-				    uint64_t seed, struct pwfq_generator **generator)
+enum pwfq_status pwfq_generator_open_loop(struct pwfq_context *ctx, const struct pwfq_class *cls,
+					  uint64_t seed, struct pwfq_generator **generator)
 {
 	enum pwfq_status status = pwfq_traffic_check(ctx, cls);
 	struct pwfq_generator *made = NULL;
@@ -98,6 +100,19 @@ enum pwfq_status pwfq_generator_new(struct pwfq_context *ctx, const struct pwfq_
 	}
 	*generator = made;
 	return status;
+}
+
+enum pwfq_status pwfq_generator_new(struct pwfq_context *ctx, const struct pwfq_class *cls,
+				    uint64_t seed, struct pwfq_generator **generator)
+{
+	*generator = NULL;
+	for (size_t i = 0; i < cls->n_sources; i++)
+		if (pwfq_source_reacts(&cls->sources[i]))
+			return pwfq_fail(
+				ctx, PWFQ_UNSUPPORTED,
+				"class %.*s: %s arrivals depend on the link, so they can only be simulated",
+				PWFQ_NAME_SIZE, cls->name, pwfq_source_name(&cls->sources[i]));
+	return pwfq_generator_open_loop(ctx, cls, seed, generator);
 }
 
 size_t pwfq_generator_fill(struct pwfq_generator *generator, struct pwfq_arrival *arrivals,

@@ -7,28 +7,18 @@
 #define PWFQ_SOURCE_KIND_H
 
 #include "source/agenda.h"
+#include "source/param.h"
 #include "source/source.h"
-#include "text/units.h"
 #include "text/words.h"
 
 #define PWFQ_MAX_PARAMS 12
+#define PWFQ_MAX_COUNT 100000 /* of the streams or flows of one source */
 #define PWFQ_MAX_PER_SECOND 1e12
 #define PWFQ_MIN_SECONDS 1e-12
 #define PWFQ_MAX_SECONDS 1e12
 
-/* One key=value of an `arrivals` line. */
-struct pwfq_param {
-	const char *name;
-	struct pwfq_range range;
-	/* In struct pwfq_source, of an unsigned int for a whole unit and else a double. */
-	size_t offset; /* 0 for a list, which the kind's build() stores */
-	bool optional;
-	double fallback; /* allowed even outside the range, where it stands for "none" */
-};
-
 #define PWFQ_AT(member) .offset = offsetof(struct pwfq_source, member)
 #define PWFQ_LIST .offset = 0
-#define PWFQ_OR(value) .optional = true, .fallback = (value)
 
 struct pwfq_values {
 	size_t n;
@@ -52,7 +42,7 @@ struct pwfq_kind {
 	enum pwfq_status (*build)(struct pwfq_context *ctx, const struct pwfq_values values[],
 				  struct pwfq_source *source);
 	void (*unbuild)(const struct pwfq_source *source, struct pwfq_values values[]);
-	/* For a kind that reads a file: takes all the pairs but scale=. */
+	/* For a kind that reads a file: takes all the pairs but scale= and host=. */
 	enum pwfq_status (*load)(struct pwfq_context *ctx, const char *path,
 				 const struct pwfq_pairs *options, struct pwfq_source *source);
 	/* What the ranges cannot say; may be NULL. */
@@ -69,14 +59,14 @@ struct pwfq_kind {
 	/* Puts a stream of positive rate into its stationary state at time zero; may be NULL. */
 	enum pwfq_status (*start)(struct pwfq_context *ctx, struct pwfq_stream *stream);
 	size_t state_bytes; /* zeroed for start() */
-	/* False at the end. It allocates nothing. */
+	/* False at the end. It allocates nothing. NULL for senders that react. */
 	bool (*next)(struct pwfq_stream *stream, struct pwfq_arrival *arrival);
 	void (*stop)(struct pwfq_stream *stream); /* may be NULL */
 };
 
 extern const struct pwfq_kind pwfq_kind_poisson, pwfq_kind_constant, pwfq_kind_ge, pwfq_kind_mmpp,
 	pwfq_kind_map, pwfq_kind_selfsimilar, pwfq_kind_hap, pwfq_kind_onoff, pwfq_kind_block,
-	pwfq_kind_trace, pwfq_kind_fitted;
+	pwfq_kind_trace, pwfq_kind_fitted, pwfq_kind_tcp, pwfq_kind_transfers;
 
 const struct pwfq_kind *pwfq_kind_of(const struct pwfq_source *source);
 enum pwfq_status pwfq_kind_find(struct pwfq_context *ctx, const char *name,

@@ -8,7 +8,6 @@
 
 #include "source/kind.h"
 
-#define MAX_COUNT 100000
 #define MIN_SHAPE 1.001
 #define MAX_SHAPE 1000
 
@@ -151,7 +150,7 @@ const struct pwfq_kind pwfq_kind_onoff = {
 		{ "off", { PWFQ_UNIT_SECONDS, PWFQ_MIN_SECONDS, PWFQ_MAX_SECONDS }, PWFQ_AT(onoff.off_mean_s) },
 		{ "on_shape", { PWFQ_UNIT_PLAIN, MIN_SHAPE, MAX_SHAPE }, PWFQ_AT(onoff.on_shape), PWFQ_OR(0) },
 		{ "off_shape", { PWFQ_UNIT_PLAIN, MIN_SHAPE, MAX_SHAPE }, PWFQ_AT(onoff.off_shape), PWFQ_OR(0) },
-		{ "count", { PWFQ_UNIT_WHOLE, 1, MAX_COUNT }, PWFQ_AT(onoff.count), PWFQ_OR(1) },
+		{ "count", { PWFQ_UNIT_WHOLE, 1, PWFQ_MAX_COUNT }, PWFQ_AT(onoff.count), PWFQ_OR(1) },
 	},
 	.rate_pps = onoff_rate_pps,
 	.phases = onoff_phases,

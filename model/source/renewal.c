@@ -1,8 +1,11 @@
 // SPDX-License-Identifier: GPL-2.0-or-later
 /* Sources whose gaps are independent: Poisson, constant rate and generalised exponential. */
+#include <gsl/gsl_sort_double.h>
+#include <stdlib.h>
+
 #include "source/kind.h"
 
-static double plain_rate_pps(const struct pwfq_source *source, const struct pwfq_size *size)
+static double poisson_rate_pps(const struct pwfq_source *source, const struct pwfq_size *size)
 {
 	(void)size;
 	return source->rate_pps;
@@ -34,24 +37,36 @@ const struct pwfq_kind pwfq_kind_poisson = {
 	.params = { { "rate",
 		      { PWFQ_UNIT_PER_SECOND, 0, PWFQ_MAX_PER_SECOND },
 		      PWFQ_AT(rate_pps) } },
-	.rate_pps = plain_rate_pps,
+	.rate_pps = poisson_rate_pps,
 	.phases = poisson_phases,
 	.matrices = poisson_matrices,
 	.next = poisson_next,
 };
 
-/* Counting gaps, rather than adding them up, keeps rounding from drifting the clock. */
+static double constant_rate_pps(const struct pwfq_source *source, const struct pwfq_size *size)
+{
+	(void)size;
+	return source->rate_pps * pwfq_constant_count(source);
+}
+
+/* Counting periods, rather than adding them up, keeps rounding from drifting the clock. */
 struct constant_state {
-	double phase;
-	int64_t sent;
+	double *phases; /* of the streams, ascending, as shares of the period */
+	int64_t periods;
+	unsigned int turn;
 };
 
 static enum pwfq_status constant_start(struct pwfq_context *ctx, struct pwfq_stream *stream)
 {
+	unsigned int count = pwfq_constant_count(stream->source);
 	struct constant_state *state = stream->state;
 
-	(void)ctx;
-	state->phase = pwfq_random_uniform(&stream->random);
+	state->phases = calloc(count, sizeof(*state->phases));
+	if (!state->phases)
+		return pwfq_no_memory(ctx);
+	for (unsigned int i = 0; i < count; i++)
+		state->phases[i] = pwfq_random_uniform(&stream->random);
+	gsl_sort(state->phases, 1, count);
 	return PWFQ_OK;
 }
 
@@ -59,19 +74,32 @@ static bool constant_next(struct pwfq_stream *stream, struct pwfq_arrival *arriv
 {
 	struct constant_state *state = stream->state;
 
-	stream->now_s = (state->phase + state->sent++) / stream->source->rate_pps;
+	stream->now_s = (state->phases[state->turn] + state->periods) / stream->source->rate_pps;
+	if (++state->turn >= stream->source->count) {
+		state->turn = 0;
+		state->periods++;
+	}
 	return pwfq_stream_emit(stream, arrival);
+}
+
+static void constant_stop(struct pwfq_stream *stream)
+{
+	struct constant_state *state = stream->state;
+
+	free(state->phases);
 }
 
 const struct pwfq_kind pwfq_kind_constant = {
 	.name = "constant",
-	.params = { { "rate",
-		      { PWFQ_UNIT_PER_SECOND, 0, PWFQ_MAX_PER_SECOND },
-		      PWFQ_AT(rate_pps) } },
-	.rate_pps = plain_rate_pps,
+	.params = {
+		{ "rate", { PWFQ_UNIT_PER_SECOND, 0, PWFQ_MAX_PER_SECOND }, PWFQ_AT(rate_pps) },
+		{ "count", { PWFQ_UNIT_WHOLE, 1, PWFQ_MAX_COUNT }, PWFQ_AT(count), PWFQ_OR(0) },
+	},
+	.rate_pps = constant_rate_pps,
 	.start = constant_start,
 	.state_bytes = sizeof(struct constant_state),
 	.next = constant_next,
+	.stop = constant_stop,
 };
 
 static double ge_rate_pps(const struct pwfq_source *source, const struct pwfq_size *size)

@@ -6,7 +6,10 @@
 #include "base/context.h"
 #include "source/random.h"
 
-/* Reads "fixed 200", "exp 1000", "mix 64:7,1500:1" or "hyperexp 100:9,5000:1". */
+/*
+ * Reads "fixed 200", "exp 1000", "mix 64:7,1500:1", "hyperexp 100:9,5000:1", "erlang 1000 stages=4"
+ * or "coxian 100:9,5000:1".
+ */
 enum pwfq_status pwfq_size_parse(struct pwfq_context *ctx, const char *text,
 				 struct pwfq_size *size);
 enum pwfq_status pwfq_size_check(struct pwfq_context *ctx, const struct pwfq_size *size);
@@ -36,10 +39,14 @@ static inline double pwfq_size_mean(const struct pwfq_size *size, const struct p
 /* One size. An exponential one is not rounded to whole bytes. */
 static inline double pwfq_size_draw(const struct pwfq_size *size, struct pwfq_random *random)
 {
-	double bytes =
-		size->bytes[size->n > 1 ? pwfq_random_pick(random, size->share, size->n, 1) : 0];
+	size_t pick = size->n > 1 ? pwfq_random_pick(random, size->share, size->n, 1) : 0;
+	double bytes = 0;
 
-	return size->kind == PWFQ_SIZE_EXP ? bytes * pwfq_random_exp(random) : bytes;
+	if (size->kind == PWFQ_SIZE_MIX)
+		return size->bytes[pick];
+	for (size_t stage = size->kind == PWFQ_SIZE_EXP ? pick : 0; stage <= pick; stage++)
+		bytes += size->bytes[stage] * pwfq_random_exp(random);
+	return bytes;
 }
 
 #endif

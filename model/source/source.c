@@ -14,6 +14,8 @@ static const struct pwfq_kind *const kinds[] = {
 	[PWFQ_SOURCE_BLOCK] = &pwfq_kind_block,
 	[PWFQ_SOURCE_TRACE] = &pwfq_kind_trace,
 	[PWFQ_SOURCE_FITTED] = &pwfq_kind_fitted,
+	[PWFQ_SOURCE_TCP] = &pwfq_kind_tcp,
+	[PWFQ_SOURCE_TRANSFERS] = &pwfq_kind_transfers,
 };
 
 const struct pwfq_kind *pwfq_kind_of(const struct pwfq_source *source)
@@ -95,6 +97,8 @@ void pwfq_source_hold(const struct pwfq_source *source)
 		pwfq_trace_ref(source->trace);
 	else if (source->kind == PWFQ_SOURCE_FITTED)
 		pwfq_fitted_ref(source->fitted);
+	else if (source->kind == PWFQ_SOURCE_TRANSFERS)
+		pwfq_transfers_ref(source->transfers);
 }
 
 void pwfq_source_release(const struct pwfq_source *source)
@@ -103,6 +107,8 @@ void pwfq_source_release(const struct pwfq_source *source)
 		pwfq_trace_free(source->trace);
 	else if (source->kind == PWFQ_SOURCE_FITTED)
 		pwfq_fitted_free(source->fitted);
+	else if (source->kind == PWFQ_SOURCE_TRANSFERS)
+		pwfq_transfers_free(source->transfers);
 }
 
 enum pwfq_status pwfq_traffic_check(struct pwfq_context *ctx, const struct pwfq_class *cls)

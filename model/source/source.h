@@ -16,9 +16,20 @@ static inline double pwfq_source_speed(const struct pwfq_source *source)
 	return source->scale > 0 ? source->scale : 1;
 }
 
+static inline bool pwfq_source_reacts(const struct pwfq_source *source)
+{
+	return source->kind == PWFQ_SOURCE_TCP || source->kind == PWFQ_SOURCE_TRANSFERS;
+}
+
+/* How many streams a `constant` source has, each of its rate_pps. */
+static inline unsigned int pwfq_constant_count(const struct pwfq_source *source)
+{
+	return source->count ? source->count : 1;
+}
+
 /* The word that starts its `arrivals` line. */
 const char *pwfq_source_name(const struct pwfq_source *source);
-/* True if it ignores the class's law of size: a trace, a fitted model or block transfer. */
+/* True if it ignores the class's law of size: a trace, a fitted model, blocks or TCP. */
 bool pwfq_source_has_sizes(const struct pwfq_source *source);
 /* True if its correlations decay too slowly to be summed. */
 bool pwfq_source_is_long_range(const struct pwfq_source *source);
@@ -31,8 +42,6 @@ double pwfq_source_rate_bps(const struct pwfq_source *source, const struct pwfq_
 /* Reads an `arrivals` value. Paths start at @folder; with NULL no file is opened. */
 enum pwfq_status pwfq_source_parse(struct pwfq_context *ctx, const char *text, const char *folder,
 				   struct pwfq_source *source);
-/* Writes that value, for a kind that needs no file. */
-void pwfq_source_format(const struct pwfq_source *source, char line[PWFQ_MESSAGE_SIZE]);
 enum pwfq_status pwfq_source_check(struct pwfq_context *ctx, const struct pwfq_source *source);
 /* Checks a class's sources and its law of size. */
 enum pwfq_status pwfq_traffic_check(struct pwfq_context *ctx, const struct pwfq_class *cls);
@@ -40,7 +49,7 @@ enum pwfq_status pwfq_traffic_check(struct pwfq_context *ctx, const struct pwfq_
 enum pwfq_status pwfq_source_set(struct pwfq_context *ctx, struct pwfq_source *source,
 				 const char *key, const char *value, double *number);
 bool pwfq_source_has_param(const struct pwfq_source *source, const char *key);
-/* Take and drop a reference to its trace or fitted model. */
+/* Take and drop a reference to its trace, fitted model or list of transfers. */
 void pwfq_source_hold(const struct pwfq_source *source);
 void pwfq_source_release(const struct pwfq_source *source);
 
@@ -70,6 +79,9 @@ struct pwfq_arrival {
 	double time_s, bytes;
 };
 
+/* As pwfq_generator_new(), and it leaves out the senders that react. */
+enum pwfq_status pwfq_generator_open_loop(struct pwfq_context *ctx, const struct pwfq_class *cls,
+					  uint64_t seed, struct pwfq_generator **generator);
 /* As pwfq_generator_next(), for up to @max packets; fewer only once every source has ended. */
 size_t pwfq_generator_fill(struct pwfq_generator *generator, struct pwfq_arrival *arrivals,
 			   size_t max);

@@ -216,6 +216,18 @@ enum pwfq_status pwfq_parse_ranged(struct pwfq_context *ctx, const char *name, c
 	return pwfq_check_range(ctx, name, *value, range);
 }
 
+enum pwfq_status pwfq_parse_switch(struct pwfq_context *ctx, const char *name, const char *text,
+				   bool *on)
+{
+	char word[MAX_SUFFIX];
+
+	*on = pwfq_list_has(" on yes true 1 ", pwfq_fold(word, sizeof(word), text));
+	if (*on || pwfq_list_has(" off no false 0 ", word))
+		return PWFQ_OK;
+	return pwfq_fail(ctx, PWFQ_INVALID, "%s must be on or off, not \"%s\"", name,
+			 PWFQ_SHOWN(text));
+}
+
 const char *pwfq_unit_suffix(enum pwfq_unit unit)
 {
 	return units[unit].suffix;

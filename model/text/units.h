@@ -30,6 +30,9 @@ enum pwfq_status pwfq_check_range(struct pwfq_context *ctx, const char *name, do
 /* Both of the above. */
 enum pwfq_status pwfq_parse_ranged(struct pwfq_context *ctx, const char *name, const char *text,
 				   const struct pwfq_range *range, double *value);
+/* "on" or "off", also as yes and no, true and false, or 1 and 0. */
+enum pwfq_status pwfq_parse_switch(struct pwfq_context *ctx, const char *name, const char *text,
+				   bool *on);
 /* The unit to write after a number that is to be read back. */
 const char *pwfq_unit_suffix(enum pwfq_unit unit);
 

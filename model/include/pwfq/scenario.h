@@ -122,9 +122,27 @@ struct pwfq_transfers {
 	uint64_t room[8];
 };
 
+/* Copies @transfers, and sorts the copy by start. */
+enum pwfq_status pwfq_transfers_new(struct pwfq_context *ctx, const struct pwfq_transfer *transfers,
+				    size_t n_transfers, double duration_s,
+				    struct pwfq_transfers **list);
+struct pwfq_transfers *pwfq_transfers_ref(struct pwfq_transfers *list);
+void pwfq_transfers_free(struct pwfq_transfers *list);
+/* The file of pwfq-scenario(5), gzipped or not; "-" is standard input. */
+enum pwfq_status pwfq_transfers_read(struct pwfq_context *ctx, const char *path,
+				     struct pwfq_transfers **list);
+/* The same from memory. @origin names the text in messages. */
+enum pwfq_status pwfq_transfers_parse(struct pwfq_context *ctx, const char *text, size_t length,
+				      const char *origin, struct pwfq_transfers **list);
+/* The text of that file, to free(); NULL when out of memory. */
+char *pwfq_transfers_text(const struct pwfq_transfers *list);
+
 struct pwfq_source {
 	enum pwfq_source_kind kind;
-	/* Multiplies the load by running the source's clock this much faster; 0 means 1. */
+	/*
+	 * Multiplies the load by running the source's clock this much faster; 0 means 1. Senders
+	 * that react keep their round trips: flows start more often, and endless ones multiply.
+	 */
 	double scale;
 	union {
 		double rate_pps; /* Poisson, constant */
@@ -142,18 +160,23 @@ struct pwfq_source {
 	__extension__ union {
 		uint64_t room[16];
 		struct {
-			unsigned int
-				count; /* constant: so many such streams, out of step; 0 means 1 */
-			unsigned int
-				host; /* sources of one number share a host; 0 is one of its own */
+			/* constant: so many such streams, out of step; 0 means 1. */
+			unsigned int count;
+			/* Sources of one number share a host; 0 is one of its own. */
+			unsigned int host;
 		};
 	};
 };
+
+/* Writes the `arrivals` value of a source of any kind that needs no file. */
+void pwfq_source_format(const struct pwfq_source *source, char line[PWFQ_MESSAGE_SIZE]);
 
 enum pwfq_size_kind {
 	PWFQ_SIZE_NONE, /* every source of the class brings its own */
 	PWFQ_SIZE_MIX,	/* bytes[i] with chance share[i]; a fixed size is a mix of one */
 	PWFQ_SIZE_EXP,	/* exponential of mean bytes[i] with chance share[i] */
+	/* A sum of exponential stages of mean bytes[i], which ends after stage i with share[i]. */
+	PWFQ_SIZE_COXIAN,
 };
 
 struct pwfq_size {
@@ -224,13 +247,13 @@ struct pwfq_class {
 		uint64_t room[64];
 		struct {
 			struct pwfq_queueing queueing;
-			double ceil_bps;	 /* the most that it may send; 0 for no ceiling */
-			double ceil_share;	 /* or the same as a share of the link's rate */
-			bool limit_follows_rate; /* as the qdisc's `auto`; then @limit is not used
-						  */
-			uint64_t dscp_mask; /* bit n: the qdisc sends code point n here; 0 if not
-					       stated */
-			bool is_default;    /* it gets every code point that no other class has */
+			double ceil_bps;   /* the most that it may send; 0 for no ceiling */
+			double ceil_share; /* or the same as a share of the link's rate */
+			/* As the qdisc's `auto`: pwfq_class_limit() takes the place of @limit. */
+			bool limit_follows_rate;
+			/* Bit n: the qdisc sends code point n here; 0 if none is stated. */
+			uint64_t dscp_mask;
+			bool is_default; /* it gets every code point that no other class has */
 		};
 	};
 };
@@ -238,7 +261,8 @@ struct pwfq_class {
 enum pwfq_fair {
 	PWFQ_FAIR_WF2Q,
 	PWFQ_FAIR_GPS,
-	PWFQ_FAIR_RANDOM
+	PWFQ_FAIR_RANDOM,
+	PWFQ_FAIR_FIFO /* the classes of one priority are served in the order of arrival */
 };
 enum pwfq_count {
 	PWFQ_COUNT_WAITING,
@@ -276,7 +300,7 @@ struct pwfq_link {
 	};
 };
 
-/* Owns its classes' sources, and one reference to each of their traces and fitted models. */
+/* Owns its classes' sources, and one reference to each of their traces, models and lists. */
 struct pwfq_scenario {
 	struct pwfq_link link;
 	size_t n_classes;
@@ -290,7 +314,7 @@ struct pwfq_scenario {
 struct pwfq_scenario *pwfq_scenario_new(void);
 /* Appends an idle class of weight 1 with no limit; NULL when the scenario is full. */
 struct pwfq_class *pwfq_scenario_add_class(struct pwfq_scenario *scenario, const char *name);
-/* Appends a copy of @source, with a reference of its own to a trace or fitted model. */
+/* Appends a copy of @source, with a reference of its own to a trace, model or list. */
 enum pwfq_status pwfq_class_add_source(struct pwfq_context *ctx, struct pwfq_class *cls,
 				       const struct pwfq_source *source);
 void pwfq_class_clear_sources(struct pwfq_class *cls);
@@ -309,7 +333,8 @@ enum pwfq_status pwfq_scenario_check(struct pwfq_context *ctx,
 /*
  * Changes one parameter, named as in the file: "link.rate", "voice.limit", "voice.size",
  * "voice.arrivals.rate". "voice.load" and "load" multiply traffic, and "link.load" scales it to
- * that share of the link's capacity. It never opens a file, and a refusal changes nothing.
+ * that share of the link's capacity. "class.voice.limit" is a class's whatever its name, as
+ * "link.1.limit" is the link's. It never opens a file, and a refusal changes nothing.
  */
 enum pwfq_status pwfq_scenario_set(struct pwfq_context *ctx, struct pwfq_scenario *scenario,
 				   const char *parameter, const char *value);
@@ -320,9 +345,18 @@ enum pwfq_status pwfq_scenario_number(struct pwfq_context *ctx,
 
 /* Whether it has senders that react. What those send depends on the link, and is no given. */
 bool pwfq_class_reacts(const struct pwfq_class *cls);
-/* Mean packets a second, and bits a second on the wire of @link. */
+/* Mean packets a second, and bits a second on the wire of @link. Endless flows count for none. */
 double pwfq_class_rate_pps(const struct pwfq_class *cls);
 double pwfq_class_rate_bps(const struct pwfq_class *cls, const struct pwfq_link *link);
+/*
+ * What @cls has on @link once the link's settings and the defaults are applied. No toggle is left
+ * unset. A @share of 1 never yields, and a @ce_threshold_s of 0 marks nothing.
+ */
+struct pwfq_queueing pwfq_class_queueing(const struct pwfq_class *cls,
+					 const struct pwfq_link *link);
+/* Its limit in packets and its ceiling there, however they are given; 0 for none. */
+uint32_t pwfq_class_limit(const struct pwfq_class *cls, const struct pwfq_link *link);
+double pwfq_class_ceil_bps(const struct pwfq_class *cls, const struct pwfq_link *link);
 
 /* Fits one of the parametric kinds of source. @line receives its `arrivals` value. */
 enum pwfq_status pwfq_fit_source(struct pwfq_context *ctx, const struct pwfq_trace *trace,
@@ -340,7 +374,7 @@ enum pwfq_status pwfq_parse_targets(struct pwfq_context *ctx, const char *text,
 
 struct pwfq_generator;
 
-/* Starts in the stationary state. @cls must outlive the generator. */
+/* Starts in the stationary state. @cls must outlive the generator, and must not react. */
 enum pwfq_status pwfq_generator_new(struct pwfq_context *ctx, const struct pwfq_class *cls,
 				    uint64_t seed, struct pwfq_generator **generator);
 /* The next packet in time order; false once every source has ended, as a trace does. */

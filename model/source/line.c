@@ -1,27 +1,28 @@
 // SPDX-License-Identifier: GPL-2.0-or-later
 /* Reads, checks, changes and writes `arrivals` lines, by each kind's table of parameters. */
 #include <limits.h>
-#include <locale.h>
 #include <stdio.h>
 #include <stdlib.h>
 #include <string.h>
 
 #include "source/kind.h"
 
-/* Every kind takes this after its own. */
-static const struct pwfq_param scale_param = {
-	"scale",
-	{ PWFQ_UNIT_PLAIN, 1e-12, 1e12 },
-	PWFQ_AT(scale),
-	PWFQ_OR(0),
+#define SHOWN_DIGITS 6
+
+/* Every kind takes these after its own. */
+static const struct pwfq_param common_params[] = {
+	{ "scale", { PWFQ_UNIT_PLAIN, 1e-12, 1e12 }, PWFQ_AT(scale), PWFQ_OR(0) },
+	{ "host", { PWFQ_UNIT_WHOLE, 1, UINT16_MAX }, PWFQ_AT(host), PWFQ_OR(0) },
 };
+
+#define MAX_PARTS (PWFQ_MAX_PARAMS + ARRAY_SIZE(common_params))
 
 /* A source taken apart. */
 struct parts {
 	const struct pwfq_kind *kind;
 	size_t n;
-	const struct pwfq_param *params[PWFQ_MAX_PARAMS + 1];
-	struct pwfq_values values[PWFQ_MAX_PARAMS + 1];
+	const struct pwfq_param *params[MAX_PARTS];
+	struct pwfq_values values[MAX_PARTS];
 };
 
 static void list_params(struct parts *parts, const struct pwfq_source *source)
@@ -30,14 +31,10 @@ static void list_params(struct parts *parts, const struct pwfq_source *source)
 	for (parts->n = 0; parts->n < PWFQ_MAX_PARAMS && parts->kind->params[parts->n].name;
 	     parts->n++)
 		parts->params[parts->n] = &parts->kind->params[parts->n];
-	parts->params[parts->n++] = &scale_param;
+	for (size_t i = 0; i < ARRAY_SIZE(common_params); i++)
+		parts->params[parts->n++] = &common_params[i];
 	for (size_t i = 0; i < parts->n; i++)
 		parts->values[i].n = 0;
-}
-
-static bool is_whole(const struct pwfq_param *param)
-{
-	return param->range.unit == PWFQ_UNIT_WHOLE || param->range.unit == PWFQ_UNIT_WHOLE_BYTES;
 }
 
 static void take_apart(struct parts *parts, const struct pwfq_source *source)
@@ -45,13 +42,11 @@ static void take_apart(struct parts *parts, const struct pwfq_source *source)
 	list_params(parts, source);
 	for (size_t i = 0; i < parts->n; i++) {
 		const struct pwfq_param *param = parts->params[i];
-		const void *field = (const char *)source + param->offset;
 
 		if (!param->offset)
 			continue;
 		parts->values[i].n = 1;
-		parts->values[i].value[0] = is_whole(param) ? *(const unsigned int *)field :
-							      *(const double *)field;
+		parts->values[i].value[0] = pwfq_param_load(param, source);
 	}
 	if (parts->kind->unbuild)
 		parts->kind->unbuild(source, parts->values);
@@ -63,23 +58,15 @@ static enum pwfq_status put_together(struct pwfq_context *ctx, struct parts *par
 	for (size_t i = 0; i < parts->n; i++) {
 		const struct pwfq_param *param = parts->params[i];
 		struct pwfq_values *values = &parts->values[i];
-		void *field = (char *)source + param->offset;
 
 		if (!values->n && !param->optional)
 			return pwfq_fail(ctx, PWFQ_INVALID, "%s= is missing", param->name);
 		if (!values->n)
 			values->value[values->n++] = param->fallback;
-		if (param->offset && is_whole(param))
-			*(unsigned int *)field = values->value[0];
-		else if (param->offset)
-			*(double *)field = values->value[0];
+		if (param->offset)
+			pwfq_param_store(param, source, values->value[0]);
 	}
 	return parts->kind->build ? parts->kind->build(ctx, parts->values, source) : PWFQ_OK;
-}
-
-static bool is_fallback(const struct pwfq_param *param, double value)
-{
-	return param->optional && value == param->fallback;
 }
 
 enum pwfq_status pwfq_params_check(struct pwfq_context *ctx, const struct pwfq_source *source)
@@ -87,24 +74,17 @@ enum pwfq_status pwfq_params_check(struct pwfq_context *ctx, const struct pwfq_s
 	struct parts parts;
 
 	take_apart(&parts, source);
-	for (size_t i = 0; i < parts.n; i++) {
-		const struct pwfq_param *param = parts.params[i];
-
-		for (size_t j = 0; j < parts.values[i].n; j++) {
-			double value = parts.values[i].value[j];
-
-			if (!is_fallback(param, value) &&
-			    pwfq_check_range(ctx, param->name, value, &param->range))
+	for (size_t i = 0; i < parts.n; i++)
+		for (size_t j = 0; j < parts.values[i].n; j++)
+			if (pwfq_param_check(ctx, parts.params[i], parts.values[i].value[j]))
 				return PWFQ_INVALID;
-		}
-	}
 	return PWFQ_OK;
 }
 
 static enum pwfq_status find_param(struct pwfq_context *ctx, const struct parts *parts,
 				   const char *key, size_t *index)
 {
-	const char *names[PWFQ_MAX_PARAMS + 1];
+	const char *names[MAX_PARTS];
 
 	for (size_t i = 0; i < parts->n; i++)
 		names[i] = parts->params[i]->name;
@@ -129,8 +109,7 @@ static enum pwfq_status parse_values(struct pwfq_context *ctx, const struct pwfq
 		if (values->n == ARRAY_SIZE(values->value))
 			return pwfq_fail(ctx, PWFQ_TOO_LARGE, "%s has more than %zu numbers",
 					 param->name, values->n);
-		if (pwfq_parse_ranged(ctx, param->name, entry, &param->range,
-				      &values->value[values->n]))
+		if (pwfq_param_parse(ctx, param, entry, &values->value[values->n]))
 			return PWFQ_INVALID;
 	}
 	return PWFQ_OK;
@@ -164,7 +143,7 @@ static enum pwfq_status parse_pairs(struct pwfq_context *ctx, char *text, const 
 
 	list_params(&parts, source);
 	for (size_t i = 0; !status && i < pairs.n; i++) {
-		if (parts.kind->load && strcmp(pairs.keys[i], scale_param.name) != 0) {
+		if (parts.kind->load && !pwfq_source_has_param(source, pairs.keys[i])) {
 			options.keys[options.n] = pairs.keys[i];
 			options.values[options.n++] = pairs.values[i];
 		} else if (!(status = find_param(ctx, &parts, pairs.keys[i], &index))) {
@@ -210,7 +189,7 @@ static enum pwfq_status set_entry(struct pwfq_context *ctx, const struct pwfq_pa
 	double index;
 
 	if (pwfq_parse_ranged(ctx, "the position in the list", position, &positions, &index) ||
-	    pwfq_parse_ranged(ctx, param->name, text, &param->range, number))
+	    pwfq_param_parse(ctx, param, text, number))
 		return PWFQ_INVALID;
 	values->value[(size_t)index - 1] = *number;
 	return PWFQ_OK;
@@ -247,7 +226,9 @@ enum pwfq_status pwfq_source_set(struct pwfq_context *ctx, struct pwfq_source *s
 		status = set_entry(ctx, parts.params[index], position, text, &parts.values[index],
 				   number);
 	else if (!(status = parse_values(ctx, parts.params[index], text, &parts.values[index])))
-		*number = parts.values[index].n == 1 ? parts.values[index].value[0] : NAN;
+		*number = parts.values[index].n == 1 && pwfq_param_is_number(parts.params[index]) ?
+				  parts.values[index].value[0] :
+				  NAN;
 	free(text);
 	if (status || (status = put_together(ctx, &parts, &changed)) ||
 	    (status = pwfq_source_check(ctx, &changed)))
@@ -259,29 +240,27 @@ enum pwfq_status pwfq_source_set(struct pwfq_context *ctx, struct pwfq_source *s
 static void format_parts(const struct parts *parts, char *line, size_t size)
 {
 	size_t used = snprintf(line, size, "%s", parts->kind->name);
+	char text[PWFQ_PARAM_TEXT_SIZE];
 
 	for (size_t i = 0; i < parts->n; i++) {
 		const struct pwfq_param *param = parts->params[i];
 		const struct pwfq_values *values = &parts->values[i];
 
-		if (used >= size || (values->n == 1 && is_fallback(param, values->value[0])))
+		if (used >= size ||
+		    (values->n == 1 && pwfq_param_is_fallback(param, values->value[0])))
 			continue;
 		used += snprintf(line + used, size - used, " %s", param->name);
 		for (size_t j = 0; j < values->n && used < size; j++)
-			used += snprintf(line + used, size - used, "%c%.*g%s", j ? ',' : '=',
-					 is_whole(param) ? 10 : 6, values->value[j],
-					 pwfq_unit_suffix(param->range.unit));
+			used += snprintf(line + used, size - used, "%c%s", j ? ',' : '=',
+					 pwfq_param_format(param, values->value[j], SHOWN_DIGITS,
+							   text));
 	}
 }
 
 void pwfq_source_format(const struct pwfq_source *source, char line[PWFQ_MESSAGE_SIZE])
 {
-	locale_t c_locale = newlocale(LC_NUMERIC_MASK, "C", NULL), before = uselocale(c_locale);
 	struct parts parts;
 
 	take_apart(&parts, source);
 	format_parts(&parts, line, PWFQ_MESSAGE_SIZE);
-	uselocale(before);
-	if (c_locale)
-		freelocale(c_locale);
 }
