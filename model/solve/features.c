@@ -23,6 +23,8 @@ unsigned int pwfq_features_of(const struct pwfq_scenario *scenario)
 
 	if (scenario->n_downstream)
 		features |= PWFQ_FEATURE_CHAIN;
+	if (scenario->link.fair == PWFQ_FAIR_FIFO)
+		features |= PWFQ_FEATURE_FIFO;
 	for (size_t i = 0; i < scenario->n_classes; i++) {
 		const struct pwfq_class *cls = &scenario->classes[i];
 
@@ -31,6 +33,8 @@ unsigned int pwfq_features_of(const struct pwfq_scenario *scenario)
 			features |= PWFQ_FEATURE_SENDERS;
 		if (cls->ceil_bps > 0 || cls->ceil_share > 0)
 			features |= PWFQ_FEATURE_CEILINGS;
+		if (cls->size.kind == PWFQ_SIZE_COXIAN)
+			features |= PWFQ_FEATURE_ERLANG;
 	}
 	return features;
 }

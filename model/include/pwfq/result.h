@@ -81,12 +81,50 @@ enum pwfq_status pwfq_predict(struct pwfq_context *ctx, const struct pwfq_scenar
 /* The name of the @index-th method and a line about it; NULL past the last. */
 const char *pwfq_method(size_t index, const char **summary);
 
+/* What one class did in one interval of a simulation. A packet counts when it leaves or is lost. */
+struct pwfq_interval {
+	size_t class_index;
+	unsigned int run;	    /* from 0, where a simulation has several */
+	double start_s, duration_s; /* on the clock of its traces, or else from the warm-up's end */
+	uint64_t arrivals, completions;
+	uint64_t queue_end, queue_max; /* waiting packets: at its end, and at most */
+	struct pwfq_figures value;
+	/* Where the interval is a target's, and otherwise NULL. @value then has no percentiles. */
+	const struct pwfq_target *target;
+	double samples; /* what its figure is over: packets, flows or seconds; 0 if idle */
+	double beyond;	/* the waits or completion times among them that reached its bound */
+	bool violated;
+	uint64_t room[16];
+};
+
 struct pwfq_simulation_options {
 	uint64_t seed;
 	/* The run ends at whichever of these is set, or with its traces; else at a default. */
 	uint64_t packets;
 	double duration_s;
-	uint64_t room[16];
+	__extension__ union {
+		uint64_t room[16];
+		struct {
+			/*
+			 * Traces and lists of flows that meet senders which react are replayed
+			 * so many times, up to 20. With 0, as often as is quick.
+			 */
+			unsigned int runs;
+			bool skip_confidence; /* gives no `ci`, which makes a short run quicker */
+			/*
+			 * Told of each class in each @interval_s, or if that is 0 in each interval
+			 * of its targets. In a replay, the last lasts until the queues are empty.
+			 */
+			void (*on_interval)(void *user, const struct pwfq_interval *interval);
+			void *user;
+			double interval_s;
+			/*
+			 * If not NULL, entry i gets what arrived at class i in the first run, as
+			 * a tagged trace to free, or NULL if nothing did.
+			 */
+			struct pwfq_trace **arrivals;
+		};
+	};
 };
 
 /* Runs the qdisc's own scheduler on @scenario; a trace is replayed once. @options may be NULL. */
