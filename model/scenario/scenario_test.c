@@ -103,7 +103,7 @@ static void names_the_line_and_the_cause(void **state)
 		{ CLASS "size = 1.500", "f:4: size: \"1.500\" is ambiguous" },
 		{ CLASS "limit = 10.000 packets", "is ambiguous" },
 		{ CLASS "target = p99 < 5", "needs a unit" },
-		{ CLASS "target = p99 > 5ms", "is not a target such as" },
+		{ CLASS "target = p99 > 5ms", "a target on p99 is written with \"<\"" },
 		{ CLASS "target = loss < 0,1%", "use a decimal point" },
 		{ CLASS "path = core", "there is no [link core]" },
 		{ CLASS "arrivals = poison rate=1", "did you mean \"poisson\"?" },
