@@ -131,19 +131,14 @@ static void pwfq_apply_schedule(struct pwfq_qdisc *q, const struct pwfq_config *
 static void pwfq_apply_link(struct pwfq_qdisc *q, const struct pwfq_config *config, u64 now)
 {
 	struct pwfq_link *link = &q->link;
-	u64 old_free_ns = link->free_ns;
 
 	pwfq_link_set_framing(link, config->overhead, config->mpu, config->framing);
 	if (config->rate == q->config.rate)
 		return;
 
-	/* The packet on the wire ends when it would have, or sooner if the new rate allows. */
-	pwfq_link_set_rate(link, config->rate * BITS_PER_BYTE);
-	link->free_ns = now;
-	pwfq_link_send(link, q->last_wire_len);
-	link->free_ns = clamp(old_free_ns, now, link->free_ns);
+	pwfq_pace_change_rate(&link->pace, config->rate * BITS_PER_BYTE, q->last_wire_len, now);
 	if (!pwfq_sched_idle(&q->sched))
-		qdisc_watchdog_schedule_ns(&q->watchdog, link->free_ns);
+		qdisc_watchdog_schedule_ns(&q->watchdog, link->pace.free_ns);
 }
 
 /* Frees the classes from @id up, which the packet path does not reach. */

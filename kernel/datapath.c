@@ -180,10 +180,10 @@ static __always_inline bool pwfq_throttled(struct Qdisc *sch, u64 now)
 {
 	struct pwfq_qdisc *q = qdisc_priv(sch);
 
-	if (likely(now >= q->link.free_ns))
+	if (likely(now >= q->link.pace.free_ns))
 		return false;
 	qdisc_qstats_overlimit(sch);
-	qdisc_watchdog_schedule_ns(&q->watchdog, q->link.free_ns);
+	qdisc_watchdog_schedule_ns(&q->watchdog, q->link.pace.free_ns);
 	return true;
 }
 
@@ -200,7 +200,7 @@ static __always_inline void pwfq_depart(struct sk_buff *skb, struct Qdisc *sch,
 	pwfq_count_departure(q, cl, len, wire_len, now);
 	if (q->config.rate) {
 		pwfq_link_forgive(&q->link, now);
-		pwfq_link_send(&q->link, wire_len);
+		pwfq_pace_send(&q->link.pace, wire_len);
 	}
 }
 

@@ -85,7 +85,7 @@ static void pwfq_reset(struct Qdisc *sch)
 	for (id = 0; id < q->config.class_count; id++)
 		pwfq_class_flush(sch, id, &bytes);
 	qdisc_watchdog_cancel(&q->watchdog);
-	q->link.free_ns = 0;
+	q->link.pace.free_ns = 0;
 }
 
 static void pwfq_destroy(struct Qdisc *sch)

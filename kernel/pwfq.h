@@ -103,7 +103,7 @@ static inline struct pwfq_skb_cb *pwfq_skb_cb(const struct sk_buff *skb)
 static __always_inline void pwfq_wake(struct pwfq_qdisc *q, u64 now)
 {
 	if (pwfq_sched_idle(&q->sched)) {
-		pwfq_link_wake(&q->link, now);
+		pwfq_pace_skip_to(&q->link.pace, now);
 		q->busy = false;
 	}
 }

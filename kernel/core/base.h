@@ -18,6 +18,7 @@
 #define pwfq_lowest_bit(mask) ((unsigned int)__ffs64(mask))
 #else
 #include <stdbool.h>
+#include <stddef.h>
 #include <stdint.h>
 
 #define pwfq_div64(dividend, divisor) ((uint64_t)(dividend) / (uint64_t)(divisor))
@@ -37,5 +38,21 @@
 
 /* The longest packet that is charged in full, in bytes: eight times the largest GSO packet. */
 #define PWFQ_CORE_MAX_LEN (1U << 22)
+
+/* A full Ethernet frame: the unit of every default that is so many packets' worth. */
+#define PWFQ_CORE_FRAME_BYTES 1514U
+
+/* Shares of the link are in millionths. */
+#define PWFQ_CORE_WHOLE_SHARE 1000000U
+
+static __always_inline uint64_t pwfq_min64(uint64_t a, uint64_t b)
+{
+	return a < b ? a : b;
+}
+
+static __always_inline uint64_t pwfq_max64(uint64_t a, uint64_t b)
+{
+	return a > b ? a : b;
+}
 
 #endif /* PWFQ_CORE_BASE_H */

@@ -4,15 +4,15 @@
  * transmission time. Unlike a token bucket, it earns no credit while idle.
  *
  * Use:
- *	on an arrival when nothing waits:	pwfq_link_wake(link, now_ns);
- *	from link->free_ns on:			pwfq_link_send(link, wire length);
+ *	on an arrival when nothing waits:	pwfq_pace_skip_to(&link->pace, now_ns);
+ *	from link->pace.free_ns on:		pwfq_pace_send(&link->pace, wire length);
  *
  * A caller on a real clock calls pwfq_link_forgive() before each send.
  */
 #ifndef PWFQ_CORE_LINK_H
 #define PWFQ_CORE_LINK_H
 
-#include "base.h"
+#include "pace.h"
 
 /* How far a backlogged link may fall behind and still make it up: one tick at HZ=250. */
 #define PWFQ_LINK_MAX_LATE_NS 4000000ULL
@@ -25,38 +25,13 @@ enum pwfq_link_framing {
 
 /* Start from all zeroes, which is an idle link of infinite rate. */
 struct pwfq_link {
-	uint64_t free_ns;   /* when the packet on the wire ends */
-	uint64_t byte_ns;   /* the time of one byte: whole nanoseconds, */
-	uint32_t byte_frac; /* and 2^-32 ns */
-	uint32_t free_frac; /* the part of free_ns below a nanosecond, carried to the next packet */
-	uint64_t lost_ns;   /* all the lateness that was given up */
+	struct pwfq_pace pace;
+	uint64_t lost_ns; /* all the lateness that was given up */
 	int64_t overhead;
 	int64_t mpu;	     /* at least 1, once set */
 	uint64_t plain_span; /* this many lengths from mpu up need neither framing nor clamping */
 	enum pwfq_link_framing framing;
 };
-
-/*
- * Sets the rate, below 2^48 bit/s; 0 is infinite. A byte's time is kept to 2^-32 ns, so the
- * rate is right to 12 parts in a billion at 400 Gbit/s, and closer below.
- */
-static inline void pwfq_link_set_rate(struct pwfq_link *link, uint64_t rate_bps)
-{
-	const uint64_t byte_ns_at_1bps = 8000000000ULL;
-	uint64_t rest, high;
-
-	link->byte_ns = 0;
-	link->byte_frac = 0;
-	if (!rate_bps)
-		return;
-
-	/* Long division, 16 bits at a time, since the remainder has no room for 32. */
-	link->byte_ns = pwfq_div64(byte_ns_at_1bps, rate_bps);
-	rest = (byte_ns_at_1bps - link->byte_ns * rate_bps) << 16;
-	high = pwfq_div64(rest, rate_bps);
-	rest = (rest - high * rate_bps) << 16;
-	link->byte_frac = (uint32_t)(high << 16 | pwfq_div64(rest, rate_bps));
-}
 
 /* Sets what a packet costs beyond its own bytes. Call it before pwfq_link_wire_len(). */
 static inline void pwfq_link_set_framing(struct pwfq_link *link, int32_t overhead, uint32_t mpu,
@@ -99,33 +74,15 @@ static inline uint32_t pwfq_link_train_len(const struct pwfq_link *link, uint32_
 	return wire < PWFQ_CORE_MAX_LEN ? (uint32_t)wire : PWFQ_CORE_MAX_LEN;
 }
 
-/* There is work again after none: the time since the last packet ended is gone. */
-static __always_inline void pwfq_link_wake(struct pwfq_link *link, uint64_t now_ns)
-{
-	if (link->free_ns < now_ns) {
-		link->free_ns = now_ns;
-		link->free_frac = 0;
-	}
-}
-
 /* Gives up the lateness beyond PWFQ_LINK_MAX_LATE_NS. */
 static __always_inline void pwfq_link_forgive(struct pwfq_link *link, uint64_t now_ns)
 {
-	uint64_t latest_ns = link->free_ns + PWFQ_LINK_MAX_LATE_NS;
+	uint64_t latest_ns = link->pace.free_ns + PWFQ_LINK_MAX_LATE_NS;
 
 	if (pwfq_rare(now_ns > latest_ns)) {
 		link->lost_ns += now_ns - latest_ns;
-		link->free_ns += now_ns - latest_ns;
+		link->pace.free_ns += now_ns - latest_ns;
 	}
-}
-
-/* Starts a packet at free_ns, and moves free_ns to its end. */
-static __always_inline void pwfq_link_send(struct pwfq_link *link, uint32_t wire_len)
-{
-	uint64_t frac = (uint64_t)wire_len * link->byte_frac + link->free_frac;
-
-	link->free_frac = (uint32_t)frac;
-	link->free_ns += (frac >> 32) + wire_len * link->byte_ns;
 }
 
 #endif /* PWFQ_CORE_LINK_H */

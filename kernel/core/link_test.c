@@ -13,7 +13,7 @@ static struct pwfq_link link_of(uint64_t rate_bps, int32_t overhead, uint32_t mp
 {
 	struct pwfq_link link = { 0 };
 
-	pwfq_link_set_rate(&link, rate_bps);
+	pwfq_pace_set_rate(&link.pace, rate_bps);
 	pwfq_link_set_framing(&link, overhead, mpu, framing);
 	return link;
 }
@@ -31,11 +31,11 @@ static void rate_trial(void)
 	for (i = 0; i < 2000; i++) {
 		uint32_t len = between(1, i % 100 ? 1514 : PWFQ_CORE_MAX_LEN);
 
-		pwfq_link_send(&link, len);
+		pwfq_pace_send(&link.pace, len);
 		bits += 8 * len;
 	}
 	exact_ns = (uint64_t)(bits * 1000000000 / rate_bps);
-	expect(link.free_ns <= exact_ns && link.free_ns + 1 >= exact_ns);
+	expect(link.pace.free_ns <= exact_ns && link.pace.free_ns + 1 >= exact_ns);
 }
 
 static void test_rounding_does_not_add_up_at_any_rate(void **state)
@@ -49,12 +49,13 @@ static void test_idle_time_earns_no_credit(void **state)
 	struct pwfq_link link = link_of(8000000, 0, 0, PWFQ_LINK_PLAIN);
 
 	(void)state;
-	pwfq_link_wake(&link, 500 * MS);
-	pwfq_link_send(&link, 1000);
-	assert_int_equal(link.free_ns, 501 * MS);
+	pwfq_pace_skip_to(&link.pace, 500 * MS);
+	pwfq_pace_send(&link.pace, 1000);
+	assert_int_equal(link.pace.free_ns, 501 * MS);
 
-	pwfq_link_wake(&link, 500 * MS + 1); /* an arrival does not cut a transmission short */
-	assert_int_equal(link.free_ns, 501 * MS);
+	pwfq_pace_skip_to(&link.pace,
+			  500 * MS + 1); /* an arrival does not cut a transmission short */
+	assert_int_equal(link.pace.free_ns, 501 * MS);
 }
 
 static void test_lateness_is_made_up_to_the_bound(void **state)
@@ -63,12 +64,12 @@ static void test_lateness_is_made_up_to_the_bound(void **state)
 
 	(void)state;
 	pwfq_link_forgive(&link, 4 * MS);
-	pwfq_link_send(&link, 1000);
-	assert_int_equal(link.free_ns, 1 * MS);
+	pwfq_pace_send(&link.pace, 1000);
+	assert_int_equal(link.pace.free_ns, 1 * MS);
 	assert_int_equal(link.lost_ns, 0);
 
 	pwfq_link_forgive(&link, 100 * MS);
-	assert_int_equal(link.free_ns, 96 * MS);
+	assert_int_equal(link.pace.free_ns, 96 * MS);
 	assert_int_equal(link.lost_ns, 95 * MS);
 }
 
