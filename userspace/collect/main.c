@@ -147,6 +147,9 @@ static void remark(const struct snapshot *snapshot, char *const *devices)
 	}
 	if (snapshot->n_instances && snapshot->instances[0].ring == SNAPSHOT_RING_DENIED)
 		warnx("arrivals need CAP_NET_ADMIN; recording counters only");
+	else if (snapshot->n_instances && snapshot->instances[0].ring == SNAPSHOT_RING_ON &&
+		 !snapshot->instances[0].has_queueing)
+		warnx("the loaded module is release 1.0.0, whose arrivals do not tell flows apart");
 }
 
 /* The first signal asks for one last snapshot. The second is fatal, in case a write is stuck. */
@@ -207,7 +210,7 @@ int main(int argc, char **argv)
 		err(EXIT_FAILURE, "cannot write the stream");
 	written = collect(collector, fd, &options);
 	collector_close(collector);
-	if (close(fd))
+	if (stream_end(fd) || close(fd))
 		err(EXIT_FAILURE, "cannot write the stream");
 	return written ? EXIT_SUCCESS : EXIT_FAILURE;
 }

@@ -160,7 +160,7 @@ static void stop(struct daemon *daemon)
 	source_close(&daemon->source);
 	config_clear(&daemon->config);
 	report_clear(&daemon->report);
-	if (daemon->record_fd >= 0 && close(daemon->record_fd))
+	if (daemon->record_fd >= 0 && (stream_end(daemon->record_fd) || close(daemon->record_fd)))
 		err(EXIT_FAILURE, "%s", daemon->options.record);
 }
 

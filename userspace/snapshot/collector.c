@@ -2,7 +2,8 @@
 /*
  * A snapshot takes three kinds of request: the list of qdiscs, then each one's classes, then each
  * one's ring. The first two are repeated until they agree. Rings come last, since reading one
- * uses it up.
+ * uses it up. Between snapshots the kernel's notifications pile up on a socket of their own. Each
+ * has the time of a change, which is how a rate that moves is followed without polling.
  */
 #include <errno.h>
 #include <net/if.h>
@@ -22,7 +23,7 @@
 
 #define ATTEMPTS 8
 #define REQUEST_SIZE 128
-#define ALL_RINGS_SIZE 524288 /* records, so 8 MiB of the kernel's memory */
+#define ALL_RINGS_SIZE 524288 /* records, so with their tags 16 MiB of the kernel's memory */
 
 struct ring {
 	uint64_t instance;
@@ -32,6 +33,7 @@ struct ring {
 
 struct collector {
 	int route_fd, generic_fd;
+	int notice_fd; /* or -1 */
 	char *const *devices;
 	bool arrivals;
 	uint32_t sequence;
@@ -43,20 +45,36 @@ struct collector {
 	char error[SNAPSHOT_ERROR_SIZE];
 };
 
-struct collector *collector_adopt(int route_fd, int generic_fd, char *const *devices, bool arrivals)
+struct collector *collector_adopt(int route_fd, int generic_fd, int notice_fd, char *const *devices,
+				  bool arrivals)
 {
 	struct collector *collector = calloc(1, sizeof(*collector));
 
 	if (!collector) {
 		close(route_fd);
 		close(generic_fd);
+		if (notice_fd >= 0)
+			close(notice_fd);
 		return NULL;
 	}
 	collector->route_fd = route_fd;
 	collector->generic_fd = generic_fd;
+	collector->notice_fd = notice_fd;
 	collector->devices = devices;
 	collector->arrivals = arrivals;
 	return collector;
+}
+
+/* Returns -1 on failure. Snapshots are then whole but for their changes of rate. */
+static int subscribe(void)
+{
+	struct sockaddr_nl address = { .nl_family = AF_NETLINK, .nl_groups = RTMGRP_TC };
+	int fd = socket(AF_NETLINK, SOCK_RAW | SOCK_CLOEXEC, NETLINK_ROUTE);
+
+	if (fd < 0 || !bind(fd, (struct sockaddr *)&address, sizeof(address)))
+		return fd;
+	close(fd);
+	return -1;
 }
 
 struct collector *collector_open(char *const *devices, bool arrivals)
@@ -70,7 +88,7 @@ struct collector *collector_open(char *const *devices, bool arrivals)
 		close(route_fd);
 		return NULL;
 	}
-	return collector_adopt(route_fd, generic_fd, devices, arrivals);
+	return collector_adopt(route_fd, generic_fd, subscribe(), devices, arrivals);
 }
 
 void collector_close(struct collector *collector)
@@ -79,6 +97,8 @@ void collector_close(struct collector *collector)
 		return;
 	close(collector->route_fd);
 	close(collector->generic_fd);
+	if (collector->notice_fd >= 0)
+		close(collector->notice_fd);
 	free(collector->rings);
 	free(collector);
 }
@@ -187,6 +207,8 @@ static int open_ring(struct collector *collector, struct ring *ring,
 	/* In a time namespace our clock is not the kernel's, so the run starts at a kernel time. */
 	*ring = (struct ring){ instance->id, size, instance->classes[0].time_ns };
 	mnl_attr_put_u32(request, PWFQ_A_RING_SIZE, size);
+	if (instance->has_queueing) /* release 1.0.0 would refuse the request */
+		mnl_attr_put(request, PWFQ_A_RING_WANT_TAGS, 0, "");
 	return netlink_exchange(collector->generic_fd, request, NULL, NULL);
 }
 
@@ -209,7 +231,7 @@ static int read_ring(struct collector *collector, struct ring *ring,
 	instance->run_until_ns = ring->read_ns;
 	error = netlink_exchange(collector->generic_fd, request, reply_ring, instance);
 	if (error) {
-		instance->n_arrivals = 0;
+		snapshot_instance_strip(instance);
 		instance->run_until_ns = instance->run_from_ns;
 	}
 	ring->read_ns = instance->run_until_ns;
@@ -280,6 +302,38 @@ static int read_rings(struct collector *collector, struct snapshot *snapshot)
 	return 0;
 }
 
+static void add_rate_changes(struct snapshot_instance *instance, const struct snapshot *notices)
+{
+	uint64_t time_ns = 0;
+	size_t n = 0;
+
+	for (size_t i = 0; i < notices->n_instances; i++)
+		n += notices->instances[i].id == instance->id;
+	instance->rate_changes = n ? calloc(n, sizeof(*instance->rate_changes)) : NULL;
+	for (size_t i = 0; i < notices->n_instances && instance->rate_changes; i++) {
+		const struct snapshot_instance *notice = &notices->instances[i];
+
+		if (notice->id != instance->id)
+			continue;
+		time_ns = notice->time_ns > time_ns ? notice->time_ns : time_ns;
+		instance->rate_changes[instance->n_rate_changes++] =
+			(struct snapshot_rate_change){ time_ns, notice->rate_bps };
+	}
+}
+
+/* Some of the changes would give a wrong course of the rate, so it is all of them or none. */
+static void read_notices(const struct collector *collector, struct snapshot *snapshot)
+{
+	struct snapshot notices = { 0 };
+	struct qdisc_list list = { .snapshot = &notices };
+
+	if (collector->notice_fd >= 0 && !netlink_drain(collector->notice_fd, reply_notice, &list))
+		for (size_t i = 0; i < snapshot->n_instances; i++)
+			add_rate_changes(&snapshot->instances[i], &notices);
+	free(list.others);
+	snapshot_clear(&notices);
+}
+
 static const char *explain(int error)
 {
 	switch (error) {
@@ -306,6 +360,8 @@ const char *collector_take(struct collector *collector, struct snapshot *snapsho
 	}
 	if (!error)
 		error = read_rings(collector, snapshot);
+	if (!error)
+		read_notices(collector, snapshot);
 	fault = error ? explain(error) : snapshot_fault(snapshot);
 	if (fault) {
 		collector->collect_errors++;

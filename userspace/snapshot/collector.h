@@ -12,8 +12,8 @@ struct collector;
  * the module need exist yet. NULL with errno set on failure.
  */
 struct collector *collector_open(char *const *devices, bool arrivals);
-/* The same on sockets that are already open, which it takes over. */
-struct collector *collector_adopt(int route_fd, int generic_fd, char *const *devices,
+/* The same on sockets that are already open, which it takes over. @notice_fd may be -1. */
+struct collector *collector_adopt(int route_fd, int generic_fd, int notice_fd, char *const *devices,
 				  bool arrivals);
 void collector_close(struct collector *collector);
 

@@ -17,12 +17,14 @@ int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size)
 	struct snapshot snapshot = { 0 };
 
 	while (size > PREFIX_SIZE) {
+		int fd = data[0] & 1 ? kernel.generic_fd :
+			 data[0] & 2 ? kernel.notice_fd :
+				       kernel.route_fd;
 		size_t length = data[1] | data[2] << 8;
 
 		if (length > size - PREFIX_SIZE)
 			length = size - PREFIX_SIZE;
-		if (write(data[0] & 1 ? kernel.generic_fd : kernel.route_fd, data + PREFIX_SIZE,
-			  length) < 0)
+		if (write(fd, data + PREFIX_SIZE, length) < 0)
 			break;
 		data += PREFIX_SIZE + length;
 		size -= PREFIX_SIZE + length;

@@ -27,6 +27,14 @@ static uint64_t spoil(struct cursor *in, const char *fault)
 	return 0;
 }
 
+static uint32_t word_at(const uint8_t *bytes)
+{
+	uint32_t word;
+
+	memcpy(&word, bytes, sizeof(word));
+	return le32toh(word);
+}
+
 static uint64_t get_number(struct cursor *in)
 {
 	uint64_t value = 0;
@@ -131,8 +139,97 @@ static void get_arrivals(struct cursor *in, struct snapshot_instance *instance)
 	}
 }
 
+static void get_tags(struct cursor *in, struct snapshot_instance *instance)
+{
+	static const char fault[] = "a flow tag is out of range";
+	struct tc_pwfq_flow_tag slots[TAG_SLOTS] = { 0 };
+	size_t n = instance->n_arrivals, left = n;
+
+	if (instance->tags) {
+		spoil(in, "a qdisc has its flow tags twice");
+		return;
+	}
+	instance->tags = allocate(in, &n, &left, sizeof(*instance->tags));
+	for (size_t i = 0; i < n && !in->fault; i++) {
+		uint32_t head = get_at_most(in, (TAG_SLOTS << TAG_SLOT_SHIFT) - 1, fault);
+		struct tc_pwfq_flow_tag tag = slots[head >> TAG_SLOT_SHIFT];
+
+		if (head & TAG_NEW_FLOW) {
+			tag.flow = get_at_most(in, UINT32_MAX, fault);
+			tag.source_host = get_at_most(in, UINT16_MAX, fault);
+			tag.destination_host = get_at_most(in, UINT16_MAX, fault);
+			tag.protocol = get_at_most(in, UINT8_MAX, fault);
+		}
+		if (head & TAG_NEW_HEADER) {
+			tag.tos = get_at_most(in, UINT8_MAX, fault);
+			tag.tcp_flags = get_at_most(in, UINT8_MAX, fault);
+			tag.header_bytes = get_at_most(in, UINT8_MAX, fault);
+		}
+		if (head & TAG_NEW_SEQUENCE)
+			tag.sequence = get_at_most(in, UINT32_MAX, fault);
+		instance->tags[i] = tag;
+		slots[head >> TAG_SLOT_SHIFT] = tag_expected_after(tag,
+								   instance->arrivals[i].bytes);
+	}
+}
+
+static void get_rate_changes(struct cursor *in, struct snapshot_instance *instance)
+{
+	size_t most = SNAPSHOT_MAX_RATE_CHANGES;
+
+	if (instance->rate_changes) {
+		spoil(in, "a qdisc has its changes of rate twice");
+		return;
+	}
+	instance->n_rate_changes = get_at_most(in, most, "a qdisc has over 4096 changes of rate");
+	instance->rate_changes = allocate(in, &instance->n_rate_changes, &most,
+					  sizeof(*instance->rate_changes));
+	for (size_t i = 0; i < instance->n_rate_changes; i++) {
+		instance->rate_changes[i].time_ns = get_number(in);
+		instance->rate_changes[i].rate_bps = get_number(in);
+	}
+}
+
+static void get_section(struct cursor *in, uint64_t kind, struct snapshot *snapshot)
+{
+	uint64_t index;
+
+	if (kind != SECTION_TAGS && kind != SECTION_RATE_CHANGES)
+		return;
+	index = get_number(in);
+	if (index >= snapshot->n_instances)
+		spoil(in, "a section is of no qdisc");
+	else if (kind == SECTION_TAGS)
+		get_tags(in, &snapshot->instances[index]);
+	else
+		get_rate_changes(in, &snapshot->instances[index]);
+}
+
+/* Returns whether an end mark is promised. Bytes too few for a section are skipped. */
+static bool get_sections(struct cursor *in, struct snapshot *snapshot)
+{
+	const uint8_t *end = in->end;
+	bool end_promised = false;
+
+	while (!in->fault && (size_t)(end - in->at) > STREAM_WORD_SIZE) {
+		uint64_t kind = get_number(in);
+		size_t left = end - in->at;
+
+		if (left < STREAM_WORD_SIZE || word_at(in->at) > left - STREAM_WORD_SIZE)
+			return spoil(in, "a section does not end");
+		in->end = in->at + STREAM_WORD_SIZE + word_at(in->at);
+		in->at += STREAM_WORD_SIZE;
+		end_promised |= kind == SECTION_END_PROMISED;
+		get_section(in, kind, snapshot);
+		in->at = in->end;
+		in->end = end;
+	}
+	return end_promised;
+}
+
 /* Returns NULL, or what is wrong with the body of a frame. */
-static const char *decode(const uint8_t *body, size_t length, struct snapshot *snapshot)
+static const char *decode(const uint8_t *body, size_t length, struct snapshot *snapshot,
+			  bool *end_promised)
 {
 	struct cursor in = { body, body + length, SNAPSHOT_MAX_CLASSES, SNAPSHOT_MAX_ARRIVALS,
 			     NULL };
@@ -150,7 +247,31 @@ static const char *decode(const uint8_t *body, size_t length, struct snapshot *s
 		get_classes(&in, instance);
 		get_arrivals(&in, instance);
 	}
+	*end_promised = get_sections(&in, snapshot);
 	return in.fault ? in.fault : snapshot_fault(snapshot);
+}
+
+/* The frame is whole. After a fault, @snapshot is left clear. */
+static const char *decode_frame(const uint8_t *frame, struct snapshot *snapshot, bool *end_promised)
+{
+	const uint8_t *body = frame + STREAM_WORD_SIZE;
+	const char *fault = "its checksum is wrong";
+	size_t length = word_at(frame);
+
+	if (stream_checksum(body, length) == word_at(body + length))
+		fault = decode(body, length, snapshot, end_promised);
+	if (fault)
+		snapshot_clear(snapshot);
+	return fault;
+}
+
+const char *stream_unframe(const uint8_t *frame, size_t length, struct snapshot *snapshot)
+{
+	bool end_promised;
+
+	if (length < 2 * STREAM_WORD_SIZE || word_at(frame) != length - 2 * STREAM_WORD_SIZE)
+		return "its length is wrong";
+	return decode_frame(frame, snapshot, &end_promised);
 }
 
 __attribute__((format(printf, 2, 3))) static enum stream_status refuse(struct stream_reader *reader,
@@ -168,14 +289,6 @@ static enum stream_status damaged(struct stream_reader *reader, const char *faul
 {
 	return refuse(reader, "the snapshot at byte %" PRIu64 " cannot be read: %s", reader->offset,
 		      fault);
-}
-
-static uint32_t word_at(const uint8_t *bytes)
-{
-	uint32_t word;
-
-	memcpy(&word, bytes, sizeof(word));
-	return le32toh(word);
 }
 
 /* No frame is as long as the magic's first word would make it, so that word tells them apart. */
@@ -214,31 +327,25 @@ static enum stream_status take_header(struct stream_reader *reader)
 			      ", and this program reads up to version %d: upgrade it",
 			      version, STREAM_VERSION);
 	reader->started = true;
+	reader->end_promised = false;
 	return STREAM_MORE;
 }
 
 static enum stream_status take_frame(struct stream_reader *reader, struct snapshot *snapshot)
 {
-	const uint8_t *body = reader->bytes + STREAM_WORD_SIZE;
-	size_t length = word_at(reader->bytes);
-	const char *fault = "its checksum is wrong";
+	const char *fault = decode_frame(reader->bytes, snapshot, &reader->end_promised);
 
-	if (stream_checksum(body, length) == word_at(body + length))
-		fault = decode(body, length, snapshot);
-	if (!fault)
-		return STREAM_SNAPSHOT;
-	snapshot_clear(snapshot);
-	return damaged(reader, fault);
+	return fault ? damaged(reader, fault) : STREAM_SNAPSHOT;
 }
 
 static enum stream_status take_end(struct stream_reader *reader)
 {
 	if (!reader->started)
 		return reader->used ? not_a_stream(reader) : refuse(reader, "the stream is empty");
-	if (!reader->used)
+	if (!reader->used && !reader->end_promised)
 		return STREAM_END;
-	refuse(reader, "cut off within the snapshot at byte %" PRIu64 "; all before it was used",
-	       reader->offset);
+	refuse(reader, "cut off %s byte %" PRIu64 "; all before it was used",
+	       reader->used ? "within the snapshot at" : "with no end mark, at", reader->offset);
 	return STREAM_CUT;
 }
 

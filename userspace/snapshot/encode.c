@@ -114,6 +114,108 @@ static void put_instance(struct buffer *out, const struct snapshot_instance *ins
 	}
 }
 
+/* Leaves room for the length of what follows, and returns where that starts. */
+static size_t open_length(struct buffer *out)
+{
+	put_word(out, 0);
+	return out->used;
+}
+
+static void close_length(struct buffer *out, size_t start)
+{
+	uint32_t word = htole32(out->used - start);
+
+	if (!out->error)
+		memcpy(out->bytes + start - sizeof(word), &word, sizeof(word));
+}
+
+static unsigned int tag_changes(const struct tc_pwfq_flow_tag *tag,
+				const struct tc_pwfq_flow_tag *expected)
+{
+	unsigned int changes = 0;
+
+	if (tag->flow != expected->flow || tag->source_host != expected->source_host ||
+	    tag->destination_host != expected->destination_host ||
+	    tag->protocol != expected->protocol)
+		changes |= TAG_NEW_FLOW;
+	if (tag->tos != expected->tos || tag->tcp_flags != expected->tcp_flags ||
+	    tag->header_bytes != expected->header_bytes)
+		changes |= TAG_NEW_HEADER;
+	if (tag->sequence != expected->sequence)
+		changes |= TAG_NEW_SEQUENCE;
+	return changes;
+}
+
+static void put_tags(struct buffer *out, const struct snapshot_instance *instance)
+{
+	struct tc_pwfq_flow_tag slots[TAG_SLOTS] = { 0 };
+
+	for (size_t i = 0; i < instance->n_arrivals; i++) {
+		const struct tc_pwfq_flow_tag *tag = &instance->tags[i];
+		uint32_t slot = tag->flow % TAG_SLOTS;
+		unsigned int changes = tag_changes(tag, &slots[slot]);
+
+		put_number(out, slot << TAG_SLOT_SHIFT | changes);
+		if (changes & TAG_NEW_FLOW) {
+			put_number(out, tag->flow);
+			put_number(out, tag->source_host);
+			put_number(out, tag->destination_host);
+			put_number(out, tag->protocol);
+		}
+		if (changes & TAG_NEW_HEADER) {
+			put_number(out, tag->tos);
+			put_number(out, tag->tcp_flags);
+			put_number(out, tag->header_bytes);
+		}
+		if (changes & TAG_NEW_SEQUENCE)
+			put_number(out, tag->sequence);
+		slots[slot] = tag_expected_after(*tag, instance->arrivals[i].bytes);
+	}
+}
+
+static void put_rate_changes(struct buffer *out, const struct snapshot_instance *instance)
+{
+	put_number(out, instance->n_rate_changes);
+	for (size_t i = 0; i < instance->n_rate_changes; i++) {
+		put_number(out, instance->rate_changes[i].time_ns);
+		put_number(out, instance->rate_changes[i].rate_bps);
+	}
+}
+
+static void put_section(struct buffer *out, enum stream_section kind,
+			const struct snapshot *snapshot, size_t index,
+			void (*put)(struct buffer *out, const struct snapshot_instance *instance))
+{
+	size_t start;
+
+	put_number(out, kind);
+	start = open_length(out);
+	put_number(out, index);
+	put(out, &snapshot->instances[index]);
+	close_length(out, start);
+}
+
+static void put_frame(struct buffer *out, const struct snapshot *snapshot)
+{
+	size_t start = open_length(out);
+
+	put_fields(out, snapshot, snapshot_fields, COUNT(snapshot_fields));
+	put_number(out, snapshot->n_instances);
+	for (size_t i = 0; i < snapshot->n_instances; i++)
+		put_instance(out, &snapshot->instances[i]);
+	put_number(out, SECTION_END_PROMISED);
+	put_word(out, 0);
+	for (size_t i = 0; i < snapshot->n_instances; i++) {
+		if (snapshot->instances[i].tags && snapshot->instances[i].n_arrivals)
+			put_section(out, SECTION_TAGS, snapshot, i, put_tags);
+		if (snapshot->instances[i].n_rate_changes)
+			put_section(out, SECTION_RATE_CHANGES, snapshot, i, put_rate_changes);
+	}
+	close_length(out, start);
+	if (!out->error)
+		put_word(out, stream_checksum(out->bytes + start, out->used - start));
+}
+
 /* Writes all of @out and frees it. */
 static int flush(int fd, struct buffer *out)
 {
@@ -143,17 +245,25 @@ int stream_write(int fd, const struct snapshot *snapshot)
 {
 	struct buffer out = { 0 };
 
-	put_word(&out, 0);
-	put_fields(&out, snapshot, snapshot_fields, COUNT(snapshot_fields));
-	put_number(&out, snapshot->n_instances);
-	for (size_t i = 0; i < snapshot->n_instances; i++)
-		put_instance(&out, &snapshot->instances[i]);
-	if (!out.error) {
-		size_t length = out.used - STREAM_WORD_SIZE;
-		uint32_t word = htole32(length);
-
-		memcpy(out.bytes, &word, sizeof(word));
-		put_word(&out, stream_checksum(out.bytes + STREAM_WORD_SIZE, length));
-	}
+	put_frame(&out, snapshot);
 	return flush(fd, &out);
+}
+
+/* The mark is a header with nothing after it, which release 1.0.0 reads without complaint. */
+int stream_end(int fd)
+{
+	return stream_start(fd);
+}
+
+uint8_t *stream_frame(const struct snapshot *snapshot, size_t *length)
+{
+	struct buffer out = { 0 };
+
+	put_frame(&out, snapshot);
+	*length = out.used;
+	if (!out.error)
+		return out.bytes;
+	free(out.bytes);
+	errno = out.error;
+	return NULL;
 }

@@ -2,9 +2,13 @@
 /*
  * What the stream's writer and reader share. Each table lists a struct's numbers in the order of
  * the stream. A reader skips numbers that it does not know, so a table may grow at its end.
+ * It also skips the sections after a frame's instances that it does not know, as release 1.0.0
+ * skips them all.
  */
 #ifndef PWFQ_SNAPSHOT_LAYOUT_H
 #define PWFQ_SNAPSHOT_LAYOUT_H
+
+#include <netinet/in.h>
 
 #include "snapshot/stream.h"
 
@@ -13,6 +17,37 @@
 #define STREAM_WORD_SIZE sizeof(uint32_t)
 #define STREAM_HEADER_SIZE (STREAM_MAGIC_SIZE + STREAM_WORD_SIZE)
 #define STREAM_MAX_BODY (128U << 20)
+
+/* A section is its kind, its length in a word, and that many bytes. */
+enum stream_section {
+	SECTION_END_PROMISED = 1, /* empty: the stream has ended only if a header comes last */
+	SECTION_TAGS,		  /* an instance's index, then a tag for each of its arrivals */
+	SECTION_RATE_CHANGES,	  /* an instance's index, a count, then times and rates */
+};
+
+/*
+ * A tag is written as its differences from the last one in its slot, which its flow chooses. It
+ * starts with the slot, shifted past these bits, and each bit that is set adds the numbers named.
+ */
+#define TAG_SLOTS 1024
+#define TAG_NEW_FLOW 1	   /* flow, source_host, destination_host, protocol */
+#define TAG_NEW_HEADER 2   /* tos, tcp_flags, header_bytes */
+#define TAG_NEW_SEQUENCE 4 /* sequence, which otherwise carries on from the last payload */
+#define TAG_SLOT_SHIFT 3
+
+/* What a slot holds once @tag, of a packet of @bytes, has been written or read. */
+static inline struct tc_pwfq_flow_tag tag_expected_after(struct tc_pwfq_flow_tag tag,
+							 uint32_t bytes)
+{
+	if (tag.protocol == IPPROTO_TCP)
+		tag.sequence += bytes - tag.header_bytes;
+	return tag;
+}
+
+#define QUEUEING_FIELDS(of)                                                                    \
+	FIELD(of.sqm), FIELD(of.isolation), FIELD(of.nat), FIELD(of.quantum), FIELD(of.codel), \
+		FIELD(of.target_us), FIELD(of.interval_us), FIELD(of.ecn),                     \
+		FIELD(of.ce_threshold_us), FIELD(of.ce_selector), FIELD(of.share), FIELD(of.wash)
 
 #define COUNT(array) (sizeof(array) / sizeof((array)[0]))
 
@@ -27,11 +62,29 @@ static const size_t snapshot_fields[] = {
 
 #define FIELD(name) offsetof(struct snapshot_instance, name)
 static const size_t instance_fields[] = {
-	FIELD(ifindex),	    FIELD(handle),	    FIELD(parent),	  FIELD(id),
-	FIELD(generation),  FIELD(time_ns),	    FIELD(rate_bps),	  FIELD(overhead),
-	FIELD(mpu),	    FIELD(framing),	    FIELD(limit),	  FIELD(overflow),
-	FIELD(busy_ns),	    FIELD(busy_wire_bytes), FIELD(busy_packets),  FIELD(ring),
-	FIELD(run_from_ns), FIELD(run_until_ns),    FIELD(arrivals_lost),
+	FIELD(ifindex),
+	FIELD(handle),
+	FIELD(parent),
+	FIELD(id),
+	FIELD(generation),
+	FIELD(time_ns),
+	FIELD(rate_bps),
+	FIELD(overhead),
+	FIELD(mpu),
+	FIELD(framing),
+	FIELD(limit),
+	FIELD(overflow),
+	FIELD(busy_ns),
+	FIELD(busy_wire_bytes),
+	FIELD(busy_packets),
+	FIELD(ring),
+	FIELD(run_from_ns),
+	FIELD(run_until_ns),
+	FIELD(arrivals_lost),
+	/* Release 1.0.0 ends here. */
+	FIELD(has_queueing),
+	FIELD(ingress),
+	QUEUEING_FIELDS(queueing),
 };
 #undef FIELD
 
@@ -57,6 +110,17 @@ static const size_t class_fields[] = {
 	FIELD(wait_sq_ns2.hi),
 	FIELD(qlen_ns.lo),
 	FIELD(qlen_ns.hi),
+	/* Release 1.0.0 ends here. */
+	FIELD(limit_auto),
+	FIELD(ceil_bps),
+	FIELD(ceil_share),
+	FIELD(marks),
+	FIELD(threshold_marks),
+	FIELD(collisions),
+	FIELD(active_flows),
+	FIELD(table_bytes),
+	QUEUEING_FIELDS(queueing),
+	QUEUEING_FIELDS(in_force),
 };
 #undef FIELD
 

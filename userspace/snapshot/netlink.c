@@ -9,6 +9,9 @@
 #include "snapshot/netlink.h"
 #include "uapi/pkt_sched_pwfq.h"
 
+/* Past so many at once, notifications may be coming faster than they can be read. */
+#define MOST_NOTICES 4096
+
 /* NLMSG_DONE and NLMSG_ERROR both start with a negative errno, or 0. */
 static int closing_error(const struct nlmsghdr *reply)
 {
@@ -52,4 +55,23 @@ int netlink_exchange(int fd, const struct nlmsghdr *request,
 				error = take(reply, data);
 		}
 	}
+}
+
+int netlink_drain(int fd, int (*take)(const struct nlmsghdr *notice, void *data), void *data)
+{
+	alignas(struct nlmsghdr) char buffer[PWFQ_GENL_BUFFER_SIZE];
+	int error = 0;
+
+	for (int n = 0; n < MOST_NOTICES; n++) {
+		int left = TEMP_FAILURE_RETRY(recv(fd, buffer, sizeof(buffer), MSG_DONTWAIT));
+		const struct nlmsghdr *notice = (const struct nlmsghdr *)buffer;
+
+		if (left < 0 && errno == ENOBUFS)
+			error = -ENOBUFS;
+		else if (left <= 0)
+			return left && errno != EAGAIN ? -errno : error;
+		for (; !error && is_whole(notice, left); notice = mnl_nlmsg_next(notice, &left))
+			error = take(notice, data);
+	}
+	return -ENOBUFS;
 }

@@ -12,5 +12,10 @@
  */
 int netlink_exchange(int fd, const struct nlmsghdr *request,
 		     int (*take)(const struct nlmsghdr *reply, void *data), void *data);
+/*
+ * Gives @take each notification that waits on @fd, without blocking. Returns 0 if it took them
+ * all, or a negative errno: -ENOBUFS if the kernel had no room for some.
+ */
+int netlink_drain(int fd, int (*take)(const struct nlmsghdr *notice, void *data), void *data);
 
 #endif

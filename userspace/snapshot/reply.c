@@ -86,6 +86,33 @@ static uint64_t get_number(struct table *table, int type)
 	}
 }
 
+static uint64_t get_optional(struct table *table, int type)
+{
+	return table->of[type] ? get_number(table, type) : 0;
+}
+
+static struct snapshot_queueing get_queueing(struct table *outer, int type)
+{
+	struct table nest = nested_table(outer, type);
+	struct snapshot_queueing queueing = {
+		.sqm = get_optional(&nest, TCA_PWFQ_QUEUEING_SQM),
+		.isolation = get_optional(&nest, TCA_PWFQ_QUEUEING_ISOLATION),
+		.nat = get_optional(&nest, TCA_PWFQ_QUEUEING_NAT),
+		.quantum = get_optional(&nest, TCA_PWFQ_QUEUEING_QUANTUM),
+		.codel = get_optional(&nest, TCA_PWFQ_QUEUEING_CODEL),
+		.target_us = get_optional(&nest, TCA_PWFQ_QUEUEING_TARGET_US),
+		.interval_us = get_optional(&nest, TCA_PWFQ_QUEUEING_INTERVAL_US),
+		.ecn = get_optional(&nest, TCA_PWFQ_QUEUEING_ECN),
+		.ce_threshold_us = get_optional(&nest, TCA_PWFQ_QUEUEING_CE_THRESHOLD_US),
+		.ce_selector = get_optional(&nest, TCA_PWFQ_QUEUEING_CE_SELECTOR),
+		.share = get_optional(&nest, TCA_PWFQ_QUEUEING_SHARE),
+		.wash = get_optional(&nest, TCA_PWFQ_QUEUEING_WASH),
+	};
+
+	outer->malformed |= nest.malformed;
+	return queueing;
+}
+
 static int add_other(struct qdisc_list *list, const struct tcmsg *tc, const char *kind)
 {
 	size_t n = list->n_others;
@@ -133,6 +160,9 @@ static int add_instance(struct snapshot *snapshot, const struct tcmsg *tc, const
 	instance->framing = get_number(&options, TCA_PWFQ_FRAMING);
 	instance->limit = get_number(&options, TCA_PWFQ_LIMIT);
 	instance->overflow = get_number(&options, TCA_PWFQ_OVERFLOW);
+	instance->has_queueing = options.of[TCA_PWFQ_QUEUEING] != NULL;
+	instance->queueing = get_queueing(&options, TCA_PWFQ_QUEUEING);
+	instance->ingress = get_optional(&options, TCA_PWFQ_INGRESS);
 	return options.malformed || statistics.malformed ? -EBADMSG : 0;
 }
 
@@ -151,6 +181,11 @@ int reply_qdisc(const struct nlmsghdr *message, void *data)
 	if (!error && !strcmp(kind, "pwfq"))
 		error = add_instance(list->snapshot, tc, &top);
 	return error;
+}
+
+int reply_notice(const struct nlmsghdr *message, void *list)
+{
+	return message->nlmsg_type == RTM_NEWQDISC ? reply_qdisc(message, list) : 0;
 }
 
 int reply_family(const struct nlmsghdr *message, void *family)
@@ -176,6 +211,11 @@ static void copy_stats(struct snapshot_class *cls, const struct tc_pwfq_class_st
 	cls->wait_ns = (struct snapshot_sum){ stats->wait_ns.lo, stats->wait_ns.hi };
 	cls->wait_sq_ns2 = (struct snapshot_sum){ stats->wait_sq_ns2.lo, stats->wait_sq_ns2.hi };
 	cls->qlen_ns = (struct snapshot_sum){ stats->qlen_ns.lo, stats->qlen_ns.hi };
+	cls->marks = stats->marks;
+	cls->threshold_marks = stats->threshold_marks;
+	cls->collisions = stats->collisions;
+	cls->active_flows = stats->active_flows;
+	cls->table_bytes = stats->table_bytes;
 	memcpy(cls->drops, stats->drops, sizeof(cls->drops));
 	if (stats->flags & TC_PWFQ_CLASS_F_CHILD)
 		memcpy(cls->child, UNKNOWN_CHILD, sizeof(UNKNOWN_CHILD));
@@ -205,6 +245,11 @@ int reply_class(const struct nlmsghdr *message, void *data)
 	cls->weight = get_number(&options, TCA_PWFQ_CLASS_WEIGHT);
 	cls->limit = get_number(&options, TCA_PWFQ_CLASS_LIMIT);
 	cls->limit_bytes = get_number(&options, TCA_PWFQ_CLASS_BLIMIT);
+	cls->limit_auto = options.of[TCA_PWFQ_CLASS_LIMIT_AUTO] != NULL;
+	cls->ceil_bps = 8 * get_optional(&options, TCA_PWFQ_CLASS_CEIL64);
+	cls->ceil_share = get_optional(&options, TCA_PWFQ_CLASS_CEIL_SHARE);
+	cls->queueing = get_queueing(&options, TCA_PWFQ_CLASS_QUEUEING);
+	cls->in_force = get_queueing(&options, TCA_PWFQ_CLASS_IN_FORCE);
 	get_bytes(&top, PWFQ_A_CLASS_STATS, &stats, sizeof(stats));
 	copy_stats(cls, &stats);
 	get_bytes(&top, PWFQ_A_WAIT_HIST, cls->waits, sizeof(cls->waits));
@@ -223,6 +268,27 @@ static struct tc_pwfq_arrival *extend_run(struct snapshot_instance *instance, si
 	instance->arrivals = arrivals;
 	instance->n_arrivals += n;
 	return arrivals + instance->n_arrivals - n;
+}
+
+/* Gives the run's last @n records their @tags. Any that come without get tags of zeros. */
+static int extend_tags(struct snapshot_instance *instance, size_t n, const struct nlattr *tags)
+{
+	size_t known = instance->tags ? instance->n_arrivals - n : 0;
+	struct tc_pwfq_flow_tag *all;
+
+	if (!tags && !instance->tags)
+		return 0;
+	all = reallocarray(instance->tags, instance->n_arrivals, sizeof(*all));
+	if (!all)
+		return -ENOMEM;
+	instance->tags = all;
+	memset(all + known, 0, (instance->n_arrivals - known) * sizeof(*all));
+	if (!tags)
+		return 0;
+	if (mnl_attr_get_payload_len(tags) != n * sizeof(*all))
+		return -EBADMSG;
+	memcpy(all + instance->n_arrivals - n, mnl_attr_get_payload(tags), n * sizeof(*all));
+	return 0;
 }
 
 int reply_ring(const struct nlmsghdr *message, void *data)
@@ -260,7 +326,7 @@ int reply_ring(const struct nlmsghdr *message, void *data)
 	instance->run_until_ns = until_ns > time_ns ? until_ns : time_ns;
 	if (lost)
 		instance->run_from_ns = n ? added->time_ns : instance->run_until_ns;
-	return 0;
+	return n ? extend_tags(instance, n, top.of[PWFQ_A_RING_TAGS]) : 0;
 }
 
 void name_children(const struct qdisc_list *list, struct snapshot_instance *instance)

@@ -22,6 +22,8 @@ struct qdisc_list {
 
 /* Of RTM_GETQDISC, into a struct qdisc_list. */
 int reply_qdisc(const struct nlmsghdr *message, void *list);
+/* Of a notification to RTNLGRP_TC, likewise. Only those of a new or changed qdisc count. */
+int reply_notice(const struct nlmsghdr *message, void *list);
 /* Of CTRL_CMD_GETFAMILY, into the uint16_t that is the family's id. */
 int reply_family(const struct nlmsghdr *message, void *family);
 /* Of PWFQ_CMD_GET_CLASSES, into an instance. -EAGAIN if the qdisc changed since it was listed. */

@@ -24,10 +24,21 @@ struct snapshot_instance *snapshot_add_instance(struct snapshot *snapshot)
 	return memset(&instances[n], 0, sizeof(*instances));
 }
 
+void snapshot_instance_strip(struct snapshot_instance *instance)
+{
+	free(instance->arrivals);
+	free(instance->tags);
+	free(instance->rate_changes);
+	instance->arrivals = NULL;
+	instance->tags = NULL;
+	instance->rate_changes = NULL;
+	instance->n_arrivals = instance->n_rate_changes = 0;
+}
+
 void snapshot_instance_clear(struct snapshot_instance *instance)
 {
+	snapshot_instance_strip(instance);
 	free(instance->classes);
-	free(instance->arrivals);
 	memset(instance, 0, sizeof(*instance));
 }
 
@@ -39,11 +50,22 @@ void snapshot_clear(struct snapshot *snapshot)
 	memset(snapshot, 0, sizeof(*snapshot));
 }
 
+static bool queueing_in_range(const struct snapshot_queueing *queueing)
+{
+	return queueing->sqm <= TC_PWFQ_ON && queueing->codel <= TC_PWFQ_ON &&
+	       queueing->ecn <= TC_PWFQ_ON && queueing->isolation <= TC_PWFQ_ISOLATE_DESTINATIONS &&
+	       queueing->quantum <= UINT32_MAX && queueing->target_us <= UINT32_MAX &&
+	       queueing->interval_us <= UINT32_MAX && queueing->ce_threshold_us <= UINT32_MAX &&
+	       queueing->share <= TC_PWFQ_WHOLE_SHARE;
+}
+
 static bool class_in_range(const struct snapshot_class *cls)
 {
 	return cls->prio <= TC_PWFQ_MAX_PRIO && cls->weight && cls->weight <= TC_PWFQ_MAX_WEIGHT &&
 	       cls->limit <= TC_PWFQ_MAX_LIMIT && cls->limit_bytes <= TC_PWFQ_MAX_BYTES &&
-	       cls->qlen <= UINT32_MAX;
+	       cls->qlen <= UINT32_MAX && cls->active_flows <= UINT32_MAX &&
+	       cls->ceil_bps <= 8 * TC_PWFQ_MAX_RATE && cls->ceil_share <= TC_PWFQ_WHOLE_SHARE &&
+	       queueing_in_range(&cls->queueing) && queueing_in_range(&cls->in_force);
 }
 
 static bool link_in_range(const struct snapshot_instance *instance)
@@ -52,7 +74,19 @@ static bool link_in_range(const struct snapshot_instance *instance)
 	       instance->overhead >= TC_PWFQ_MIN_OVERHEAD &&
 	       instance->overhead <= TC_PWFQ_MAX_OVERHEAD && instance->mpu <= TC_PWFQ_MAX_MPU &&
 	       instance->framing <= TC_PWFQ_FRAMING_PTM && instance->limit <= TC_PWFQ_MAX_LIMIT &&
-	       instance->overflow <= TC_PWFQ_OVERFLOW_LONGEST;
+	       instance->overflow <= TC_PWFQ_OVERFLOW_LONGEST &&
+	       queueing_in_range(&instance->queueing);
+}
+
+static bool rate_changes_in_order(const struct snapshot_instance *instance)
+{
+	const struct snapshot_rate_change *changes = instance->rate_changes;
+
+	for (size_t i = 0; i < instance->n_rate_changes; i++)
+		if (changes[i].rate_bps > 8 * TC_PWFQ_MAX_RATE ||
+		    (i && changes[i].time_ns < changes[i - 1].time_ns))
+			return false;
+	return true;
 }
 
 static bool run_in_order(const struct snapshot_instance *instance)
@@ -81,6 +115,8 @@ static const char *instance_fault(const struct snapshot_instance *instance)
 	for (size_t i = 0; i < instance->n_classes; i++)
 		if (!class_in_range(&instance->classes[i]))
 			return "a class's setting is out of range";
+	if (!rate_changes_in_order(instance))
+		return "changes of rate are out of order or out of range";
 	if (instance->ring > SNAPSHOT_RING_FAILED || !run_in_order(instance))
 		return "arrivals are out of order or of no class";
 	return NULL;

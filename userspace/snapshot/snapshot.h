@@ -21,11 +21,19 @@
 #define SNAPSHOT_NAME_SIZE 16
 #define SNAPSHOT_ERROR_SIZE 256
 #define SNAPSHOT_MAX_INSTANCES 4096
-#define SNAPSHOT_MAX_CLASSES 16384    /* over all instances */
-#define SNAPSHOT_MAX_ARRIVALS 4194304 /* likewise */
+#define SNAPSHOT_MAX_CLASSES 16384     /* over all instances */
+#define SNAPSHOT_MAX_ARRIVALS 4194304  /* likewise */
+#define SNAPSHOT_MAX_RATE_CHANGES 4096 /* of one instance */
 
 struct snapshot_sum {
 	uint64_t lo, hi;
+};
+
+/* TCA_PWFQ_QUEUEING_*. As there, 0 is "not set". */
+struct snapshot_queueing {
+	uint64_t sqm, isolation, nat, quantum;
+	uint64_t codel, target_us, interval_us, ecn;
+	uint64_t ce_threshold_us, ce_selector, share, wash;
 };
 
 struct snapshot_class {
@@ -39,6 +47,11 @@ struct snapshot_class {
 	uint64_t drops[TC_PWFQ_DROP_SLOTS];
 	uint64_t waits[TC_PWFQ_WAIT_BUCKETS];
 	uint64_t sizes[TC_PWFQ_SIZE_BUCKETS];
+
+	/* Release 1.0.0 leaves the rest at zero. */
+	uint64_t limit_auto, ceil_bps, ceil_share;
+	struct snapshot_queueing queueing, in_force;
+	uint64_t marks, threshold_marks, collisions, active_flows, table_bytes;
 };
 
 enum snapshot_ring {
@@ -46,6 +59,11 @@ enum snapshot_ring {
 	SNAPSHOT_RING_OFF,    /* arrivals were not asked for */
 	SNAPSHOT_RING_DENIED, /* the collector lacks CAP_NET_ADMIN */
 	SNAPSHOT_RING_FAILED,
+};
+
+/* The rate that a change of the qdisc left it with. */
+struct snapshot_rate_change {
+	uint64_t time_ns, rate_bps;
 };
 
 struct snapshot_instance {
@@ -56,8 +74,16 @@ struct snapshot_instance {
 	int64_t overhead;
 	uint64_t mpu, framing, limit, overflow;
 	uint64_t busy_ns, busy_wire_bytes, busy_packets;
+	uint64_t has_queueing; /* 0 if the module, or the collector, is release 1.0.0 */
+	struct snapshot_queueing queueing;
+	uint64_t ingress;
 	size_t n_classes;
 	struct snapshot_class *classes;
+
+	/* Every change since the snapshot before, oldest first; none if any may have been missed.
+	 */
+	size_t n_rate_changes;
+	struct snapshot_rate_change *rate_changes;
 
 	uint64_t ring; /* enum snapshot_ring */
 	/* @arrivals are all those of this span. It joins the one before unless some were lost. */
@@ -65,6 +91,7 @@ struct snapshot_instance {
 	uint64_t arrivals_lost;
 	size_t n_arrivals;
 	struct tc_pwfq_arrival *arrivals;
+	struct tc_pwfq_flow_tag *tags; /* one for each arrival, or NULL */
 };
 
 struct snapshot {
@@ -76,6 +103,8 @@ struct snapshot {
 
 /* Appends an instance of all zeros. NULL, with errno set, past the limit or out of memory. */
 struct snapshot_instance *snapshot_add_instance(struct snapshot *snapshot);
+/* Frees the arrivals, tags and rate changes of @instance: all that is not its state. */
+void snapshot_instance_strip(struct snapshot_instance *instance);
 /* Frees what @instance holds and zeroes it. */
 void snapshot_instance_clear(struct snapshot_instance *instance);
 /* Frees what @snapshot holds and zeroes it. */

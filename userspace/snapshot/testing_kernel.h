@@ -6,7 +6,7 @@
 #include "snapshot/collector.h"
 
 struct fake_kernel {
-	int route_fd, generic_fd;
+	int route_fd, generic_fd, notice_fd;
 	struct collector *collector; /* watches all devices */
 };
 

@@ -161,10 +161,8 @@ static void remember(struct track *track, struct snapshot_instance *now)
 {
 	snapshot_instance_clear(&track->last);
 	track->last = *now;
-	track->last.arrivals = NULL;
-	track->last.n_arrivals = 0;
-	now->classes = NULL;
-	snapshot_instance_clear(now);
+	memset(now, 0, sizeof(*now));
+	snapshot_instance_strip(&track->last);
 	copy_state(&track->view, &track->last);
 }
 
