@@ -176,7 +176,7 @@ int frame_socket(const struct frame_kind *kind)
 		err(1, "packet socket");
 	set_option(fd, SOL_SOCKET, SO_SNDBUFFORCE, 1 << 29);
 	set_option(fd, SOL_SOCKET, SO_PRIORITY,
-		   kind->class ? PWFQ_HANDLE | kind->class : kind->priority);
+		   kind->class ? (long)PWFQ_HANDLE | kind->class : kind->priority);
 	set_option(fd, SOL_SOCKET, SO_MARK, kind->mark);
 	set_option(fd, SOL_PACKET, PACKET_VNET_HDR, kind->segments > 0);
 	return fd;

@@ -20,8 +20,7 @@ use_debian()
 	mirror=$(debian_mirror) || { echo "apt knows no Debian archive; run apt-get update" >&2; return 1; }
 	mkdir -p apt/{lists/partial,archives/partial,none}
 	for suite in "${@:2}"; do
-		printf "%s [signed-by=/usr/share/keyrings/debian-archive-keyring.gpg] $mirror $suite main\n" \
-			deb ${WITH_SOURCES:+deb-src}
+		echo "deb [signed-by=/usr/share/keyrings/debian-archive-keyring.gpg] $mirror $suite main"
 	done >apt/sources.list
 	apt_options+=(-o "APT::Architecture=$1" -o "APT::Architectures=$1" -o Debug::NoLocking=true
 		      -o "Dir::Etc::SourceList=$PWD/apt/sources.list" -o "Dir::Etc::SourceParts=$PWD/apt/none"
@@ -52,8 +51,9 @@ unpack()
 	local package
 
 	apt_get download "${@:2}" || { echo "cannot download ${*:2}; run apt-get update" >&2; return 1; }
+	mkdir -p "$1"
 	for package in *.deb; do
-		dpkg-deb --fsys-tarfile "$package" | tar -x --keep-directory-symlink -C "$(mkdir -p "$1" && echo "$1")"
+		dpkg-deb --fsys-tarfile "$package" | tar -x --keep-directory-symlink -C "$1"
 		rm "$package"
 	done
 }
