@@ -95,5 +95,10 @@ check "a shaper under mq" finds qdiscs warning 'eth0.*for each instance.*root'
 tc_shows 'qdisc mq 1: dev eth0 root' 'qdisc pwfq 2: dev eth0 parent 1:1 unlimited prio 0 1' \
 	'qdisc htb 1: dev eth1 root' 'qdisc pwfq 2: dev eth1 parent 1:1 rate 10Mbit prio 0 1'
 check "unshaped under mq, and shaped under htb" finds qdiscs ok '^2 pwfq'
+for parent in drr qfq ets hfsc; do
+	tc_shows "qdisc $parent 1: dev eth0 root" 'qdisc prio 3: dev eth0 parent 1:1 bands 3' \
+		'qdisc pwfq 2: dev eth0 parent 3:1 rate 10Mbit prio 0 1'
+	check "a shaper below $parent" finds qdiscs warning "eth0.*under $parent.*other classes wait"
+done
 
 finish

@@ -13,8 +13,9 @@
 #define MODULES "/lib/modules/"
 #define SECURE_BOOT "/sys/firmware/efi/efivars/SecureBoot-8be4df61-93ca-11d2-aa0d-00e098032b8c"
 #define EFI_ATTRIBUTE_BYTES 4
-#define REBUILD \
-	"Install this kernel's headers (linux-headers-$(uname -r)), then run 'dkms autoinstall'."
+#define REBUILD                                                                                  \
+	"Install this kernel's headers and those of kernels to come (linux-headers-$(uname -r) " \
+	"and linux-headers-generic), then run 'dkms autoinstall'."
 
 static bool loaded(const struct doctor *doctor)
 {
@@ -104,7 +105,7 @@ static void check_loaded(struct doctor *doctor)
 	else
 		doctor_finds(
 			doctor, HEALTH_WARNING,
-			"After an upgrade, delete the pwfq qdiscs, run 'rmmod sch_pwfq' and add them again.",
+			"After an upgrade, reboot; or delete the pwfq qdiscs, run 'rmmod sch_pwfq' and add them again.",
 			"the loaded sch_pwfq is version \"%s\", but the tools are %s", version,
 			pwfq_version());
 }

@@ -11,6 +11,7 @@
 #define PLUGIN "q_pwfq.so"
 #define OPENED "file="
 #define LOADER_ERROR ": error: "
+#define MAX_DEPTH 8 /* the kernel nests qdiscs no deeper */
 
 /* tc keeps a failed dlopen() to itself, so the dynamic loader's trace has to tell. */
 static void explain_plugin(struct doctor *doctor, char *trace)
@@ -71,53 +72,104 @@ void check_plugin(struct doctor *doctor)
 	free(output);
 }
 
-static bool under_mq(const char *listing, const char *device, unsigned int parent)
-{
-	static const char *const kinds[] = { "mq", "mqprio" };
-	char line[SYSTEM_LINE_SIZE];
+/* A qdisc, as a line of tc's listing shows it. */
+struct listed {
+	char kind[32], device[32];
+	unsigned long handle, parent; /* major numbers */
+	bool has_parent, has_rate;
+};
 
-	for (size_t i = 0; i < sizeof(kinds) / sizeof(kinds[0]); i++) {
-		snprintf(line, sizeof(line), "qdisc %s %x: dev %s ", kinds[i], parent, device);
-		if (strstr(listing, line))
+static bool read_listed(const char *line, struct listed *qdisc)
+{
+	const char *rate = strstr(line, " rate ");
+	char handle[16], place[16];
+	int used = 0;
+
+	if (sscanf(line, "qdisc %31s %15s dev %31s %15s%n", qdisc->kind, handle, qdisc->device,
+		   place, &used) != 4)
+		return false;
+	qdisc->handle = strtoul(handle, NULL, 16);
+	qdisc->has_parent = !strcmp(place, "parent");
+	qdisc->parent = strtoul(line + used, NULL, 16);
+	qdisc->has_rate = rate && rate < strchrnul(line, '\n');
+	return true;
+}
+
+static const char *next_line(const char *line)
+{
+	line = strchrnul(line, '\n');
+	return *line ? line + 1 : line;
+}
+
+/* Replaces @qdisc by its parent; false at the root. */
+static bool go_up(const char *listing, struct listed *qdisc)
+{
+	struct listed other;
+
+	for (const char *line = listing; qdisc->has_parent && *line; line = next_line(line)) {
+		if (read_listed(line, &other) && other.handle == qdisc->parent &&
+		    other.handle != qdisc->handle && !strcmp(other.device, qdisc->device)) {
+			*qdisc = other;
 			return true;
+		}
 	}
 	return false;
 }
 
-/* True if @line shows a shaping pwfq on one queue of a multiqueue device. */
-static bool shapes_one_queue(const char *listing, const char *line, char device[32])
+static bool is_one_of(const char *kind, const char *const kinds[])
 {
-	const char *rate = strstr(line, " rate ");
-	int used = 0;
+	while (*kinds && strcmp(kind, *kinds) != 0)
+		kinds++;
+	return *kinds;
+}
 
-	sscanf(line, "qdisc pwfq %*s dev %31s parent %n", device, &used);
-	return used && rate && rate < strchrnul(line, '\n') &&
-	       under_mq(listing, device, strtoul(line + used, NULL, 16));
+/* Warns of the first qdisc above the shaper @qdisc that spoils its work; false if none does. */
+static bool warn_of_parents(struct doctor *doctor, const char *listing, struct listed qdisc)
+{
+	static const char *const multiqueue[] = { "mq", "mqprio", NULL };
+	/* These take a class with a backlog to be ready to send. */
+	static const char *const work_conserving[] = { "drr", "qfq", "ets", "hfsc", NULL };
+
+	for (int depth = 0; depth < MAX_DEPTH && go_up(listing, &qdisc); depth++) {
+		if (is_one_of(qdisc.kind, multiqueue))
+			doctor_finds(
+				doctor, HEALTH_WARNING,
+				"To shape the link as a whole, make pwfq the root qdisc in place of mq.",
+				"on %s pwfq shapes under mq: the rate is for each instance, so the device may send their sum",
+				qdisc.device);
+		else if (is_one_of(qdisc.kind, work_conserving))
+			doctor_finds(
+				doctor, HEALTH_WARNING,
+				"Make pwfq the root and give its classes ceilings, put it under htb, or make it 'unlimited'.",
+				"on %s pwfq shapes under %s, whose other classes wait whenever pwfq holds a packet back",
+				qdisc.device, qdisc.kind);
+		else
+			continue;
+		return true;
+	}
+	return false;
 }
 
 void check_qdiscs(struct doctor *doctor)
 {
 	const char *const argv[] = { "tc", "qdisc", "show", NULL };
-	char device[32], warned[32] = "";
+	struct listed qdisc, warned = { 0 };
 	bool succeeded;
 	char *listing = system_run(argv, NULL, &succeeded);
 	size_t count = 0;
 
-	for (const char *line = listing; line && (line = strstr(line, "qdisc pwfq ")); line++) {
-		count++;
-		if (!shapes_one_queue(listing, line, device) || !strcmp(device, warned))
+	for (const char *line = listing; line && *line; line = next_line(line)) {
+		if (!read_listed(line, &qdisc) || strcmp(qdisc.kind, "pwfq") != 0)
 			continue;
-		memcpy(warned, device, sizeof(warned));
-		doctor_finds(
-			doctor, HEALTH_WARNING,
-			"To shape the link as a whole, make pwfq the root qdisc in place of mq.",
-			"on %s pwfq shapes under mq: the rate is for each instance, so the device may send their sum",
-			device);
+		count++;
+		if (qdisc.has_rate && strcmp(qdisc.device, warned.device) != 0 &&
+		    warn_of_parents(doctor, listing, qdisc))
+			warned = qdisc;
 	}
 	if (!succeeded)
 		doctor_finds(doctor, HEALTH_WARNING, "See what 'tc qdisc show' says.",
 			     "the qdiscs cannot be listed");
-	else if (!*warned)
+	else if (!*warned.device)
 		doctor_finds(doctor, HEALTH_OK, NULL, "%zu pwfq in this network namespace", count);
 	free(listing);
 }
