@@ -3,7 +3,7 @@
 # Installs or removes parts of pwfq, from one list of what goes where.
 #
 # Usage: install.sh install|uninstall PART..
-# Folders follow DESTDIR and PREFIX, or LIBDIR, UNITDIR and TC_DIR where those are set.
+# Folders follow DESTDIR and PREFIX, or LIBDIR, UNITDIR, SYSCONFDIR and TC_DIR where those are set.
 set -euo pipefail
 shopt -s nullglob
 cd "$(dirname "$0")/.."
@@ -12,7 +12,7 @@ PATH=$PATH:/usr/sbin:/sbin
 action=$1
 version=$(<VERSION)
 : "${BUILD:=build}" "${DESTDIR:=}" "${PREFIX:=/usr/local}"
-: "${LIBDIR:=$PREFIX/lib}" "${UNITDIR:=$PREFIX/lib/systemd/system}"
+: "${LIBDIR:=$PREFIX/lib}" "${UNITDIR:=$PREFIX/lib/systemd/system}" "${SYSCONFDIR:=/etc}"
 
 # tc has one folder for plugins compiled in, whatever our PREFIX.
 tc_folder()
@@ -77,6 +77,20 @@ part_plugin()
 	put_manuals tc-pwfq.8
 }
 
+part_setup()
+{
+	local folder
+
+	put 755 "$BUILD/bin/pwfq-setup" "$PREFIX/bin/pwfq-setup"
+	put_manuals pwfq-setup.8
+	put 644 packaging/pwfq@.service.in "$UNITDIR/pwfq@.service"
+	for folder in network/if-{up,post-down}.d ppp/ip-{up,down}.d NetworkManager/dispatcher.d; do
+		put 755 packaging/hook.sh.in "$SYSCONFDIR/$folder/pwfq"
+	done
+	[ "$action" != install ] || mkdir -p "$DESTDIR$SYSCONFDIR/pwfq"
+	prune "$SYSCONFDIR/pwfq"
+}
+
 part_collect()
 {
 	put 755 "$BUILD/bin/pwfq-collect" "$PREFIX/bin/pwfq-collect"
@@ -93,11 +107,12 @@ part_tools()
 	put 644 packaging/pwfqd.service.in "$UNITDIR/pwfqd.service"
 	put 644 packaging/completion.bash "$completions/pwfq"
 	put_link pwfq "$completions/pwfqd"
-	for file in examples/*.ini userspace/daemon/pwfqd.conf monitoring/{alerts.yml,*.json}; do
+	for file in examples/*.{ini,conf} examples/office/* userspace/daemon/pwfqd.conf \
+		monitoring/{alerts.yml,*.json}; do
 		put 644 "$file" "$PREFIX/share/doc/pwfq/examples/${file##*/}"
 	done
-	for file in docs/*.{md,png}; do
-		put 644 "$file" "$PREFIX/share/doc/pwfq/${file##*/}"
+	for file in docs/{,*/}*.{md,png,svg}; do
+		put 644 "$file" "$PREFIX/share/doc/pwfq/${file#docs/}"
 	done
 	prune "$PREFIX/share/doc/pwfq"
 }
