@@ -1,9 +1,11 @@
 // SPDX-License-Identifier: GPL-2.0-or-later
 #include <math.h>
 
+#include "numeric/root.h"
 #include "plan/bracket.h"
 
-#define FIRST_STRIDE 1.3
+/* The first step from a guess that may be far off, as a ratio. Each step is the last squared. */
+#define WIDE_STRIDE 1.3
 
 static double tidy(const struct pwfq_bracket *bracket, double value)
 {
@@ -19,7 +21,7 @@ static double tidy(const struct pwfq_bracket *bracket, double value)
 void pwfq_bracket_start(struct pwfq_bracket *bracket, double guess)
 {
 	bracket->value = tidy(bracket, guess);
-	bracket->stride = FIRST_STRIDE;
+	bracket->stride = bracket->stride > 1 ? bracket->stride : WIDE_STRIDE;
 }
 
 static void stride_towards(struct pwfq_bracket *bracket, double end)
@@ -35,10 +37,15 @@ static void stride_towards(struct pwfq_bracket *bracket, double end)
 
 static void bisect(struct pwfq_bracket *bracket)
 {
-	double middle = tidy(bracket, sqrt(bracket->good * bracket->bad));
+	struct pwfq_root root = {
+		.low = fmin(bracket->good, bracket->bad),
+		.high = fmax(bracket->good, bracket->bad),
+		.tolerance = bracket->tolerance,
+		.logarithmic = true,
+	};
+	double middle = pwfq_root_next(&root) ? tidy(bracket, root.x) : bracket->good;
 
-	bracket->done = middle == bracket->good || middle == bracket->bad ||
-			fabs(log(bracket->good / bracket->bad)) <= bracket->tolerance;
+	bracket->done = middle == bracket->good || middle == bracket->bad;
 	bracket->value = bracket->done ? bracket->good : middle;
 }
 

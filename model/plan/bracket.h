@@ -12,8 +12,9 @@
 struct pwfq_bracket {
 	double safest, boldest; /* the ends of the range, in either order */
 	double tolerance;	/* relative */
-	double value; /* to try next; once done, the boldest good one, or else the safest */
-	double good, bad, stride; /* zero at first */
+	double value;	  /* to try next; once done, the boldest good one, or else the safest */
+	double stride;	  /* the first step from the guess, as a ratio; 0 for a wide one */
+	double good, bad; /* zero at first */
 	bool whole, done;
 };
 

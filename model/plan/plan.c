@@ -1,15 +1,13 @@
 // SPDX-License-Identifier: GPL-2.0-or-later
-/* Runs a search on the model, corrects it by replay where there are traces, and explains it. */
+/* The life of a plan, and the table of searches. */
 #include <math.h>
+#include <stdarg.h>
 #include <stdio.h>
 #include <stdlib.h>
+#include <string.h>
 
-#include "base/result.h"
+#include "plan/dscp.h"
 #include "plan/planner.h"
-#include "source/source.h"
-
-#define TOLERANCE 0.005
-#define TOLERANCE_BEFORE_REPLAY 0.2
 
 static const struct search {
 	const char *name;
@@ -31,131 +29,97 @@ const char *pwfq_find_name(enum pwfq_find find)
 	return find < ARRAY_SIZE(searches) ? searches[find].name : NULL;
 }
 
-/* Puts in place of each trace its fitted model, or with @restore the trace itself again. */
-static enum pwfq_status swap_traces(struct planner *planner, bool restore)
+static enum pwfq_status check_request(const struct planner *planner)
 {
-	for (size_t i = 0; i < planner->given->n_classes; i++) {
-		const struct pwfq_class *given = &planner->given->classes[i];
+	const struct pwfq_plan_options *options = planner->options;
+	struct pwfq_context *ctx = planner->ctx;
 
-		for (size_t j = 0; j < given->n_sources; j++) {
-			struct pwfq_source *source =
-				&planner->plan->scenario->classes[i].sources[j];
-			struct pwfq_source next = given->sources[j];
-
-			if (next.kind != PWFQ_SOURCE_TRACE)
-				continue;
-			if (restore) {
-				pwfq_source_hold(&next);
-			} else {
-				enum pwfq_status status = pwfq_fit(
-					planner->ctx, given->sources[j].trace, &next.fitted);
-
-				if (status)
-					return status;
-				next.kind = PWFQ_SOURCE_FITTED;
-			}
-			next.scale = source->scale;
-			pwfq_source_release(source);
-			*source = next;
-		}
-	}
-	return PWFQ_OK;
-}
-
-static bool has_trace(const struct pwfq_scenario *scenario)
-{
-	for (size_t i = 0; i < scenario->n_classes; i++)
-		for (size_t j = 0; j < scenario->classes[i].n_sources; j++)
-			if (scenario->classes[i].sources[j].kind == PWFQ_SOURCE_TRACE)
-				return true;
-	return false;
-}
-
-/* The model only gives the replay its start, so the replay can do without it. */
-static enum pwfq_status search_traces(struct planner *planner, const struct search *search)
-{
-	enum pwfq_status status = swap_traces(planner, false);
-
-	planner->tolerance = TOLERANCE_BEFORE_REPLAY;
-	if (!status)
-		status = search->run(planner);
-	if (status == PWFQ_CANCELLED || (status && planner->options->method))
-		return status;
-	swap_traces(planner, true);
-	planner->tolerance = TOLERANCE;
-	planner->replay = planner->plan->replayed = true;
-	return search->run(planner);
-}
-
-static enum pwfq_status conclude(struct planner *planner, const struct search *search)
-{
-	enum pwfq_status status = pwfq_plan_try(planner);
-	struct pwfq_plan *plan = planner->plan;
-	struct strain worst = pwfq_worst_strain(planner);
-	double scale, figure;
-	const char *unit;
-
-	if (status || !worst.target)
-		return status ? status : PWFQ_UNSTABLE;
-	figure = pwfq_metric_value(&plan->result->classes[worst.cls].value, worst.target->metric);
-	scale = worst.target->metric == PWFQ_LOSS ? 100 : 1000;
-	unit = worst.target->metric == PWFQ_LOSS ? "%" : " ms";
-	plan->feasible = figure <= worst.target->bound;
-	snprintf(plan->reason, sizeof(plan->reason), "%s: class %s has %s %.4g%s against %.4g%s.",
-		 plan->feasible ? "The tightest target" : search->out_of_reach,
-		 plan->scenario->classes[worst.cls].name, pwfq_metric_name(worst.target->metric),
-		 figure * scale, unit, worst.target->bound * scale, unit);
-	return PWFQ_OK;
-}
-
-static enum pwfq_status check_request(struct pwfq_context *ctx,
-				      const struct pwfq_scenario *scenario,
-				      const struct pwfq_plan_options *options)
-{
-	enum pwfq_status status = pwfq_scenario_check(ctx, scenario);
-
-	if (status)
-		return status;
 	if (!pwfq_find_name(options->find))
 		return pwfq_fail(ctx, PWFQ_INVALID, "unknown kind of plan %u", options->find);
-	for (size_t i = 0; i < scenario->n_classes; i++)
-		if (scenario->classes[i].n_targets && pwfq_plan_judges(&scenario->classes[i]))
+	if (!(options->share >= 0 && options->share <= 1))
+		return pwfq_fail(ctx, PWFQ_INVALID,
+				 "the share of intervals must be from 0 to 100%%, not %g%%",
+				 100 * options->share);
+	for (size_t i = 0; i < planner->given->n_classes; i++)
+		if (planner->given->classes[i].n_targets && pwfq_plan_judges(planner, i))
 			return PWFQ_OK;
 	return pwfq_fail(
 		ctx, PWFQ_INVALID,
 		"no class with traffic has a target; add one, such as \"target = p99 < 5ms\"");
 }
 
+enum pwfq_status pwfq_plan_begin(struct planner *planner)
+{
+	enum pwfq_status status = check_request(planner);
+
+	if (status)
+		return status;
+	planner->plan = malloc(sizeof(*planner->plan));
+	if (!planner->plan)
+		return pwfq_no_memory(planner->ctx);
+	*planner->plan = (struct pwfq_plan){ .find = planner->options->find,
+					     .load_factor = NAN,
+					     .users = NAN,
+					     .scenario = pwfq_scenario_copy(planner->given) };
+	return planner->plan->scenario ? PWFQ_OK : pwfq_no_memory(planner->ctx);
+}
+
+enum pwfq_status pwfq_plan_search(struct planner *planner)
+{
+	return searches[planner->options->find].run(planner);
+}
+
+void pwfq_plan_set_floor(struct planner *planner)
+{
+	const struct pwfq_plan *plan = planner->plan;
+	const struct pwfq_scenario *scenario = plan->scenario;
+
+	planner->floor.rate_bps = scenario->link.rate_bps;
+	planner->floor.load_factor = isnan(plan->load_factor) ? 1 : plan->load_factor;
+	for (size_t i = 0; i < scenario->n_classes; i++)
+		planner->floor.limits[i] = pwfq_class_limit(&scenario->classes[i], &scenario->link);
+}
+
+void pwfq_plan_explain(struct planner *planner, const char *format, ...)
+{
+	struct pwfq_plan *plan = planner->plan;
+	size_t used = strlen(plan->reason);
+	va_list arguments;
+
+	if (!used)
+		used = snprintf(plan->reason, sizeof(plan->reason), "%s: ",
+				plan->feasible ? "The tightest target" :
+						 searches[plan->find].out_of_reach);
+	va_start(arguments, format);
+	vsnprintf(plan->reason + used, sizeof(plan->reason) - used, format, arguments);
+	va_end(arguments);
+}
+
+enum pwfq_status pwfq_plan_end(struct planner *planner, enum pwfq_status status,
+			       struct pwfq_plan **plan)
+{
+	*plan = status ? NULL : planner->plan;
+	if (status)
+		pwfq_plan_free(planner->plan);
+	return status;
+}
+
 enum pwfq_status pwfq_plan(struct pwfq_context *ctx, const struct pwfq_scenario *scenario,
 			   const struct pwfq_plan_options *options, struct pwfq_plan **plan)
 {
-	struct planner planner = { ctx, scenario, options, .tolerance = TOLERANCE };
-	enum pwfq_status status = check_request(ctx, scenario, options);
-	const struct search *search;
+	struct planner planner = { .ctx = ctx, .given = scenario, .options = options };
+	enum pwfq_status status = pwfq_scenario_check(ctx, scenario);
 
-	*plan = NULL;
-	if (status)
-		return status;
-	search = &searches[options->find];
-	planner.plan = malloc(sizeof(*planner.plan));
-	if (!planner.plan)
-		return pwfq_no_memory(ctx);
-	*planner.plan = (struct pwfq_plan){ .find = options->find,
-					    .load_factor = NAN,
-					    .users = NAN,
-					    .scenario = pwfq_scenario_copy(scenario) };
-	if (!planner.plan->scenario)
-		status = pwfq_no_memory(ctx);
-	else
-		status = has_trace(scenario) ? search_traces(&planner, search) :
-					       search->run(&planner);
+	for (size_t i = 0; !status && i < scenario->n_classes; i++)
+		if (scenario->classes[i].n_sources && !scenario->classes[i].backlogged)
+			planner.judged |= UINT64_C(1) << i;
 	if (!status)
-		status = conclude(&planner, search);
-	if (status)
-		pwfq_plan_free(planner.plan);
-	else
-		*plan = planner.plan;
-	return status;
+		status = pwfq_plan_begin(&planner);
+	if (!status)
+		status = pwfq_plan_checked(&planner);
+	if (!status)
+		pwfq_warn_of_dscp_map(ctx, scenario);
+	return pwfq_plan_end(&planner, status, plan);
 }
 
 void pwfq_plan_free(struct pwfq_plan *plan)
@@ -164,29 +128,7 @@ void pwfq_plan_free(struct pwfq_plan *plan)
 		return;
 	pwfq_scenario_free(plan->scenario);
 	pwfq_result_free(plan->result);
+	pwfq_result_free(plan->simulated);
+	pwfq_outcome_free(plan->outcome);
 	free(plan);
-}
-
-char *pwfq_plan_json(const struct pwfq_plan *plan, const char *device, const char *place)
-{
-	char *tc = pwfq_scenario_tc(plan->scenario, device, place);
-	json_t *classes = json_array(), *object;
-
-	for (size_t i = 0; i < plan->scenario->n_classes; i++) {
-		const struct pwfq_class *cls = &plan->scenario->classes[i];
-
-		json_array_append_new(
-			classes, json_pack("{s:s, s:i, s:f, s:o}", "name", cls->name, "prio",
-					   cls->prio, "weight", cls->weight, "limit",
-					   cls->limit ? json_integer(cls->limit) : json_null()));
-	}
-	object = json_pack("{s:s, s:b, s:b, s:s, s:f, s:o, s:o, s:o, s:o?, s:o}", "find",
-			   pwfq_find_name(plan->find), "feasible", plan->feasible, "replayed",
-			   plan->replayed, "reason", plan->reason, "rate_bps",
-			   plan->scenario->link.rate_bps, "load_factor",
-			   pwfq_json_figure(plan->load_factor), "users",
-			   pwfq_json_figure(plan->users), "classes", classes, "tc", json_string(tc),
-			   "result", pwfq_result_object(plan->result));
-	free(tc);
-	return pwfq_json_finish(object);
 }

@@ -207,7 +207,7 @@ static void tc_lines(void **state)
 	(void)state;
 	assert_tc(
 		scenario, "eth0", NULL,
-		"tc qdisc replace dev eth0 root handle 1: pwfq rate 2500kbit overhead 24 prio 0 0 weights 1 4 limits 9 19 dscp 46:1 8:2");
+		"tc qdisc replace dev eth0 root handle 1: pwfq rate 2500kbit overhead 24 prio 0 0 weights 1 4 limits 9 19 default 2 dscp 46:1 8:2");
 	assert_tc(
 		scenario, "a'b;\377", "parent 1:2",
 		"tc qdisc change dev 'a'\\''b;'\"$(printf '\\377')\"'' parent 1:2 pwfq rate 2500kbit overhead 24 prio 0 0 weights 1 4 limits 9 19");

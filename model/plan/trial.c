@@ -1,14 +1,26 @@
 // SPDX-License-Identifier: GPL-2.0-or-later
 /* Judges one setting against the targets. */
 #include <math.h>
+#include <stdio.h>
+#include <string.h>
 
 #include "plan/planner.h"
 
-/* Room left in a replay for its histogram's rounding, and for the real qdisc's timers. */
-#define REPLAY_MARGIN 1.01
+/* Keeps 5 intervals missed of 100 within 5%, and gives a share of 100% a finite strain. */
+#define SHARE_ROUNDING 1e-9
+
+enum pwfq_status pwfq_plan_try(struct planner *planner)
+{
+	enum pwfq_status status;
+
+	memset(planner->strains, 0, sizeof(planner->strains));
+	status = planner->judge(planner);
+	planner->is_unstable = status == PWFQ_UNSTABLE;
+	return planner->is_unstable ? PWFQ_OK : status;
+}
 
 /* A class that is starved of service has no wait; any other gap is the method's. */
-static enum pwfq_status check_figures(const struct planner *planner)
+enum pwfq_status pwfq_plan_check_figures(const struct planner *planner)
 {
 	const struct pwfq_result *result = planner->plan->result;
 
@@ -16,7 +28,7 @@ static enum pwfq_status check_figures(const struct planner *planner)
 		const struct pwfq_class *cls = &planner->plan->scenario->classes[i];
 		const struct pwfq_figures *figures = &result->classes[i].value;
 
-		for (size_t j = 0; pwfq_plan_judges(cls) && j < cls->n_targets; j++)
+		for (size_t j = 0; pwfq_plan_judges(planner, i) && j < cls->n_targets; j++)
 			if (isnan(pwfq_metric_value(figures, cls->targets[j].metric)) &&
 			    figures->throughput_pps != 0)
 				return pwfq_fail(
@@ -28,39 +40,30 @@ static enum pwfq_status check_figures(const struct planner *planner)
 	return PWFQ_OK;
 }
 
-enum pwfq_status pwfq_plan_try(struct planner *planner)
+double pwfq_figure_strain(const struct pwfq_target *target, double figure)
 {
-	struct pwfq_plan *plan = planner->plan;
-	enum pwfq_status status;
+	double usage = pwfq_target_usage(target, figure);
 
-	pwfq_result_free(plan->result);
-	plan->result = NULL;
-	if (planner->replay)
-		status = pwfq_simulate(planner->ctx, plan->scenario, NULL, &plan->result);
-	else
-		status = pwfq_predict(planner->ctx, plan->scenario, planner->options->method,
-				      &plan->result);
-	if (status)
-		return status == PWFQ_UNSTABLE ? PWFQ_OK : status;
-	return check_figures(planner);
+	return usage >= 0 ? usage : INFINITY;
+}
+
+double pwfq_share_strain(double share_missed, double share_wanted)
+{
+	return share_missed / (1 - share_wanted + SHARE_ROUNDING);
 }
 
 struct strain pwfq_class_strain(const struct planner *planner, size_t index, unsigned int metrics)
 {
 	const struct pwfq_class *cls = &planner->plan->scenario->classes[index];
-	const struct pwfq_result *result = planner->plan->result;
-	struct strain worst = { result ? 0 : INFINITY, index, NULL };
+	struct strain worst = { planner->is_unstable ? INFINITY : 0, index, NULL };
 
-	for (size_t i = 0; result && pwfq_plan_judges(cls) && i < cls->n_targets; i++) {
-		const struct pwfq_target *target = &cls->targets[i];
-		double figure = pwfq_metric_value(&result->classes[index].value, target->metric);
-		double strain = isnan(figure) ? INFINITY : figure > 0 ? figure / target->bound : 0;
-
-		if (planner->replay)
-			strain *= REPLAY_MARGIN;
-		if ((metrics >> target->metric & 1) && strain >= worst.value)
-			worst = (struct strain){ strain, index, target };
-	}
+	if (planner->is_unstable || !pwfq_plan_judges(planner, index))
+		return worst;
+	for (size_t i = 0; i < cls->n_targets; i++)
+		if ((metrics >> cls->targets[i].metric & 1) &&
+		    planner->strains[index][i] >= worst.value)
+			worst = (struct strain){ planner->strains[index][i], index,
+						 &cls->targets[i] };
 	return worst;
 }
 
@@ -75,4 +78,19 @@ struct strain pwfq_worst_strain(const struct planner *planner)
 			worst = strain;
 	}
 	return worst;
+}
+
+struct pwfq_figure_text pwfq_figure_text(enum pwfq_metric metric, double value)
+{
+	struct pwfq_figure_text figure;
+
+	if (metric == PWFQ_GOODPUT)
+		snprintf(figure.text, sizeof(figure.text), "%.4g Mbit/s", value / 1e6);
+	else if (metric == PWFQ_LOSS || metric == PWFQ_MARKED)
+		snprintf(figure.text, sizeof(figure.text), "%.4g%%", value * 100);
+	else if (value >= 10)
+		snprintf(figure.text, sizeof(figure.text), "%.4g s", value);
+	else
+		snprintf(figure.text, sizeof(figure.text), "%.4g ms", value * 1e3);
+	return figure;
 }

@@ -9,7 +9,11 @@
 #include "plan/planner.h"
 
 #define MAX_TRIALS 24
+/* Weights are whole numbers. The lightest is about this, for steps of 5%, unless that is too heavy.
+ */
+#define LIGHTEST 20
 #define HEAVIEST 1000
+/* A step multiplies each weight by its class's strain to this power. */
 #define FIRST_STEP 0.25
 #define MAX_STEP 2.0
 /* A miss by any margin pushes by at least this much, and by at most that, in the logarithm. */
@@ -44,7 +48,7 @@ static void set_level(struct pwfq_scenario *scenario, unsigned int prio, const d
 			lightest = fmin(lightest, wanted[i]);
 		}
 	}
-	scale = fmin(HEAVIEST / heaviest, 20 / lightest);
+	scale = fmin(HEAVIEST / heaviest, LIGHTEST / lightest);
 	for (size_t i = 0; i < scenario->n_classes; i++) {
 		if (scenario->classes[i].prio == prio) {
 			scenario->classes[i].weight = fmax(1, round(wanted[i] * scale));
@@ -65,9 +69,24 @@ static bool level_misses(const struct pwfq_scenario *scenario, const struct weig
 	return false;
 }
 
-static void propose(struct pwfq_scenario *scenario, const struct weighting *from, double step)
+/* Raises each class that is measured to miss back to its present share of its priority. */
+static void keep_shares(const struct planner *planner, double *wanted)
 {
-	double wanted[PWFQ_MAX_CLASSES];
+	const struct pwfq_scenario *given = planner->given;
+	double growth[PWFQ_MAX_CLASSES];
+
+	for (size_t i = 0; i < given->n_classes; i++)
+		growth[i] = wanted[i] / given->classes[i].weight;
+	for (size_t i = 0; i < given->n_classes; i++)
+		for (size_t j = 0; planner->floor.shares >> i & 1 && j < given->n_classes; j++)
+			if (given->classes[j].prio == given->classes[i].prio)
+				wanted[i] = fmax(wanted[i], given->classes[i].weight * growth[j]);
+}
+
+static void propose(const struct planner *planner, const struct weighting *from, double step)
+{
+	struct pwfq_scenario *scenario = planner->plan->scenario;
+	double wanted[PWFQ_MAX_CLASSES] = { 0 };
 
 	for (size_t i = 0; i < scenario->n_classes; i++) {
 		double push = log(from->strains[i]);
@@ -75,6 +94,7 @@ static void propose(struct pwfq_scenario *scenario, const struct weighting *from
 		push = push > 0 ? fmin(push + MIN_PUSH, MAX_PUSH) : fmax(push, -1);
 		wanted[i] = from->weights[i] * exp(step * push);
 	}
+	keep_shares(planner, wanted);
 	for (size_t i = 0; i < scenario->n_classes; i++)
 		if (level_misses(scenario, from, scenario->classes[i].prio))
 			set_level(scenario, scenario->classes[i].prio, wanted);
@@ -113,7 +133,7 @@ enum pwfq_status pwfq_find_weights(struct planner *planner)
 	for (int i = 0; !status && best.excess > 0 && i < MAX_TRIALS; i++) {
 		bool overshot = false;
 
-		propose(scenario, &last, step);
+		propose(planner, &last, step);
 		if (has_weights(scenario, &last) && step >= MAX_STEP)
 			break;
 		status = weigh(planner, &trial);

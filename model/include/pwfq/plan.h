@@ -116,10 +116,10 @@ struct pwfq_plan {
 		uint64_t room[128];
 		struct {
 			struct pwfq_outcome *outcome; /* of a plan over a period; else NULL */
-			/* The model's figures at the answer, or NULL if it gives none. */
-			struct pwfq_result *predicted;
+			/* The check's figures, where @result is the model's; else NULL. */
+			struct pwfq_result *simulated;
 			char checked[PWFQ_MESSAGE_SIZE]; /* what was simulated, for a person */
-			bool corrected; /* the simulation moved the model's answer */
+			bool corrected; /* the model's answer missed, and the search went on */
 			bool held;	/* a cut was withheld from a class that is missing */
 		};
 	};
