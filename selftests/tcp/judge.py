@@ -143,7 +143,7 @@ class Method(NamedTuple):
 
 METHODS = {
     "default": Method("what-if", WHAT_IF_BOUNDS, lambda case, at: what_if(case, at, None)),
-    "solver": Method("what-if by the solver", {}, lambda case, at: what_if(case, at, "tcp")),
+    "solver": Method("what-if by the solver", {}, lambda case, at: what_if(case, at, "solver")),
     "simulation": Method("what-if by simulation", {},
                          lambda case, at: what_if(case, at, "simulation")),
     "true-solver": Method("the solver, told the senders", {},

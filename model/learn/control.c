@@ -1,0 +1,322 @@
+// SPDX-License-Identifier: GPL-2.0-or-later
+/*
+ * With the round trip and the time at which each packet left, the packets in flight can be counted,
+ * and they trace the congestion window. Each cut of it, each rise between cuts, each of BBR's
+ * pauses and the spacing of the first rounds adds to the likelihood of each control. The spreads
+ * below are those of Linux's TCP in the cases of selftests/tcp.
+ */
+#include <math.h>
+
+#include "learn/control.h"
+#include "learn/rtt.h"
+
+/* RFC 5681 and RFC 9438 */
+#define RENO_BETA 0.5
+#define CUBIC_BETA 0.7
+#define CUBIC_C 0.4
+#define CUBIC_ALPHA (3 * (1 - CUBIC_BETA) / (1 + CUBIC_BETA))
+#define LEAST_WINDOW 2
+#define FIRST_WINDOW 10
+
+/* A count of the flight is off by about a packet, and by these shares of what is expected. */
+#define SPREAD_PACKETS 0.9
+#define CUT_SPREAD 0.07
+#define RISE_SPREAD 0.2
+#define BBR_SPREAD 0.25
+/* The chance of an event that fits no control, such as a timeout or a pause of the application. */
+#define OUTLIER_CHANCE 0.1
+#define LEAST_CUT_PACKETS 4
+#define LEAST_RISE_ROUNDS 3
+
+/* BBR's ProbeRTT keeps at most four packets in flight for 200 ms. */
+#define PROBE_PACKETS 4
+#define PROBE_S 0.15
+#define PROBE_EVIDENCE 3.0
+
+/* An ACK's effect arrives within this of when it is due, on a path without jitter. */
+#define CLOCK_TOLERANCE_S 3e-4
+#define PACED_PACKETS 60
+/* The chance that a burst comes with an ACK: if it is not paced, and beyond luck if it is. */
+#define UNPACED_CLOCKED 0.95
+#define PACED_CLOCKED 0.3
+/* Other controls may be paced too, so pacing says only so much for BBR. */
+#define MOST_PACING_EVIDENCE 1.5
+
+#define MIXTURE_STEPS 30
+#define SURE_CHANCE 0.9
+#define SURE_SHARE 0.7 /* of the bytes */
+#define LIKELY_SHARE 0.2
+#define LEAST_EVIDENCE 1.0
+
+/* Flows of each control that are counted before any is seen. CUBIC is most systems' default. */
+static const double prior_flows[PWFQ_CONGESTIONS] = {
+	[PWFQ_CUBIC] = 1,
+	[PWFQ_RENO] = 0.2,
+	[PWFQ_BBR] = 0.3,
+};
+
+/* A lost packet counts until the one after it is acknowledged. */
+static void count_flights(struct pwfq_segments *segments, double rtt_s)
+{
+	struct pwfq_segment *at = segments->at;
+	size_t oldest = 0;
+
+	for (size_t i = 0; i < segments->n; i++) {
+		for (size_t j = oldest;
+		     j < i && at[j].left_s + rtt_s <= at[i].arrived_s + CLOCK_TOLERANCE_S; j++)
+			if (!at[j].is_lost)
+				oldest = j + 1;
+		at[i].flight = i + 1 - oldest;
+	}
+}
+
+/* The first packet sent after packet @i is acknowledged; n if there is none. */
+static size_t round_end(const struct pwfq_segments *segments, size_t i)
+{
+	size_t end = i;
+
+	while (end < segments->n && end + 1 - segments->at[end].flight <= i)
+		end++;
+	return end;
+}
+
+static double most_flight(const struct pwfq_segments *segments, size_t from, size_t until)
+{
+	uint32_t most = 0;
+
+	for (size_t i = from; i < until; i++)
+		most = segments->at[i].flight > most ? segments->at[i].flight : most;
+	return most;
+}
+
+/* The window in the round that ends before packet @end. */
+static double window_before(const struct pwfq_segments *segments, size_t end)
+{
+	return most_flight(segments, end - segments->at[end - 1].flight, end);
+}
+
+static size_t next_signal(const struct pwfq_segments *segments, size_t from)
+{
+	while (from < segments->n && !segments->at[from].is_resent &&
+	       (segments->at[from].flags & (PWFQ_TCP_CWR | PWFQ_TCP_SYN)) != PWFQ_TCP_CWR)
+		from++;
+	return from;
+}
+
+/* Where repairs cannot be seen, the sender learns of a drop a round after it. */
+static void imply_repairs(struct pwfq_segments *segments)
+{
+	for (size_t i = 0; i < segments->n; i++) {
+		size_t end = segments->at[i].is_lost ? round_end(segments, i) : segments->n;
+
+		if (end < segments->n) {
+			segments->at[end].is_resent = true;
+			i = end;
+		}
+	}
+}
+
+static void weigh(struct pwfq_seen_flow *flow, enum pwfq_congestion control, double seen,
+		  double expected, double spread, double window)
+{
+	double sigma = SPREAD_PACKETS + spread, z = (seen - expected) / sigma;
+
+	flow->evidence[control] += log(exp(-z * z / 2) / sigma + OUTLIER_CHANCE / window);
+}
+
+static void weigh_cut(struct pwfq_seen_flow *flow, double before, double after)
+{
+	double reno = fmax(floor(RENO_BETA * before), LEAST_WINDOW);
+	double cubic = fmax(floor(CUBIC_BETA * before), LEAST_WINDOW);
+
+	if (before < LEAST_CUT_PACKETS)
+		return;
+	weigh(flow, PWFQ_RENO, after, reno, CUT_SPREAD * reno, before);
+	weigh(flow, PWFQ_CUBIC, after, cubic, CUT_SPREAD * cubic, before);
+	weigh(flow, PWFQ_BBR, after, before, BBR_SPREAD * before, before);
+}
+
+/* The window went from @low at packet @from, after a cut, up to packet @until. */
+static void weigh_rise(const struct pwfq_segments *segments, size_t from, size_t until, double low,
+		       struct pwfq_seen_flow *flow)
+{
+	double rise = window_before(segments, until) - low, rounds = -1;
+	double time_s = segments->at[until - 1].arrived_s - segments->at[from].arrived_s;
+	double gap = low / CUBIC_BETA - low, cubic;
+
+	for (size_t i = from; i < until; i = round_end(segments, i))
+		rounds++;
+	if (rounds < LEAST_RISE_ROUNDS)
+		return;
+	cubic = fmax(gap + CUBIC_C * pow(time_s - cbrt(gap / CUBIC_C), 3), CUBIC_ALPHA * rounds);
+	weigh(flow, PWFQ_RENO, rise, rounds, RISE_SPREAD * rounds / 2, low + rounds);
+	weigh(flow, PWFQ_CUBIC, rise, cubic, RISE_SPREAD * cubic, low + rounds);
+	/* A flow that another link or its receiver holds back does not rise either. */
+	if (rise < CUBIC_ALPHA * rounds / 2 && until == segments->n)
+		flow->evidence[PWFQ_BBR] += log(OUTLIER_CHANCE / (low + rounds));
+	else
+		weigh(flow, PWFQ_BBR, rise, 0, BBR_SPREAD * low, low + rounds);
+}
+
+static void weigh_windows(const struct pwfq_segments *segments, struct pwfq_seen_flow *flow)
+{
+	bool ends = flow->flags & PWFQ_TCP_FIN;
+	size_t n = segments->n;
+
+	for (size_t signal = next_signal(segments, 1), next; signal < n; signal = next) {
+		size_t recovered = round_end(segments, signal), settled;
+		double before = window_before(segments, signal), after;
+
+		/* Neither the window's first round nor a flow's last shows the whole window. */
+		if (recovered == n || (ends && (double)(n - recovered) < before))
+			break;
+		next = next_signal(segments, recovered);
+		settled = fmin(next, recovered + segments->at[recovered].flight / 2 + LEAST_WINDOW);
+		if (settled == recovered || signal == segments->at[signal - 1].flight)
+			continue;
+		after = most_flight(segments, recovered, settled);
+		weigh_cut(flow, before, after);
+		if (next < n || !ends)
+			weigh_rise(segments, recovered, next, after, flow);
+	}
+}
+
+static void weigh_probes(const struct pwfq_segments *segments, struct pwfq_seen_flow *flow)
+{
+	const struct pwfq_segment *at = segments->at;
+
+	for (size_t first = 1, end; first < segments->n; first = end + 1) {
+		bool is_clean = true;
+
+		for (end = first; end < segments->n && at[end].flight <= PROBE_PACKETS; end++)
+			is_clean &= !at[end].is_resent && at[end].arrived_s - at[end - 1].left_s <
+								  2 * flow->rtt_s + PROBE_S;
+		if (is_clean && end - first >= PROBE_PACKETS && end < segments->n &&
+		    at[end].arrived_s - at[first].arrived_s >= PROBE_S &&
+		    at[first - 1].flight >= 2 * PROBE_PACKETS &&
+		    at[first - 1].payload_bytes == at[end].payload_bytes)
+			flow->evidence[PWFQ_BBR] += PROBE_EVIDENCE;
+	}
+}
+
+/* Whether an ACK is due as packet @i arrives, and in @luck the chance that one would be anyway. */
+static bool is_clocked(const struct pwfq_segments *segments, size_t i, double rtt_s, double *luck)
+{
+	const struct pwfq_segment *at = segments->at;
+	size_t oldest = i + 1 - at[i].flight;
+
+	if (!oldest)
+		return false;
+	*luck = fmin(2 * CLOCK_TOLERANCE_S / (at[oldest].left_s - at[oldest - 1].left_s), 1);
+	return at[i].arrived_s - at[oldest - 1].left_s - rtt_s < CLOCK_TOLERANCE_S;
+}
+
+static void weigh_pacing(const struct pwfq_segments *segments, struct pwfq_seen_flow *flow)
+{
+	const struct pwfq_segment *at = segments->at;
+	size_t until = fmin(next_signal(segments, 0), PACED_PACKETS), bursts = 0;
+	double evidence = 0;
+
+	for (size_t i = FIRST_WINDOW + 1; i < until; i++) {
+		double luck = 1, paced, unpaced;
+		bool clocked = is_clocked(segments, i, flow->rtt_s, &luck);
+
+		if (at[i].arrived_s - at[i - 1].arrived_s < PWFQ_BURST_GAP_S)
+			continue;
+		/* Every sender waits for its first ACK. If that seems late, the clock is blurred.
+		 */
+		if (!bursts++) {
+			if (!clocked)
+				return;
+			continue;
+		}
+		paced = luck + (1 - luck) * PACED_CLOCKED;
+		unpaced = luck + (1 - luck) * UNPACED_CLOCKED;
+		evidence += log(clocked ? paced / unpaced :
+					  (1 - PACED_CLOCKED) / (1 - UNPACED_CLOCKED));
+	}
+	flow->evidence[PWFQ_BBR] += fmin(evidence, MOST_PACING_EVIDENCE);
+}
+
+void pwfq_weigh_control(struct pwfq_segments *segments, struct pwfq_seen_flow *flow)
+{
+	count_flights(segments, flow->rtt_s);
+	if (!pwfq_has_sequence(flow))
+		imply_repairs(segments);
+	weigh_windows(segments, flow);
+	weigh_probes(segments, flow);
+	if (flow->tag.tcp_flags & PWFQ_TCP_SYN)
+		weigh_pacing(segments, flow);
+}
+
+static size_t largest(const double values[PWFQ_CONGESTIONS])
+{
+	size_t best = 0;
+
+	for (size_t i = 1; i < PWFQ_CONGESTIONS; i++)
+		best = values[i] > values[best] ? i : best;
+	return best;
+}
+
+/* By how much the flow's own evidence favours one control over another. */
+static double evidence_of(const struct pwfq_seen_flow *flow)
+{
+	const double *evidence = flow->evidence;
+
+	return evidence[largest(evidence)] -
+	       fmin(fmin(evidence[PWFQ_CUBIC], evidence[PWFQ_RENO]), evidence[PWFQ_BBR]);
+}
+
+static void posterior(const struct pwfq_seen_flow *flow, const double flows[PWFQ_CONGESTIONS],
+		      double chances[PWFQ_CONGESTIONS])
+{
+	double top = flow->evidence[largest(flow->evidence)], sum = 0;
+
+	for (size_t i = 0; i < PWFQ_CONGESTIONS; i++)
+		sum += chances[i] = flows[i] * exp(flow->evidence[i] - top);
+	for (size_t i = 0; i < PWFQ_CONGESTIONS; i++)
+		chances[i] /= sum;
+}
+
+/* How many flows have each control, by expectation and maximisation. */
+static void fit_mixture(const struct pwfq_seen_class *cls, double flows[PWFQ_CONGESTIONS])
+{
+	for (int step = 0; step <= MIXTURE_STEPS; step++) {
+		double counted[PWFQ_CONGESTIONS] = { 0 }, chances[PWFQ_CONGESTIONS];
+
+		for (size_t i = 0; step && i < cls->n_flows; i++) {
+			if (!cls->flows[i].reacts || !evidence_of(&cls->flows[i]))
+				continue;
+			posterior(&cls->flows[i], flows, chances);
+			for (size_t k = 0; k < PWFQ_CONGESTIONS; k++)
+				counted[k] += chances[k];
+		}
+		for (size_t k = 0; k < PWFQ_CONGESTIONS; k++)
+			flows[k] = prior_flows[k] + counted[k];
+	}
+}
+
+enum pwfq_certainty pwfq_choose_controls(struct pwfq_seen_class *cls)
+{
+	double flows[PWFQ_CONGESTIONS], chances[PWFQ_CONGESTIONS];
+	double bytes = 0, told_bytes = 0, sure_bytes = 0;
+
+	fit_mixture(cls, flows);
+	for (size_t i = 0; i < cls->n_flows; i++) {
+		struct pwfq_seen_flow *flow = &cls->flows[i];
+
+		if (!flow->reacts)
+			continue;
+		posterior(flow, flows, chances);
+		flow->congestion = largest(chances);
+		bytes += flow->payload_bytes;
+		if (evidence_of(flow) < LEAST_EVIDENCE)
+			continue;
+		told_bytes += flow->payload_bytes;
+		if (chances[flow->congestion] >= SURE_CHANCE && pwfq_has_sequence(flow))
+			sure_bytes += flow->payload_bytes;
+	}
+	if (sure_bytes > SURE_SHARE * bytes)
+		return PWFQ_SURE;
+	return told_bytes > LIKELY_SHARE * bytes ? PWFQ_LIKELY : PWFQ_ASSUMED;
+}

@@ -1,0 +1,400 @@
+// SPDX-License-Identifier: GPL-2.0-or-later
+/*
+ * The steps of learning: sort the packets into flows, reconstruct the queue, find each flow's round
+ * trip and whether it reacts, weigh its congestion control, and list the transfers.
+ */
+#include <math.h>
+#include <netinet/in.h>
+#include <stdlib.h>
+
+#include "learn/control.h"
+#include "learn/reacts.h"
+#include "learn/rtt.h"
+#include "learn/senders.h"
+#include "learn/transfers.h"
+
+#define DEFAULT_MOST_PACKETS 1000000
+/* A flow with this share of the packets is studied in any sample. */
+#define HEAVY_SHARE 0.01
+/* The ACK clock is costly to read, so it is read for so many flows of each class. */
+#define MOST_CLOCKS 64
+#define LEAST_CLOCK_PACKETS 40
+/* A timeout makes a repair late, and nothing makes it early, so a low quantile is taken. */
+#define LOSS_QUANTILE 0.3
+#define SURE_LOSSES 3
+/* Between a home and a server on its continent. */
+#define COMMON_RTT_S 0.04
+/* UDP holds the queue as TCP does, if it is this share of a link that is regulated this often. */
+#define REGULATING_SHARE 0.4
+#define REGULATED_SHARE 0.55
+#define LEAST_REGULATED_SLOTS 10
+#define SHORTEST_WINDOW_S 1e-6
+
+struct learning {
+	struct pwfq_context *ctx;
+	struct pwfq_learn_options options;
+	size_t n_classes;
+	struct pwfq_seen_class classes[PWFQ_MAX_CLASSES];
+	struct pwfq_seen_link link;
+	double udp_share; /* of the link, taken by flows that may be QUIC's */
+	struct pwfq_segments segments;
+};
+
+#define for_each_flow(flow, cls)                                                                \
+	for (struct pwfq_seen_flow *flow = (cls)->flows; flow != (cls)->flows + (cls)->n_flows; \
+	     flow++)
+
+static enum pwfq_status check(struct pwfq_context *ctx, struct pwfq_trace *const traces[],
+			      size_t n_classes, const struct pwfq_learn_options *options)
+{
+	if (n_classes > PWFQ_MAX_CLASSES)
+		return pwfq_fail(ctx, PWFQ_INVALID, "senders can be learnt for %d classes, not %zu",
+				 PWFQ_MAX_CLASSES, n_classes);
+	if (options->settings && options->settings->n_classes != n_classes)
+		return pwfq_fail(ctx, PWFQ_INVALID,
+				 "there are arrivals of %zu classes, and settings of %zu",
+				 n_classes, options->settings->n_classes);
+	for (size_t id = 0; id < n_classes; id++) {
+		if (!(options->rtt_s[id] >= 0 && options->rtt_s[id] <= 60))
+			return pwfq_fail(ctx, PWFQ_INVALID,
+					 "class %zu: a round trip must be from 0 to 60 s, not %g",
+					 id + 1, options->rtt_s[id]);
+		if (traces[id] && traces[id]->n_packets >= PWFQ_NO_PACKET)
+			return pwfq_fail(ctx, PWFQ_TOO_LARGE, "class %zu has too many packets",
+					 id + 1);
+	}
+	return PWFQ_OK;
+}
+
+/* Picks the flows to study: the heavy ones, and the others in turn as the budget allows. */
+static void pick_sample(struct learning *learning)
+{
+	size_t most = learning->options.most_packets;
+	double packets = 0, due = 0, share;
+
+	for (size_t id = 0; id < learning->n_classes; id++)
+		for_each_flow(flow, &learning->classes[id])
+			packets += flow->packets;
+	share = (double)(most ? most : DEFAULT_MOST_PACKETS) / packets;
+	for (size_t id = 0; id < learning->n_classes; id++) {
+		for_each_flow(flow, &learning->classes[id]) {
+			due += fmin(share, 1);
+			flow->is_studied = due > 0 || flow->packets >= HEAVY_SHARE * packets;
+			due -= due > 0;
+		}
+	}
+}
+
+static void mark_losses(struct learning *learning, struct pwfq_seen_class *cls)
+{
+	struct pwfq_segments *segments = &learning->segments;
+
+	for_each_flow(flow, cls) {
+		if (!flow->is_studied || !pwfq_has_sequence(flow))
+			continue;
+		pwfq_list_segments(cls, flow, segments);
+		for (size_t i = 0; i < segments->n; i++) {
+			const struct pwfq_segment *lost = segments->at[i].is_resent ?
+								  pwfq_original(segments, i) :
+								  NULL;
+
+			if (lost)
+				cls->is_lost[lost->index] = true;
+		}
+	}
+}
+
+static double udp_share_of(const struct learning *learning)
+{
+	double packets = 0;
+
+	for (size_t id = 0; id < learning->n_classes; id++)
+		for_each_flow(flow, &learning->classes[id])
+			if (flow->tag.protocol != IPPROTO_TCP && pwfq_may_react(flow))
+				packets += flow->packets;
+	return packets * learning->link.packet_s / learning->link.duration_s;
+}
+
+static void set_rtt(struct pwfq_seen_flow *flow, double rtt_s, enum pwfq_certainty certainty)
+{
+	if (rtt_s) {
+		flow->rtt_s = rtt_s;
+		flow->rtt_certainty = certainty;
+	}
+}
+
+static double settled_s(const struct pwfq_seen_class *cls)
+{
+	return isinf(cls->settled_s) ? 0 : cls->settled_s;
+}
+
+static void study_tcp(struct pwfq_segments *segments, const struct pwfq_seen_class *cls,
+		      struct pwfq_seen_flow *flow, size_t *clocks)
+{
+	size_t losses;
+
+	/* A server's first data waits for a request too, and for its own work. */
+	set_rtt(flow, pwfq_rtt_of_handshake(segments, settled_s(cls)),
+		flow->tag.tcp_flags & PWFQ_TCP_ACK ? PWFQ_LIKELY : PWFQ_SURE);
+	if (flow->rtt_s)
+		return;
+	flow->rtt_s = pwfq_rtt_of_losses(segments, settled_s(cls), LOSS_QUANTILE, &losses);
+	set_rtt(flow, flow->rtt_s, losses >= SURE_LOSSES ? PWFQ_SURE : PWFQ_LIKELY);
+	if (segments->n >= LEAST_CLOCK_PACKETS && (*clocks)++ < MOST_CLOCKS)
+		set_rtt(flow, pwfq_rtt_of_clock(segments, settled_s(cls), flow->rtt_s).rtt_s,
+			PWFQ_SURE);
+}
+
+/* Nothing in a datagram says that it reacts, so its timing must. */
+static void study_udp(struct learning *learning, const struct pwfq_seen_class *cls,
+		      struct pwfq_seen_flow *flow, size_t *clocks)
+{
+	const struct pwfq_segments *segments = &learning->segments;
+	const struct pwfq_seen_link *link = &learning->link;
+	double from_s = segments->at->arrived_s, until_s = segments->at[segments->n - 1].arrived_s;
+	struct pwfq_ack_clock clock = { 0 };
+
+	if (pwfq_is_metronomic(segments)) {
+		flow->reacts_certainty = PWFQ_SURE;
+		return;
+	}
+	flow->reacts_certainty = PWFQ_LIKELY;
+	if (pwfq_starts_in_window(segments))
+		set_rtt(flow, pwfq_rtt_of_slow_start(segments), PWFQ_LIKELY);
+	if (segments->n >= LEAST_CLOCK_PACKETS && (*clocks)++ < MOST_CLOCKS)
+		clock = pwfq_rtt_of_clock(segments, settled_s(cls), 0);
+	flow->reacts = flow->rtt_s || clock.is_caused ||
+		       (learning->udp_share >= REGULATING_SHARE &&
+			until_s - from_s >= LEAST_REGULATED_SLOTS * link->slot_s &&
+			pwfq_regulated_share(link, from_s, until_s) >= REGULATED_SHARE);
+	if (flow->reacts)
+		set_rtt(flow, clock.rtt_s, clock.is_caused ? PWFQ_SURE : PWFQ_LIKELY);
+}
+
+static void study_flows(struct learning *learning, struct pwfq_seen_class *cls)
+{
+	size_t clocks = 0;
+
+	for_each_flow(flow, cls) {
+		bool is_tcp = flow->tag.protocol == IPPROTO_TCP;
+
+		flow->reacts = is_tcp && pwfq_may_react(flow);
+		flow->reacts_certainty = is_tcp || !pwfq_may_react(flow) ? PWFQ_SURE : PWFQ_ASSUMED;
+		if (!flow->is_studied || !(is_tcp || pwfq_may_react(flow)))
+			continue;
+		pwfq_list_segments(cls, flow, &learning->segments);
+		if (flow->reacts)
+			study_tcp(&learning->segments, cls, flow, &clocks);
+		else if (!is_tcp)
+			study_udp(learning, cls, flow, &clocks);
+		/* Without the link's settings, a wait on it counts as part of the round trip. */
+		if (!cls->wait_s && flow->rtt_certainty == PWFQ_SURE)
+			flow->rtt_certainty = PWFQ_LIKELY;
+	}
+}
+
+/* UDP that the sample left out, or that was too brief to tell, goes with most of its class's. */
+static void extend_verdicts(struct pwfq_seen_class *cls)
+{
+	double lead_bytes = 0;
+
+	for_each_flow(flow, cls)
+		if (flow->reacts_certainty == PWFQ_LIKELY)
+			lead_bytes += flow->reacts ? flow->payload_bytes : -flow->payload_bytes;
+	for_each_flow(flow, cls)
+		if (flow->reacts_certainty == PWFQ_ASSUMED)
+			flow->reacts = lead_bytes > 0;
+}
+
+struct known_rtt {
+	uint32_t hosts;
+	double rtt_s;
+};
+
+static uint32_t hosts_of(const struct pwfq_seen_flow *flow)
+{
+	return (uint32_t)flow->tag.source_host << 16 | flow->tag.destination_host;
+}
+
+static int by_hosts(const void *a, const void *b)
+{
+	const struct known_rtt *first = a, *second = b;
+
+	return (first->hosts > second->hosts) - (first->hosts < second->hosts);
+}
+
+/* The median for each pair of hosts, in order. Returns their number, and @median_s of them all. */
+static size_t pool(struct known_rtt *known, size_t n, double *scratch, double *median_s)
+{
+	size_t pairs = 0;
+
+	for (size_t i = 0; i < n; i++)
+		scratch[i] = known[i].rtt_s;
+	*median_s = n ? pwfq_quantile_of(scratch, n, 0.5) : 0;
+	qsort(known, n, sizeof(*known), by_hosts);
+	for (size_t first = 0, end = 0; first < n; first = end) {
+		for (; end < n && known[end].hosts == known[first].hosts; end++)
+			scratch[end - first] = known[end].rtt_s;
+		known[pairs++] = (struct known_rtt){ known[first].hosts,
+						     pwfq_quantile_of(scratch, end - first, 0.5) };
+	}
+	return pairs;
+}
+
+/*
+ * A flow that does not tell its round trip takes that of others between its hosts, or else of any,
+ * among @n_classes from @classes on.
+ */
+static bool lend_rtts(struct pwfq_seen_class *classes, size_t n_classes)
+{
+	size_t n = 1, pairs;
+	struct known_rtt *known;
+	double *scratch, median_s = 0;
+	bool fits;
+
+	for (size_t id = 0; id < n_classes; id++)
+		n += classes[id].n_flows;
+	known = calloc(n, sizeof(*known));
+	scratch = calloc(n, sizeof(*scratch));
+	fits = known && scratch;
+	n = 0;
+	for (size_t id = 0; fits && id < n_classes; id++)
+		for_each_flow(flow, &classes[id])
+			if (flow->rtt_s)
+				known[n++] = (struct known_rtt){ hosts_of(flow), flow->rtt_s };
+	pairs = fits ? pool(known, n, scratch, &median_s) : 0;
+	for (size_t id = 0; pairs && id < n_classes; id++) {
+		for_each_flow(flow, &classes[id]) {
+			struct known_rtt key = { .hosts = hosts_of(flow) }, *same;
+
+			if (!flow->reacts || flow->rtt_s)
+				continue;
+			same = bsearch(&key, known, pairs, sizeof(*known), by_hosts);
+			set_rtt(flow, same ? same->rtt_s : median_s,
+				same ? PWFQ_LIKELY : PWFQ_ASSUMED);
+		}
+	}
+	free(known);
+	free(scratch);
+	return fits;
+}
+
+/* A queue that neither fills nor empties looks like a longer path, so only their sum is known. */
+static void allow_for_unseen_queue(struct pwfq_seen_class *cls)
+{
+	for_each_flow(flow, cls)
+		if (isinf(cls->settled_s) && flow->rtt_s > COMMON_RTT_S)
+			set_rtt(flow, fmax(flow->rtt_s - cls->unseen_s, COMMON_RTT_S),
+				PWFQ_ASSUMED);
+}
+
+static enum pwfq_status learn_rtts(struct learning *learning)
+{
+	bool fits = true;
+
+	for (size_t id = 0; fits && id < learning->n_classes; id++) {
+		struct pwfq_seen_class *cls = &learning->classes[id];
+
+		study_flows(learning, cls);
+		extend_verdicts(cls);
+		fits = lend_rtts(cls, 1);
+		for_each_flow(flow, cls) {
+			/* The flight is counted with what was measured, unseen queue and all. */
+			if (!flow->rtt_s)
+				set_rtt(flow, learning->options.rtt_s[id], PWFQ_GIVEN);
+			if (!flow->reacts || !flow->is_studied || !flow->rtt_s)
+				continue;
+			pwfq_list_segments(cls, flow, &learning->segments);
+			pwfq_weigh_control(&learning->segments, flow);
+		}
+		allow_for_unseen_queue(cls);
+		for_each_flow(flow, cls)
+			set_rtt(flow, learning->options.rtt_s[id], PWFQ_GIVEN);
+	}
+	if (!fits || !lend_rtts(learning->classes, learning->n_classes))
+		return pwfq_no_memory(learning->ctx);
+	for (size_t id = 0; id < learning->n_classes; id++)
+		for_each_flow(flow, &learning->classes[id])
+			if (!flow->rtt_s)
+				set_rtt(flow, COMMON_RTT_S, PWFQ_ASSUMED);
+	return PWFQ_OK;
+}
+
+static bool any_may_react(const struct learning *learning)
+{
+	for (size_t id = 0; id < learning->n_classes; id++)
+		for_each_flow(flow, &learning->classes[id])
+			if (pwfq_may_react(flow))
+				return true;
+	return false;
+}
+
+static enum pwfq_status learn(struct learning *learning, struct pwfq_trace *const traces[],
+			      struct pwfq_senders *senders[])
+{
+	const struct pwfq_scenario *settings = learning->options.settings;
+	struct pwfq_seen_link *link = &learning->link;
+	struct pwfq_context *ctx = learning->ctx;
+	enum pwfq_status status = PWFQ_OK;
+
+	link->duration_s = SHORTEST_WINDOW_S;
+	for (size_t id = 0; !status && id < learning->n_classes; id++) {
+		status = pwfq_sort_flows(ctx, traces[id], &learning->classes[id]);
+		if (traces[id])
+			link->duration_s = fmax(link->duration_s,
+						traces[id]->start_s + traces[id]->duration_s);
+	}
+	if (status)
+		return status;
+	pick_sample(learning);
+	for (size_t id = 0; id < learning->n_classes; id++)
+		mark_losses(learning, &learning->classes[id]);
+	if (settings && settings->link.rate_bps > 0 && any_may_react(learning))
+		status = pwfq_reconstruct(ctx, settings, learning->classes, learning->n_classes,
+					  link);
+	learning->udp_share = udp_share_of(learning);
+	if (status || (status = learn_rtts(learning)))
+		return status;
+	for (size_t id = 0; !status && id < learning->n_classes; id++) {
+		struct pwfq_seen_class *cls = &learning->classes[id];
+
+		senders[id] = pwfq_senders_new();
+		if (!senders[id])
+			return pwfq_no_memory(ctx);
+		senders[id]->certainty.congestion = pwfq_choose_controls(cls);
+		if (!(status = pwfq_list_transfers(ctx, cls, link, senders[id])))
+			status = pwfq_senders_finish(ctx, cls, senders[id]);
+	}
+	return status;
+}
+
+enum pwfq_status pwfq_learn(struct pwfq_context *ctx, struct pwfq_trace *const traces[],
+			    size_t n_classes, const struct pwfq_learn_options *options,
+			    struct pwfq_senders *senders[])
+{
+	static const struct pwfq_learn_options defaults;
+	enum pwfq_status status = check(ctx, traces, n_classes, options ? options : &defaults);
+	struct learning *learning;
+
+	for (size_t id = 0; id < n_classes; id++)
+		senders[id] = NULL;
+	if (status)
+		return status;
+	learning = calloc(1, sizeof(*learning));
+	if (!learning)
+		return pwfq_no_memory(ctx);
+	learning->ctx = ctx;
+	learning->options = options ? *options : defaults;
+	learning->n_classes = n_classes;
+	status = learn(learning, traces, senders);
+	for (size_t id = 0; id < n_classes; id++) {
+		pwfq_seen_class_clear(&learning->classes[id]);
+		if (status) {
+			pwfq_senders_free(senders[id]);
+			senders[id] = NULL;
+		}
+	}
+	free(learning->link.slots);
+	free(learning);
+	return status;
+}

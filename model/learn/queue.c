@@ -1,0 +1,262 @@
+// SPDX-License-Identifier: GPL-2.0-or-later
+/*
+ * Replaying the arrivals gives every wait, but for what was queued when the window began. That
+ * backlog is found from two bounds. A replay that starts empty becomes exact when the real queue
+ * empties. One that starts full becomes exact when the real queue overflows, which TCP shows by
+ * sending a packet again, and it has dropped its excess by then.
+ */
+#include <math.h>
+#include <stdlib.h>
+
+#include "learn/queue.h"
+#include "learn/waits.h"
+#include "source/size.h"
+#include "source/tcp.h"
+
+/* A replay may drop a neighbour of the packet that was really lost, this many places away. */
+#define DROP_SLACK 3
+/* If fewer of a class's losses are drops of the replay, they happened on another link. */
+#define LEAST_LOSSES_HERE 0.25
+/* A class has truly emptied once it has been silent for so long, and for so many packets' time. */
+#define EMPTY_S 0.008
+#define EMPTY_PACKETS 4
+/* An empty replay has caught up with a standing queue once it has been empty for so long. */
+#define CAUGHT_UP_S 0.1
+/* A queue that never empties, but falls by this share of its limit, is taken to overflow. */
+#define LEAST_SAWTOOTH 0.1
+
+/* Poisson arrivals stay within the tolerance in at most 38% of the slots of so many packets. */
+#define SLOT_PACKETS 40
+#define REGULATED_TOLERANCE 0.075
+#define MOST_SLOTS 65536
+
+struct replay {
+	struct pwfq_context *ctx;
+	const struct pwfq_scenario *settings;
+	struct pwfq_trace *traces[PWFQ_MAX_CLASSES];
+	uint32_t backlog[PWFQ_MAX_CLASSES];
+	float *waits_s[PWFQ_MAX_CLASSES];
+};
+
+static enum pwfq_status run(struct replay *replay)
+{
+	return pwfq_replay_waits(replay->ctx, replay->settings, replay->traces, replay->backlog,
+				 replay->waits_s);
+}
+
+/* The most full packets that a class can hold; 0 if CoDel or the lack of a limit keeps it from. */
+static uint32_t capacity_of(const struct pwfq_scenario *settings, size_t id)
+{
+	const struct pwfq_class *cls = &settings->classes[id];
+	const uint64_t limits[] = { pwfq_class_limit(cls, &settings->link), settings->link.limit,
+				    cls->limit_bytes / PWFQ_TCP_PACKET_BYTES,
+				    settings->link.limit_bytes / PWFQ_TCP_PACKET_BYTES };
+	uint64_t least = 0;
+
+	for (size_t i = 0; i < ARRAY_SIZE(limits); i++)
+		if (limits[i] && (!least || limits[i] < least))
+			least = limits[i];
+	return pwfq_class_queueing(cls, &settings->link).codel == PWFQ_ON || least > UINT32_MAX ?
+		       0 :
+		       least;
+}
+
+/* When the class is first empty for long, or infinity if that adds up to less than @least_s. */
+static double emptied_s(const struct pwfq_seen_class *cls, double packet_s, double least_s)
+{
+	double first_s = INFINITY, total_s = 0, left_s = 0;
+
+	for (uint32_t i = 0; i < cls->trace->n_packets; i++) {
+		double arrived_s = pwfq_arrived_s(cls, i);
+
+		if (arrived_s - left_s > fmax(EMPTY_S, EMPTY_PACKETS * packet_s)) {
+			first_s = fmin(first_s, arrived_s);
+			total_s += arrived_s - left_s;
+			if (total_s >= least_s)
+				return first_s;
+		}
+		left_s = fmax(left_s, arrived_s + cls->wait_s[i]);
+	}
+	return INFINITY;
+}
+
+static bool is_near_drop(const struct pwfq_seen_class *cls, size_t index)
+{
+	for (size_t i = index > DROP_SLACK ? index - DROP_SLACK : 0;
+	     i <= index + DROP_SLACK && i < cls->trace->n_packets; i++)
+		if (isnan(cls->wait_s[i]))
+			return true;
+	return false;
+}
+
+/* The first packet at which the real queue is known to be full, by a replay that started so. */
+static uint32_t first_overflow(const struct pwfq_seen_class *cls)
+{
+	uint32_t first = PWFQ_NO_PACKET, losses = 0, here = 0;
+
+	for (uint32_t i = 0; i < cls->trace->n_packets; i++) {
+		losses += cls->is_lost[i];
+		if (cls->is_lost[i] && is_near_drop(cls, i) && !here++)
+			first = i;
+	}
+	return here >= LEAST_LOSSES_HERE * losses ? first : PWFQ_NO_PACKET;
+}
+
+static bool hides_its_losses(const struct pwfq_seen_class *cls)
+{
+	double hidden_bytes = 0;
+
+	for (size_t i = 0; i < cls->n_flows; i++)
+		hidden_bytes += (pwfq_has_sequence(&cls->flows[i]) ? -1 : 1) *
+				cls->flows[i].payload_bytes;
+	return hidden_bytes > 0;
+}
+
+/* Where losses are hidden, as QUIC's are: the last drop before the queue first falls far. */
+static uint32_t first_sawtooth(const struct pwfq_seen_class *cls)
+{
+	uint32_t drop = PWFQ_NO_PACKET;
+	double top_s = 0;
+
+	for (uint32_t i = 0; i < cls->trace->n_packets; i++) {
+		top_s = fmax(top_s, cls->wait_s[i]);
+		if (isnan(cls->wait_s[i]))
+			drop = i;
+		else if (drop != PWFQ_NO_PACKET && cls->wait_s[i] < (1 - LEAST_SAWTOOTH) * top_s)
+			break;
+	}
+	return drop;
+}
+
+/*
+ * Turns the full backlog of a replay into the real one, given when an empty replay had emptied.
+ * Returns false if the queue was never seen to overflow.
+ */
+static bool shed_excess(struct pwfq_seen_class *cls, double packet_s, uint32_t *backlog)
+{
+	uint32_t overflow = first_overflow(cls);
+
+	if (overflow == PWFQ_NO_PACKET && hides_its_losses(cls) && isinf(cls->settled_s))
+		overflow = first_sawtooth(cls);
+	if (overflow == PWFQ_NO_PACKET ||
+	    emptied_s(cls, packet_s, 0) < pwfq_arrived_s(cls, overflow)) {
+		*backlog = 0;
+		return overflow != PWFQ_NO_PACKET;
+	}
+	for (uint32_t i = 0; i + DROP_SLACK < overflow && *backlog; i++)
+		*backlog -= isnan(cls->wait_s[i]);
+	cls->settled_s = 0;
+	return true;
+}
+
+static double longest_wait_s(const struct pwfq_seen_class *cls)
+{
+	double longest_s = 0;
+
+	for (size_t i = 0; i < cls->trace->n_packets; i++)
+		longest_s = fmax(longest_s, cls->wait_s[i]);
+	return longest_s;
+}
+
+static enum pwfq_status find_waits(struct replay *replay, struct pwfq_seen_class *classes,
+				   size_t n_classes, double packet_s)
+{
+	enum pwfq_status status = run(replay);
+	bool may_stand = false;
+
+	for (size_t id = 0; !status && id < n_classes; id++) {
+		struct pwfq_seen_class *cls = &classes[id];
+		uint32_t capacity = capacity_of(replay->settings, id);
+
+		if (!cls->n_flows || !capacity)
+			continue;
+		cls->settled_s = emptied_s(cls, packet_s, CAUGHT_UP_S);
+		cls->unseen_s = -longest_wait_s(cls);
+		if (cls->settled_s > cls->trace->start_s) {
+			replay->backlog[id] = capacity;
+			may_stand = true;
+		}
+	}
+	if (status || !may_stand || (status = run(replay)))
+		return status;
+	for (size_t id = 0; id < n_classes; id++) {
+		struct pwfq_seen_class *cls = &classes[id];
+
+		if (!replay->backlog[id])
+			continue;
+		cls->unseen_s = fmax(cls->unseen_s + longest_wait_s(cls), 0);
+		if (shed_excess(cls, packet_s, &replay->backlog[id]) && isinf(cls->settled_s))
+			cls->settled_s = 0;
+	}
+	return run(replay);
+}
+
+static struct pwfq_seen_slot *slot_at(const struct pwfq_seen_link *link, double time_s)
+{
+	return &link->slots[(size_t)fmin(fmax(time_s / link->slot_s, 0), link->n_slots - 1)];
+}
+
+static void fill_slots(const struct pwfq_link *settings, const struct pwfq_seen_class *cls,
+		       struct pwfq_seen_link *link)
+{
+	double slot_bytes = link->slot_s * pwfq_link_capacity_bps(settings) / 8;
+
+	for (uint32_t i = 0; cls->trace && i < cls->trace->n_packets; i++) {
+		double share = pwfq_wire_bytes(settings, cls->trace->packets[i].bytes) / slot_bytes;
+		double arrived_s = pwfq_arrived_s(cls, i);
+
+		slot_at(link, arrived_s)->offered += share;
+		if (!isnan(cls->wait_s[i]) && arrived_s + cls->wait_s[i] < link->duration_s)
+			slot_at(link, arrived_s + cls->wait_s[i])->carried += share;
+	}
+}
+
+enum pwfq_status pwfq_reconstruct(struct pwfq_context *ctx, const struct pwfq_scenario *settings,
+				  struct pwfq_seen_class *classes, size_t n_classes,
+				  struct pwfq_seen_link *link)
+{
+	struct replay replay = { ctx, .settings = settings };
+	enum pwfq_status status;
+
+	link->packet_s = 8 * pwfq_wire_bytes(&settings->link, PWFQ_TCP_PACKET_BYTES) /
+			 pwfq_link_capacity_bps(&settings->link);
+	link->slot_s = fmax(SLOT_PACKETS * link->packet_s, link->duration_s / MOST_SLOTS);
+	link->n_slots = 1 + link->duration_s / link->slot_s;
+	link->slots = calloc(link->n_slots, sizeof(*link->slots));
+	if (!link->slots)
+		return pwfq_no_memory(ctx);
+	for (size_t id = 0; id < n_classes; id++) {
+		struct pwfq_seen_class *cls = &classes[id];
+
+		if (!cls->trace)
+			continue;
+		replay.traces[id] = cls->trace;
+		replay.waits_s[id] = cls->wait_s = calloc(cls->trace->n_packets, sizeof(float));
+		if (!cls->wait_s)
+			return pwfq_no_memory(ctx);
+	}
+	status = find_waits(&replay, classes, n_classes, link->packet_s);
+	for (size_t id = 0; !status && id < n_classes; id++)
+		fill_slots(&settings->link, &classes[id], link);
+	return status;
+}
+
+double pwfq_busy_share(const struct pwfq_seen_link *link, double from_s, double until_s)
+{
+	const struct pwfq_seen_slot *first = slot_at(link, from_s), *last = slot_at(link, until_s);
+	double carried = 0;
+
+	for (const struct pwfq_seen_slot *slot = first; slot < last; slot++)
+		carried += slot->carried;
+	return last > first ? carried / (double)(last - first) : first->carried;
+}
+
+double pwfq_regulated_share(const struct pwfq_seen_link *link, double from_s, double until_s)
+{
+	const struct pwfq_seen_slot *first = slot_at(link, from_s), *last = slot_at(link, until_s);
+	double regulated = 0;
+
+	for (const struct pwfq_seen_slot *slot = first; slot < last; slot++)
+		regulated += fabsf(slot->offered - 1) <= REGULATED_TOLERANCE;
+	return last > first ? regulated / (double)(last - first) : 0;
+}

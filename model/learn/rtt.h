@@ -1,0 +1,30 @@
+/* SPDX-License-Identifier: GPL-2.0-or-later */
+/* A flow's round trip: the time from a packet's leaving this link to its sender's answer. */
+#ifndef PWFQ_LEARN_RTT_H
+#define PWFQ_LEARN_RTT_H
+
+#include "learn/flows.h"
+
+#define PWFQ_LEAST_RTT_S 1e-4
+#define PWFQ_LONGEST_RTT_S 0.8 /* beyond a geostationary satellite's */
+/* Packets that arrive closer together than this were sent in one burst. */
+#define PWFQ_BURST_GAP_S 2e-4
+
+/* Each of these gives 0 if the packets that arrived from @from_s on do not tell. */
+
+double pwfq_rtt_of_handshake(const struct pwfq_segments *segments, double from_s);
+/* For a flow without flags that starts in the window, if its first rounds are a slow start. */
+double pwfq_rtt_of_slow_start(const struct pwfq_segments *segments);
+/* The quantile @p of what its losses give, and in @samples their number. */
+double pwfq_rtt_of_losses(struct pwfq_segments *segments, double from_s, double p, size_t *samples);
+
+struct pwfq_ack_clock {
+	double rtt_s;
+	bool is_caused; /* arrivals follow departures better than they follow each other */
+};
+
+/* By the ACK clock. With a @hint_s other than 0, it looks only near that. It is costly. */
+struct pwfq_ack_clock pwfq_rtt_of_clock(const struct pwfq_segments *segments, double from_s,
+					double hint_s);
+
+#endif

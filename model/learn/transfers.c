@@ -1,0 +1,322 @@
+// SPDX-License-Identifier: GPL-2.0-or-later
+/*
+ * What a sender puts on the wire is an effect of the queue, and what its application asked for is
+ * not. A connection is cut into transfers wherever it had nothing to send, and the window's edges
+ * are made good.
+ */
+#include <gsl/gsl_statistics_double.h>
+#include <math.h>
+#include <stdlib.h>
+
+#include "learn/transfers.h"
+#include "source/tcp.h"
+
+/* An application has paused if all is acknowledged, and nothing follows a short packet so long. */
+#define PAUSE_RTTS 2
+#define PAUSE_S 0.1
+/* After a full packet the silence may be a starved sender's, and must be this long. */
+#define LONG_PAUSE_S 3.0
+/* A connection of so many transfers, this small on average, never fills its window. */
+#define TRICKLE_TRANSFERS 8
+#define TRICKLE_PACKETS 3
+/* A transfer has no end if it outlasts the window, and has filled this share of it or this time. */
+#define ENDLESS_SHARE 0.6
+#define ENDLESS_S 30.0
+/* A transfer that the window cuts short is like those that ended, if so many of them are larger. */
+#define LEAST_LARGER 3
+/* Sizes whose logarithms spread by less are of one size. */
+#define LEAST_SHAPE 0.05
+#define JUMBO_BYTES 9216
+#define LEAST_FULL_BYTES 576
+
+/* Something else limits a transfer that has lasted so long, at a rate that no longer grows, */
+#define LIMITED_S 3.0
+#define LIMITED_RTTS 40
+#define LIMITED_GROWTH 1.15
+#define SLICES 8
+/* if this link had time to spare and dropped next to nothing of it, */
+#define SPARE_BUSY_SHARE 0.85
+#define SPARE_LOSS 0.001
+#define SPARE_WAIT_PACKETS 10
+/* or if its rate held this steady while its wait swung, and it had a minor share of the link. */
+#define STEADY_VARIATION 0.025
+#define MINOR_SHARE 0.8
+
+struct piece {
+	struct pwfq_walk from; /* its first packet is this walk's segment */
+	double until_s, left_s, bytes, wait_s;
+	uint32_t packets, drops;
+};
+
+struct list {
+	const struct pwfq_seen_link *link;
+	struct pwfq_transfer *transfers;
+	bool *is_cut_short;
+	size_t n, room;
+};
+
+static struct pwfq_sender sender_of(const struct pwfq_seen_flow *flow)
+{
+	struct pwfq_sender sender = { flow->congestion, flow->ecn, .rtt_s = flow->rtt_s };
+	uint32_t payload = flow->top_bytes - flow->header_bytes;
+
+	/* A flow of one packet does not show a full one, nor does a flow that GSO has bundled. */
+	if (flow->top_packets > 1 && flow->top_bytes >= LEAST_FULL_BYTES &&
+	    flow->top_bytes <= JUMBO_BYTES &&
+	    (flow->top_bytes <= PWFQ_TCP_PACKET_BYTES ||
+	     payload % (PWFQ_TCP_PACKET_BYTES - flow->header_bytes))) {
+		sender.packet_bytes = flow->top_bytes == PWFQ_TCP_PACKET_BYTES ? 0 :
+										 flow->top_bytes;
+		sender.header_bytes = flow->header_bytes == PWFQ_TCP_HEADER_BYTES ?
+					      0 :
+					      flow->header_bytes;
+	}
+	return sender;
+}
+
+/* The bytes, and the mean wait, of each slice of its time. */
+static void slice(const struct piece *piece, double bytes[SLICES], double waits_s[SLICES])
+{
+	struct pwfq_walk walk = piece->from;
+	double from_s = walk.segment.arrived_s, packets[SLICES] = { 0 };
+
+	do {
+		const struct pwfq_segment *segment = &walk.segment;
+		size_t at = SLICES * (segment->arrived_s - from_s) / (piece->until_s - from_s);
+
+		if (at >= SLICES)
+			break;
+		bytes[at] += segment->fresh_bytes;
+		waits_s[at] += (segment->left_s - segment->arrived_s - waits_s[at]) / ++packets[at];
+	} while (pwfq_walk_on(&walk));
+}
+
+/* The rate at which something other than this link holds the transfer, or 0. */
+static double limit_bps(const struct pwfq_seen_link *link, const struct piece *piece)
+{
+	const struct pwfq_seen_flow *flow = piece->from.flow;
+	double from_s = piece->from.segment.arrived_s, time_s = piece->until_s - from_s;
+	double bytes[SLICES] = { 0 }, waits_s[SLICES] = { 0 }, mean_bytes, swing;
+	bool has_spare, is_steady;
+
+	if (!link->n_slots || time_s < fmax(LIMITED_S, LIMITED_RTTS * flow->rtt_s))
+		return 0;
+	slice(piece, bytes, waits_s);
+	/* The first slice may hold a slow start. */
+	mean_bytes = gsl_stats_mean(bytes + 1, 1, SLICES - 1);
+	swing = gsl_stats_sd(waits_s + 1, 1, SLICES - 1) /
+		(flow->rtt_s + gsl_stats_mean(waits_s + 1, 1, SLICES - 1));
+	has_spare = pwfq_busy_share(link, from_s, piece->until_s) < SPARE_BUSY_SHARE &&
+		    piece->drops <= SPARE_LOSS * piece->packets &&
+		    piece->wait_s < SPARE_WAIT_PACKETS * link->packet_s * piece->packets &&
+		    !(flow->ecn && (flow->flags & PWFQ_TCP_CWR)) &&
+		    gsl_stats_mean(bytes + SLICES / 2, 1, SLICES / 2) <
+			    LIMITED_GROWTH * gsl_stats_mean(bytes + 1, 1, SLICES / 2 - 1);
+	is_steady = gsl_stats_sd(bytes + 1, 1, SLICES - 1) < STEADY_VARIATION * mean_bytes &&
+		    swing > STEADY_VARIATION &&
+		    piece->packets * link->packet_s < MINOR_SHARE * time_s &&
+		    piece->wait_s > SPARE_WAIT_PACKETS * link->packet_s * piece->packets;
+	return has_spare || is_steady ? fmax(8 * mean_bytes * SLICES / time_s, 1) : 0;
+}
+
+static bool make_room(struct list *list)
+{
+	size_t room = 2 * list->room + 16;
+	void *grown;
+
+	if (list->n < list->room)
+		return true;
+	if (!(grown = reallocarray(list->transfers, room, sizeof(*list->transfers))))
+		return false;
+	list->transfers = grown;
+	if (!(grown = reallocarray(list->is_cut_short, room, sizeof(*list->is_cut_short))))
+		return false;
+	list->is_cut_short = grown;
+	list->room = room;
+	return true;
+}
+
+static double pause_s(const struct pwfq_seen_flow *flow, uint32_t last_payload_bytes)
+{
+	bool was_full = last_payload_bytes == flow->top_bytes - flow->header_bytes;
+
+	return PAUSE_RTTS * flow->rtt_s + (was_full ? LONG_PAUSE_S : PAUSE_S);
+}
+
+/* @may_go_on if nothing says that the transfer ended with its last packet. */
+static bool add_piece(struct list *list, const struct piece *piece, bool may_go_on)
+{
+	const struct pwfq_seen_flow *flow = piece->from.flow;
+	const struct pwfq_segment *first = &piece->from.segment;
+	double window_s = list->link->duration_s, seen_s = window_s - first->arrived_s;
+	struct pwfq_transfer transfer = {
+		first->arrived_s,	    piece->bytes,   0, flow->tag.source_host,
+		flow->tag.destination_host, sender_of(flow)
+	};
+	double wait_s = piece->wait_s / piece->packets;
+
+	if (!piece->bytes)
+		return true;
+	if (!make_room(list))
+		return false;
+	/* A listed flow starts with a handshake, so one that needed none is listed earlier. */
+	if (!(first->flags & PWFQ_TCP_SYN) &&
+	    (pwfq_has_sequence(flow) || first->index != flow->first))
+		transfer.start_s -= flow->rtt_s;
+	if (!(first->flags & PWFQ_TCP_SYN) &&
+	    first->arrived_s < PAUSE_RTTS * (flow->rtt_s + wait_s))
+		transfer.start_s = -flow->rtt_s;
+	if (may_go_on && seen_s >= fmin(ENDLESS_SHARE * window_s, ENDLESS_S)) {
+		transfer.bytes = INFINITY;
+		if (!(first->flags & PWFQ_TCP_SYN) && first->arrived_s < LONG_PAUSE_S &&
+		    pwfq_has_sequence(flow))
+			transfer.start_s = -flow->rtt_s;
+	}
+	transfer.sender.max_bps = limit_bps(list->link, piece);
+	list->is_cut_short[list->n] = may_go_on && isfinite(transfer.bytes);
+	list->transfers[list->n++] = transfer;
+	return true;
+}
+
+static bool add_flow(struct list *list, const struct pwfq_seen_class *cls,
+		     struct pwfq_seen_flow *flow)
+{
+	struct pwfq_walk walk = pwfq_walk_start(cls, flow);
+	const struct pwfq_segment *segment = &walk.segment;
+	uint32_t last_payload_bytes = 0;
+	struct piece piece = { 0 };
+	size_t first = list->n;
+	bool may_go_on;
+
+	while (pwfq_walk_on(&walk)) {
+		if (!segment->payload_bytes && !(segment->flags & PWFQ_TCP_SYN))
+			continue;
+		if (piece.bytes && segment->fresh_bytes &&
+		    segment->arrived_s > piece.left_s + pause_s(flow, last_payload_bytes)) {
+			if (!add_piece(list, &piece, false))
+				return false;
+			piece.packets = 0;
+		}
+		if (!piece.packets)
+			piece = (struct piece){ .from = walk };
+		piece.packets++;
+		piece.drops += segment->is_dropped;
+		piece.bytes += segment->fresh_bytes;
+		piece.wait_s += segment->left_s - segment->arrived_s;
+		piece.until_s = segment->arrived_s;
+		piece.left_s = segment->left_s;
+		last_payload_bytes = segment->fresh_bytes || segment->is_resent ?
+					     segment->payload_bytes :
+					     last_payload_bytes;
+	}
+	may_go_on = !(flow->flags & (PWFQ_TCP_FIN | PWFQ_TCP_RST)) &&
+		    piece.left_s + pause_s(flow, last_payload_bytes) > list->link->duration_s;
+	if (piece.packets && !add_piece(list, &piece, may_go_on))
+		return false;
+	if (list->n - first >= TRICKLE_TRANSFERS &&
+	    flow->payload_bytes <
+		    (double)(list->n - first) * TRICKLE_PACKETS * PWFQ_TCP_PACKET_BYTES)
+		list->n = first;
+	flow->reacts = list->n > first;
+	return true;
+}
+
+static int by_falling(const void *a, const void *b)
+{
+	return (*(const double *)a < *(const double *)b) -
+	       (*(const double *)a > *(const double *)b);
+}
+
+/*
+ * A transfer that the window cuts short gets the median size of the larger ones. Among the largest
+ * it is taken to be half done, as is the median case when all that is known is that it goes on.
+ */
+static bool complete_sizes(struct list *list)
+{
+	double *sizes = calloc(list->n + 1, sizeof(*sizes));
+	size_t n = 0;
+
+	if (!sizes)
+		return false;
+	for (size_t i = 0; i < list->n; i++)
+		if (!list->is_cut_short[i] && isfinite(list->transfers[i].bytes))
+			sizes[n++] = list->transfers[i].bytes;
+	qsort(sizes, n, sizeof(*sizes), by_falling);
+	for (size_t i = 0; i < list->n; i++) {
+		double *bytes = &list->transfers[i].bytes;
+		size_t larger = 0, smaller = n;
+
+		if (!list->is_cut_short[i])
+			continue;
+		while (larger < smaller) {
+			size_t middle = (larger + smaller) / 2;
+
+			if (sizes[middle] > *bytes)
+				larger = middle + 1;
+			else
+				smaller = middle;
+		}
+		*bytes = larger >= LEAST_LARGER ? sizes[larger / 2] : 2 * *bytes;
+	}
+	free(sizes);
+	return true;
+}
+
+/* All but the law's round trip and congestion control. */
+static void summarise(const struct list *list, struct pwfq_senders *senders)
+{
+	double n = 0, bytes = 0, logs = 0, log_squares = 0, limits_bps = 0, most_bytes = 0;
+	struct pwfq_tcp *law = &senders->law;
+	size_t limited_long = 0;
+
+	for (const struct pwfq_transfer *at = list->transfers; at < list->transfers + list->n;
+	     at++) {
+		senders->limited_flows += at->sender.max_bps > 0;
+		if (at->bytes > most_bytes) {
+			most_bytes = at->bytes;
+			law->sender = at->sender;
+		}
+		if (isinf(at->bytes)) {
+			senders->long_flows++;
+			limited_long += at->sender.max_bps > 0;
+			limits_bps += at->sender.max_bps;
+		} else {
+			n++;
+			bytes += at->bytes;
+			logs += log(at->bytes);
+			log_squares += log(at->bytes) * log(at->bytes);
+		}
+	}
+	law->long_flows = senders->long_flows;
+	law->sender.max_bps = limited_long && limited_long == senders->long_flows ?
+				      limits_bps / (double)limited_long :
+				      0;
+	if (!n)
+		return;
+	law->flows_per_s = n / list->link->duration_s;
+	law->mean_bytes = bytes / n;
+	law->shape = sqrt(fmax(log_squares / n - logs * logs / n / n, 0));
+	law->law = law->shape > LEAST_SHAPE ? PWFQ_FLOW_LOGNORMAL : PWFQ_FLOW_FIXED;
+}
+
+enum pwfq_status pwfq_list_transfers(struct pwfq_context *ctx, struct pwfq_seen_class *cls,
+				     const struct pwfq_seen_link *link,
+				     struct pwfq_senders *senders)
+{
+	struct list list = { .link = link };
+	enum pwfq_status status = PWFQ_OK;
+	bool fits = true;
+
+	for (size_t i = 0; fits && i < cls->n_flows; i++)
+		fits = !cls->flows[i].reacts || add_flow(&list, cls, &cls->flows[i]);
+	if (!fits || !complete_sizes(&list)) {
+		status = pwfq_no_memory(ctx);
+	} else if (list.n) {
+		summarise(&list, senders);
+		status = pwfq_transfers_new(ctx, list.transfers, list.n, link->duration_s,
+					    &senders->transfers);
+	}
+	free(list.transfers);
+	free(list.is_cut_short);
+	return status;
+}
