@@ -1,7 +1,7 @@
 # SPDX-License-Identifier: GPL-2.0-or-later
 
 MNL_LIBS = $(shell $(PKG_CONFIG) --libs libmnl)
-WEB_LIBS = $(shell $(PKG_CONFIG) --libs libmicrohttpd)
+WEB_LIBS = $(shell $(PKG_CONFIG) --libs libmicrohttpd sqlite3)
 USERSPACE_SOURCES := $(call product,userspace)
 
 # $(call parts,FOLDER..): the objects of those folders of userspace/
