@@ -35,12 +35,14 @@
 
 /* An ACK's effect arrives within this of when it is due, on a path without jitter. */
 #define CLOCK_TOLERANCE_S 3e-4
-#define PACED_PACKETS 60
-/* The chance that a burst comes with an ACK: if it is not paced, and beyond luck if it is. */
-#define UNPACED_CLOCKED 0.95
-#define PACED_CLOCKED 0.3
+/* For each burst that comes with an ACK, so many come without one. */
+#define PACED_SHARE 0.1
+#define UNPACED_SHARE 0.03
+#define LEAST_UNCLOCKED 2
+/* The path has no jitter if this share of the flows get their first ACK when it is due. */
+#define SHARP_SHARE 0.6
 /* Other controls may be paced too, so pacing says only so much for BBR. */
-#define MOST_PACING_EVIDENCE 1.5
+#define MOST_PACING_EVIDENCE 2.5
 
 #define MIXTURE_STEPS 30
 #define SURE_CHANCE 0.9
@@ -136,19 +138,27 @@ static void weigh_cut(struct pwfq_seen_flow *flow, double before, double after)
 	weigh(flow, PWFQ_BBR, after, before, BBR_SPREAD * before, before);
 }
 
+/* RFC 9438, equation 1: the window @time_s after it was cut to @low. */
+static double cubic_window(double low, double time_s)
+{
+	double top = low / CUBIC_BETA;
+
+	return top + CUBIC_C * pow(time_s - cbrt((top - low) / CUBIC_C), 3);
+}
+
 /* The window went from @low at packet @from, after a cut, up to packet @until. */
 static void weigh_rise(const struct pwfq_segments *segments, size_t from, size_t until, double low,
 		       struct pwfq_seen_flow *flow)
 {
 	double rise = window_before(segments, until) - low, rounds = -1;
 	double time_s = segments->at[until - 1].arrived_s - segments->at[from].arrived_s;
-	double gap = low / CUBIC_BETA - low, cubic;
+	double cubic;
 
 	for (size_t i = from; i < until; i = round_end(segments, i))
 		rounds++;
 	if (rounds < LEAST_RISE_ROUNDS)
 		return;
-	cubic = fmax(gap + CUBIC_C * pow(time_s - cbrt(gap / CUBIC_C), 3), CUBIC_ALPHA * rounds);
+	cubic = fmax(cubic_window(low, time_s) - low, CUBIC_ALPHA * rounds);
 	weigh(flow, PWFQ_RENO, rise, rounds, RISE_SPREAD * rounds / 2, low + rounds);
 	weigh(flow, PWFQ_CUBIC, rise, cubic, RISE_SPREAD * cubic, low + rounds);
 	/* A flow that another link or its receiver holds back does not rise either. */
@@ -214,28 +224,26 @@ static bool is_clocked(const struct pwfq_segments *segments, size_t i, double rt
 static void weigh_pacing(const struct pwfq_segments *segments, struct pwfq_seen_flow *flow)
 {
 	const struct pwfq_segment *at = segments->at;
-	size_t until = fmin(next_signal(segments, 0), PACED_PACKETS), bursts = 0;
-	double evidence = 0;
+	double clocked = 0, unclocked = 0;
 
-	for (size_t i = FIRST_WINDOW + 1; i < until; i++) {
-		double luck = 1, paced, unpaced;
-		bool clocked = is_clocked(segments, i, flow->rtt_s, &luck);
+	for (size_t i = FIRST_WINDOW + 1; i < segments->n; i++) {
+		double luck = 1;
+		bool is_due;
 
-		if (at[i].arrived_s - at[i - 1].arrived_s < PWFQ_BURST_GAP_S)
+		if (at[i].arrived_s - at[i - 1].arrived_s < PWFQ_BURST_GAP_S || at[i].is_resent ||
+		    at[i].flight == 1)
 			continue;
-		/* Every sender waits for its first ACK. If that seems late, the clock is blurred.
-		 */
-		if (!bursts++) {
-			if (!clocked)
-				return;
-			continue;
-		}
-		paced = luck + (1 - luck) * PACED_CLOCKED;
-		unpaced = luck + (1 - luck) * UNPACED_CLOCKED;
-		evidence += log(clocked ? paced / unpaced :
-					  (1 - PACED_CLOCKED) / (1 - UNPACED_CLOCKED));
+		is_due = is_clocked(segments, i, flow->rtt_s, &luck);
+		/* Every sender waits for its first ACK, which therefore tests the clock. */
+		if (!flow->sharpness && (flow->sharpness = is_due ? 1 : -1) < 0)
+			return;
+		clocked += is_due ? 1 - luck : 0;
+		unclocked += !is_due;
 	}
-	flow->evidence[PWFQ_BBR] += fmin(evidence, MOST_PACING_EVIDENCE);
+	if (unclocked >= LEAST_UNCLOCKED && unclocked > PACED_SHARE * clocked)
+		flow->pacing_evidence = MOST_PACING_EVIDENCE;
+	else if (unclocked <= UNPACED_SHARE * clocked)
+		flow->pacing_evidence = -fmin(PACED_SHARE * clocked, MOST_PACING_EVIDENCE);
 }
 
 void pwfq_weigh_control(struct pwfq_segments *segments, struct pwfq_seen_flow *flow)
@@ -247,6 +255,39 @@ void pwfq_weigh_control(struct pwfq_segments *segments, struct pwfq_seen_flow *f
 	weigh_probes(segments, flow);
 	if (flow->tag.tcp_flags & PWFQ_TCP_SYN)
 		weigh_pacing(segments, flow);
+}
+
+/* Between two losses a window of @low, which gains @slope packets a round, sends so many. */
+static double window_after(double low, double slope, double packets)
+{
+	return sqrt(low * low + 2 * slope * packets);
+}
+
+/* When a hole is repaired, the data sent beyond it is the window. */
+void pwfq_weigh_control_blindly(const struct pwfq_segments *segments, struct pwfq_seen_flow *flow)
+{
+	double full_bytes = flow->top_bytes - flow->header_bytes, before = 0;
+	const struct pwfq_segment *last = NULL;
+
+	for (const struct pwfq_segment *at = segments->at; at < segments->at + segments->n; at++) {
+		double window = 1 + (double)(at->highest - at->end) / full_bytes;
+
+		if (!at->is_resent || (last && at->end <= last->highest))
+			continue;
+		if (last && before >= LEAST_CUT_PACKETS) {
+			double packets = (double)(at->end - last->highest) / full_bytes;
+			double reno = window_after(RENO_BETA * before, 1, packets);
+			double cubic = fmax(window_after(CUBIC_BETA * before, CUBIC_ALPHA, packets),
+					    cubic_window(CUBIC_BETA * before,
+							 at->arrived_s - last->arrived_s));
+
+			weigh(flow, PWFQ_RENO, window, reno, CUT_SPREAD * reno, before);
+			weigh(flow, PWFQ_CUBIC, window, cubic, CUT_SPREAD * cubic, before);
+			weigh(flow, PWFQ_BBR, window, before, BBR_SPREAD * before, before);
+		}
+		last = at;
+		before = window;
+	}
 }
 
 static size_t largest(const double values[PWFQ_CONGESTIONS])
@@ -296,11 +337,25 @@ static void fit_mixture(const struct pwfq_seen_class *cls, double flows[PWFQ_CON
 	}
 }
 
+static void admit_pacing(struct pwfq_seen_class *cls)
+{
+	double sharp = 0, tested = 0;
+
+	for_each_flow(flow, cls) {
+		sharp += flow->sharpness > 0;
+		tested += flow->sharpness != 0;
+	}
+	for_each_flow(flow, cls)
+		if (sharp >= SHARP_SHARE * tested)
+			flow->evidence[PWFQ_BBR] += flow->pacing_evidence;
+}
+
 enum pwfq_certainty pwfq_choose_controls(struct pwfq_seen_class *cls)
 {
 	double flows[PWFQ_CONGESTIONS], chances[PWFQ_CONGESTIONS];
 	double bytes = 0, told_bytes = 0, sure_bytes = 0;
 
+	admit_pacing(cls);
 	fit_mixture(cls, flows);
 	for (size_t i = 0; i < cls->n_flows; i++) {
 		struct pwfq_seen_flow *flow = &cls->flows[i];
@@ -313,7 +368,8 @@ enum pwfq_certainty pwfq_choose_controls(struct pwfq_seen_class *cls)
 		if (evidence_of(flow) < LEAST_EVIDENCE)
 			continue;
 		told_bytes += flow->payload_bytes;
-		if (chances[flow->congestion] >= SURE_CHANCE && pwfq_has_sequence(flow))
+		if (chances[flow->congestion] >= SURE_CHANCE && pwfq_has_sequence(flow) &&
+		    cls->wait_s)
 			sure_bytes += flow->payload_bytes;
 	}
 	if (sure_bytes > SURE_SHARE * bytes)

@@ -191,10 +191,9 @@ void pwfq_list_segments(const struct pwfq_seen_class *cls, const struct pwfq_see
 	}
 }
 
-struct pwfq_segment *pwfq_original(struct pwfq_segments *segments, size_t resent)
+const struct pwfq_segment *pwfq_place_of(const struct pwfq_segments *segments, size_t resent)
 {
 	int64_t start = segments->at[resent].end - segments->at[resent].payload_bytes;
-	struct pwfq_segment *found;
 	size_t low = 0, high = resent;
 
 	while (low < high) {
@@ -205,10 +204,7 @@ struct pwfq_segment *pwfq_original(struct pwfq_segments *segments, size_t resent
 		else
 			low = middle + 1;
 	}
-	found = &segments->at[low];
-	return low < resent && found->fresh_bytes && found->end - found->payload_bytes <= start ?
-		       found :
-		       NULL;
+	return &segments->at[low];
 }
 
 double pwfq_quantile_of(double *values, size_t n, double p)

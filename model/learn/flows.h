@@ -29,6 +29,8 @@ struct pwfq_seen_flow {
 	enum pwfq_certainty reacts_certainty, rtt_certainty;
 	double rtt_s;			   /* 0 while it is not known */
 	double evidence[PWFQ_CONGESTIONS]; /* the log-likelihood of each congestion control */
+	double pacing_evidence;		   /* for BBR; it holds only on a path without jitter */
+	int sharpness; /* 1 if its first ACK came just when it was due, and -1 if not */
 	enum pwfq_congestion congestion;
 };
 
@@ -39,7 +41,7 @@ struct pwfq_seen_class {
 
 	/* For each packet. */
 	uint32_t *next; /* of the same flow */
-	float *wait_s;	/* reconstructed; NAN if it was dropped. NULL if the settings are unknown */
+	float *wait_s;	/* reconstructed; NAN if it was dropped. NULL if the queue is unknown */
 	bool *is_lost;	/* its data was sent again */
 
 	/* The reconstruction holds from then on. Infinite if a queue may stand unseen throughout.
@@ -47,6 +49,10 @@ struct pwfq_seen_class {
 	double settled_s;
 	double unseen_s; /* the longest wait that such a queue could add */
 };
+
+#define for_each_flow(flow, cls)                                                                \
+	for (struct pwfq_seen_flow *flow = (cls)->flows; flow != (cls)->flows + (cls)->n_flows; \
+	     flow++)
 
 /* A packet as its sender sees it. Times are from the window's start. */
 struct pwfq_segment {
@@ -90,8 +96,8 @@ bool pwfq_walk_on(struct pwfq_walk *walk);
 /* Lists the flow's first packets. Those without payload are left out, but for a handshake. */
 void pwfq_list_segments(const struct pwfq_seen_class *cls, const struct pwfq_seen_flow *flow,
 			struct pwfq_segments *segments);
-/* The first sending of what segment @resent sends again, or NULL if that was not seen. */
-struct pwfq_segment *pwfq_original(struct pwfq_segments *segments, size_t resent);
+/* Where the data of segment @resent belongs: its first sending, or the packet after its hole. */
+const struct pwfq_segment *pwfq_place_of(const struct pwfq_segments *segments, size_t resent);
 
 /* Sorts @values, of which there must be some, and returns their quantile @p. */
 double pwfq_quantile_of(double *values, size_t n, double p);

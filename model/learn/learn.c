@@ -19,15 +19,17 @@
 /* The ACK clock is costly to read, so it is read for so many flows of each class. */
 #define MOST_CLOCKS 64
 #define LEAST_CLOCK_PACKETS 40
-/* A timeout makes a repair late, and nothing makes it early, so a low quantile is taken. */
-#define LOSS_QUANTILE 0.3
-#define SURE_LOSSES 3
 /* Between a home and a server on its continent. */
 #define COMMON_RTT_S 0.04
+/* Where the queue is unknown, a round trip includes the wait. By the usual rule for the size of a
+ * buffer, that is half of it at a loss. Of handshakes, the quickest met an empty queue. */
+#define BLIND_RTT_SHARE 0.5
+#define BLIND_QUANTILE 0.05
 /* UDP holds the queue as TCP does, if it is this share of a link that is regulated this often. */
 #define REGULATING_SHARE 0.4
 #define REGULATED_SHARE 0.55
 #define LEAST_REGULATED_SLOTS 10
+#define FAIR_PART 0.15
 #define SHORTEST_WINDOW_S 1e-6
 
 struct learning {
@@ -39,10 +41,6 @@ struct learning {
 	double udp_share; /* of the link, taken by flows that may be QUIC's */
 	struct pwfq_segments segments;
 };
-
-#define for_each_flow(flow, cls)                                                                \
-	for (struct pwfq_seen_flow *flow = (cls)->flows; flow != (cls)->flows + (cls)->n_flows; \
-	     flow++)
 
 static enum pwfq_status check(struct pwfq_context *ctx, struct pwfq_trace *const traces[],
 			      size_t n_classes, const struct pwfq_learn_options *options)
@@ -94,12 +92,13 @@ static void mark_losses(struct learning *learning, struct pwfq_seen_class *cls)
 			continue;
 		pwfq_list_segments(cls, flow, segments);
 		for (size_t i = 0; i < segments->n; i++) {
-			const struct pwfq_segment *lost = segments->at[i].is_resent ?
-								  pwfq_original(segments, i) :
-								  NULL;
+			const struct pwfq_segment *resent = &segments->at[i];
+			const struct pwfq_segment *first = resent->is_resent ?
+								   pwfq_place_of(segments, i) :
+								   NULL;
 
-			if (lost)
-				cls->is_lost[lost->index] = true;
+			if (first && first->end - first->payload_bytes < resent->end)
+				cls->is_lost[first->index] = true;
 		}
 	}
 }
@@ -131,16 +130,18 @@ static double settled_s(const struct pwfq_seen_class *cls)
 static void study_tcp(struct pwfq_segments *segments, const struct pwfq_seen_class *cls,
 		      struct pwfq_seen_flow *flow, size_t *clocks)
 {
-	size_t losses;
+	bool agree;
 
 	/* A server's first data waits for a request too, and for its own work. */
 	set_rtt(flow, pwfq_rtt_of_handshake(segments, settled_s(cls)),
 		flow->tag.tcp_flags & PWFQ_TCP_ACK ? PWFQ_LIKELY : PWFQ_SURE);
 	if (flow->rtt_s)
 		return;
-	flow->rtt_s = pwfq_rtt_of_losses(segments, settled_s(cls), LOSS_QUANTILE, &losses);
-	set_rtt(flow, flow->rtt_s, losses >= SURE_LOSSES ? PWFQ_SURE : PWFQ_LIKELY);
-	if (segments->n >= LEAST_CLOCK_PACKETS && (*clocks)++ < MOST_CLOCKS)
+	flow->rtt_s = pwfq_rtt_of_losses(segments, settled_s(cls), &agree);
+	set_rtt(flow, flow->rtt_s, agree ? PWFQ_SURE : PWFQ_LIKELY);
+	if (!cls->wait_s)
+		set_rtt(flow, flow->rtt_s * BLIND_RTT_SHARE, PWFQ_ASSUMED);
+	else if (segments->n >= LEAST_CLOCK_PACKETS && (*clocks)++ < MOST_CLOCKS)
 		set_rtt(flow, pwfq_rtt_of_clock(segments, settled_s(cls), flow->rtt_s).rtt_s,
 			PWFQ_SURE);
 }
@@ -187,23 +188,26 @@ static void study_flows(struct learning *learning, struct pwfq_seen_class *cls)
 			study_tcp(&learning->segments, cls, flow, &clocks);
 		else if (!is_tcp)
 			study_udp(learning, cls, flow, &clocks);
-		/* Without the link's settings, a wait on it counts as part of the round trip. */
+		/* An unknown wait counts as part of the round trip. */
 		if (!cls->wait_s && flow->rtt_certainty == PWFQ_SURE)
 			flow->rtt_certainty = PWFQ_LIKELY;
 	}
 }
 
-/* UDP that the sample left out, or that was too brief to tell, goes with most of its class's. */
+/* Where a fair part of the UDP that looks like QUIC is seen to react, the rest is taken to. */
 static void extend_verdicts(struct pwfq_seen_class *cls)
 {
-	double lead_bytes = 0;
+	double bytes = 0, reacting_bytes = 0;
 
+	for_each_flow(flow, cls) {
+		if (flow->reacts_certainty != PWFQ_LIKELY)
+			continue;
+		bytes += flow->payload_bytes;
+		reacting_bytes += flow->reacts ? flow->payload_bytes : 0;
+	}
 	for_each_flow(flow, cls)
-		if (flow->reacts_certainty == PWFQ_LIKELY)
-			lead_bytes += flow->reacts ? flow->payload_bytes : -flow->payload_bytes;
-	for_each_flow(flow, cls)
-		if (flow->reacts_certainty == PWFQ_ASSUMED)
-			flow->reacts = lead_bytes > 0;
+		if (flow->reacts_certainty < PWFQ_SURE && reacting_bytes > FAIR_PART * bytes)
+			flow->reacts = true;
 }
 
 struct known_rtt {
@@ -223,34 +227,37 @@ static int by_hosts(const void *a, const void *b)
 	return (first->hosts > second->hosts) - (first->hosts < second->hosts);
 }
 
-/* The median for each pair of hosts, in order. Returns their number, and @median_s of them all. */
-static size_t pool(struct known_rtt *known, size_t n, double *scratch, double *median_s)
+/* The quantile @p for each pair of hosts, in order, and of them all. Returns the number of pairs.
+ */
+static size_t pool(struct known_rtt *known, size_t n, double p, double *scratch, double *common_s)
 {
 	size_t pairs = 0;
 
 	for (size_t i = 0; i < n; i++)
 		scratch[i] = known[i].rtt_s;
-	*median_s = n ? pwfq_quantile_of(scratch, n, 0.5) : 0;
+	*common_s = n ? pwfq_quantile_of(scratch, n, p) : 0;
 	qsort(known, n, sizeof(*known), by_hosts);
 	for (size_t first = 0, end = 0; first < n; first = end) {
 		for (; end < n && known[end].hosts == known[first].hosts; end++)
 			scratch[end - first] = known[end].rtt_s;
 		known[pairs++] = (struct known_rtt){ known[first].hosts,
-						     pwfq_quantile_of(scratch, end - first, 0.5) };
+						     pwfq_quantile_of(scratch, end - first, p) };
 	}
 	return pairs;
 }
 
 /*
- * A flow that does not tell its round trip takes that of others between its hosts, or else of any,
- * among @n_classes from @classes on.
+ * Among @n_classes from @classes on, flows whose round trip is at least so @certain lend it to
+ * others between their hosts. A doubtful one errs on the long side, and yields to a shorter. With
+ * no certainty asked for, a flow that has none takes the median of all.
  */
-static bool lend_rtts(struct pwfq_seen_class *classes, size_t n_classes)
+static bool lend_rtts(struct pwfq_seen_class *classes, size_t n_classes,
+		      enum pwfq_certainty certain)
 {
 	size_t n = 1, pairs;
 	struct known_rtt *known;
-	double *scratch, median_s = 0;
-	bool fits;
+	double *scratch, common_s = 0;
+	bool fits, is_blind = n_classes == 1 && !classes->wait_s;
 
 	for (size_t id = 0; id < n_classes; id++)
 		n += classes[id].n_flows;
@@ -260,18 +267,24 @@ static bool lend_rtts(struct pwfq_seen_class *classes, size_t n_classes)
 	n = 0;
 	for (size_t id = 0; fits && id < n_classes; id++)
 		for_each_flow(flow, &classes[id])
-			if (flow->rtt_s)
+			if (flow->rtt_s && flow->rtt_certainty >= certain)
 				known[n++] = (struct known_rtt){ hosts_of(flow), flow->rtt_s };
-	pairs = fits ? pool(known, n, scratch, &median_s) : 0;
+	pairs = fits ? pool(known, n, is_blind ? BLIND_QUANTILE : 0.5, scratch, &common_s) : 0;
 	for (size_t id = 0; pairs && id < n_classes; id++) {
 		for_each_flow(flow, &classes[id]) {
 			struct known_rtt key = { .hosts = hosts_of(flow) }, *same;
 
-			if (!flow->reacts || flow->rtt_s)
+			if (!flow->reacts ||
+			    (flow->rtt_s && flow->rtt_certainty >= certain && !is_blind))
 				continue;
 			same = bsearch(&key, known, pairs, sizeof(*known), by_hosts);
-			set_rtt(flow, same ? same->rtt_s : median_s,
-				same ? PWFQ_LIKELY : PWFQ_ASSUMED);
+			if (same &&
+			    (!flow->rtt_s || same->rtt_s < flow->rtt_s ||
+			     flow->rtt_certainty == PWFQ_ASSUMED) &&
+			    (certain || !flow->rtt_s))
+				set_rtt(flow, same->rtt_s, certain ? PWFQ_LIKELY : PWFQ_ASSUMED);
+			else if (!certain && !flow->rtt_s)
+				set_rtt(flow, common_s, PWFQ_ASSUMED);
 		}
 	}
 	free(known);
@@ -297,7 +310,8 @@ static enum pwfq_status learn_rtts(struct learning *learning)
 
 		study_flows(learning, cls);
 		extend_verdicts(cls);
-		fits = lend_rtts(cls, 1);
+		fits = lend_rtts(cls, 1, PWFQ_SURE) && lend_rtts(cls, 1, PWFQ_LIKELY) &&
+		       lend_rtts(cls, 1, PWFQ_ASSUMED);
 		for_each_flow(flow, cls) {
 			/* The flight is counted with what was measured, unseen queue and all. */
 			if (!flow->rtt_s)
@@ -305,13 +319,16 @@ static enum pwfq_status learn_rtts(struct learning *learning)
 			if (!flow->reacts || !flow->is_studied || !flow->rtt_s)
 				continue;
 			pwfq_list_segments(cls, flow, &learning->segments);
-			pwfq_weigh_control(&learning->segments, flow);
+			if (cls->wait_s)
+				pwfq_weigh_control(&learning->segments, flow);
+			else
+				pwfq_weigh_control_blindly(&learning->segments, flow);
 		}
 		allow_for_unseen_queue(cls);
 		for_each_flow(flow, cls)
 			set_rtt(flow, learning->options.rtt_s[id], PWFQ_GIVEN);
 	}
-	if (!fits || !lend_rtts(learning->classes, learning->n_classes))
+	if (!fits || !lend_rtts(learning->classes, learning->n_classes, PWFQ_ASSUMED))
 		return pwfq_no_memory(learning->ctx);
 	for (size_t id = 0; id < learning->n_classes; id++)
 		for_each_flow(flow, &learning->classes[id])
@@ -323,9 +340,8 @@ static enum pwfq_status learn_rtts(struct learning *learning)
 static bool any_may_react(const struct learning *learning)
 {
 	for (size_t id = 0; id < learning->n_classes; id++)
-		for_each_flow(flow, &learning->classes[id])
-			if (pwfq_may_react(flow))
-				return true;
+		if (pwfq_any_may_react(&learning->classes[id]))
+			return true;
 	return false;
 }
 

@@ -9,6 +9,7 @@
 #include <stdlib.h>
 
 #include "learn/queue.h"
+#include "learn/reacts.h"
 #include "learn/waits.h"
 #include "source/size.h"
 #include "source/tcp.h"
@@ -22,12 +23,19 @@
 #define EMPTY_PACKETS 4
 /* An empty replay has caught up with a standing queue once it has been empty for so long. */
 #define CAUGHT_UP_S 0.1
+/* To be sure of the waits, up to this share of the window may go unused. */
+#define SETTLING_SHARE 0.3
+/* Senders that reach the link unshaped make at least so many packets wait now and then. */
+#define SHAPED_PACKETS 1.5
 /* A queue that never empties, but falls by this share of its limit, is taken to overflow. */
 #define LEAST_SAWTOOTH 0.1
 
 /* Poisson arrivals stay within the tolerance in at most 38% of the slots of so many packets. */
 #define SLOT_PACKETS 40
 #define REGULATED_TOLERANCE 0.075
+/* Senders may leave some of the link unused, and BBR may overload it. */
+#define LEAST_REGULATED_LOAD 0.85
+#define MOST_REGULATED_LOAD 1.25
 #define MOST_SLOTS 65536
 
 struct replay {
@@ -61,20 +69,21 @@ static uint32_t capacity_of(const struct pwfq_scenario *settings, size_t id)
 		       least;
 }
 
-/* When the class is first empty for long, or infinity if that adds up to less than @least_s. */
+/* When the long spells in which the class is empty first add up to over @least_s, or infinity. */
 static double emptied_s(const struct pwfq_seen_class *cls, double packet_s, double least_s)
 {
-	double first_s = INFINITY, total_s = 0, left_s = 0;
+	double total_s = 0, left_s = 0, spell_s = fmax(EMPTY_S, EMPTY_PACKETS * packet_s);
 
 	for (uint32_t i = 0; i < cls->trace->n_packets; i++) {
 		double arrived_s = pwfq_arrived_s(cls, i);
 
-		if (arrived_s - left_s > fmax(EMPTY_S, EMPTY_PACKETS * packet_s)) {
-			first_s = fmin(first_s, arrived_s);
+		if (isnan(cls->wait_s[i]))
+			continue;
+		/* The first packet may find a backlog, which shows only in its wait. */
+		if (arrived_s - left_s > spell_s && (left_s || cls->wait_s[i] < spell_s))
 			total_s += arrived_s - left_s;
-			if (total_s >= least_s)
-				return first_s;
-		}
+		if (total_s > least_s)
+			return arrived_s;
 		left_s = fmax(left_s, arrived_s + cls->wait_s[i]);
 	}
 	return INFINITY;
@@ -128,25 +137,24 @@ static uint32_t first_sawtooth(const struct pwfq_seen_class *cls)
 	return drop;
 }
 
-/*
- * Turns the full backlog of a replay into the real one, given when an empty replay had emptied.
- * Returns false if the queue was never seen to overflow.
- */
-static bool shed_excess(struct pwfq_seen_class *cls, double packet_s, uint32_t *backlog)
+/* After a replay that started full: finds the real backlog, and when the waits are right. */
+static uint32_t shed_excess(struct pwfq_seen_class *cls, double packet_s, uint32_t backlog)
 {
+	double surely_empty_s = emptied_s(cls, packet_s, 0), excess = 0;
+	double settling_s = SETTLING_SHARE * cls->trace->duration_s;
 	uint32_t overflow = first_overflow(cls);
 
 	if (overflow == PWFQ_NO_PACKET && hides_its_losses(cls) && isinf(cls->settled_s))
 		overflow = first_sawtooth(cls);
-	if (overflow == PWFQ_NO_PACKET ||
-	    emptied_s(cls, packet_s, 0) < pwfq_arrived_s(cls, overflow)) {
-		*backlog = 0;
-		return overflow != PWFQ_NO_PACKET;
+	if (overflow == PWFQ_NO_PACKET || surely_empty_s < pwfq_arrived_s(cls, overflow)) {
+		if (surely_empty_s < settling_s || isinf(cls->settled_s))
+			cls->settled_s = surely_empty_s;
+		return 0;
 	}
-	for (uint32_t i = 0; i + DROP_SLACK < overflow && *backlog; i++)
-		*backlog -= isnan(cls->wait_s[i]);
-	cls->settled_s = 0;
-	return true;
+	for (uint32_t i = 0; i <= overflow + DROP_SLACK && i < cls->trace->n_packets; i++)
+		excess += isnan(cls->wait_s[i]) - (i >= overflow && cls->is_lost[i]);
+	cls->settled_s = fmin(pwfq_arrived_s(cls, overflow), settling_s);
+	return backlog - fmin(fmax(excess, 0), backlog);
 }
 
 static double longest_wait_s(const struct pwfq_seen_class *cls)
@@ -168,14 +176,12 @@ static enum pwfq_status find_waits(struct replay *replay, struct pwfq_seen_class
 		struct pwfq_seen_class *cls = &classes[id];
 		uint32_t capacity = capacity_of(replay->settings, id);
 
-		if (!cls->n_flows || !capacity)
+		if (!capacity || !pwfq_any_may_react(cls))
 			continue;
 		cls->settled_s = emptied_s(cls, packet_s, CAUGHT_UP_S);
 		cls->unseen_s = -longest_wait_s(cls);
-		if (cls->settled_s > cls->trace->start_s) {
-			replay->backlog[id] = capacity;
-			may_stand = true;
-		}
+		replay->backlog[id] = capacity;
+		may_stand = true;
 	}
 	if (status || !may_stand || (status = run(replay)))
 		return status;
@@ -185,8 +191,7 @@ static enum pwfq_status find_waits(struct replay *replay, struct pwfq_seen_class
 		if (!replay->backlog[id])
 			continue;
 		cls->unseen_s = fmax(cls->unseen_s + longest_wait_s(cls), 0);
-		if (shed_excess(cls, packet_s, &replay->backlog[id]) && isinf(cls->settled_s))
-			cls->settled_s = 0;
+		replay->backlog[id] = shed_excess(cls, packet_s, replay->backlog[id]);
 	}
 	return run(replay);
 }
@@ -209,6 +214,21 @@ static void fill_slots(const struct pwfq_link *settings, const struct pwfq_seen_
 		if (!isnan(cls->wait_s[i]) && arrived_s + cls->wait_s[i] < link->duration_s)
 			slot_at(link, arrived_s + cls->wait_s[i])->carried += share;
 	}
+}
+
+/* Traffic that fills the link and never queues for it was recorded after the queue. */
+static bool is_shaped(const struct pwfq_seen_class *classes, size_t n_classes,
+		      const struct pwfq_seen_link *link)
+{
+	double fullest = 0;
+
+	for (size_t id = 0; id < n_classes; id++)
+		if (classes[id].trace &&
+		    longest_wait_s(&classes[id]) > SHAPED_PACKETS * link->packet_s)
+			return false;
+	for (size_t i = 0; i < link->n_slots; i++)
+		fullest = fmax(fullest, link->slots[i].offered);
+	return fullest > LEAST_REGULATED_LOAD;
 }
 
 enum pwfq_status pwfq_reconstruct(struct pwfq_context *ctx, const struct pwfq_scenario *settings,
@@ -238,6 +258,13 @@ enum pwfq_status pwfq_reconstruct(struct pwfq_context *ctx, const struct pwfq_sc
 	status = find_waits(&replay, classes, n_classes, link->packet_s);
 	for (size_t id = 0; !status && id < n_classes; id++)
 		fill_slots(&settings->link, &classes[id], link);
+	if (!status && is_shaped(classes, n_classes, link)) {
+		for (size_t id = 0; id < n_classes; id++) {
+			free(classes[id].wait_s);
+			classes[id].wait_s = NULL;
+			classes[id].settled_s = 0;
+		}
+	}
 	return status;
 }
 
@@ -254,9 +281,13 @@ double pwfq_busy_share(const struct pwfq_seen_link *link, double from_s, double 
 double pwfq_regulated_share(const struct pwfq_seen_link *link, double from_s, double until_s)
 {
 	const struct pwfq_seen_slot *first = slot_at(link, from_s), *last = slot_at(link, until_s);
-	double regulated = 0;
+	double n = (double)(last - first), load = 0, regulated = 0;
 
 	for (const struct pwfq_seen_slot *slot = first; slot < last; slot++)
-		regulated += fabsf(slot->offered - 1) <= REGULATED_TOLERANCE;
-	return last > first ? regulated / (double)(last - first) : 0;
+		load += slot->offered / n;
+	if (load < LEAST_REGULATED_LOAD || load > MOST_REGULATED_LOAD)
+		return 0;
+	for (const struct pwfq_seen_slot *slot = first; slot < last; slot++)
+		regulated += fabs(slot->offered - fmax(load, 1)) <= REGULATED_TOLERANCE;
+	return regulated / n;
 }

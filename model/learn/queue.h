@@ -16,7 +16,8 @@ struct pwfq_seen_link {
 	} * slots;
 };
 
-/* Fills each class's wait_s, settled_s and unseen_s, and the slots, which are to free(). */
+/* Fills each class's wait_s, settled_s and unseen_s, and the slots, which are to free(). The waits
+ * stay unknown if the arrivals have been through the queue already. */
 enum pwfq_status pwfq_reconstruct(struct pwfq_context *ctx, const struct pwfq_scenario *settings,
 				  struct pwfq_seen_class *classes, size_t n_classes,
 				  struct pwfq_seen_link *link);

@@ -29,6 +29,14 @@ bool pwfq_may_react(const struct pwfq_seen_flow *flow)
 		       FULL_SHARE * flow->payload_bytes;
 }
 
+bool pwfq_any_may_react(const struct pwfq_seen_class *cls)
+{
+	for (size_t i = 0; i < cls->n_flows; i++)
+		if (pwfq_may_react(&cls->flows[i]))
+			return true;
+	return false;
+}
+
 bool pwfq_is_metronomic(const struct pwfq_segments *segments)
 {
 	const struct pwfq_segment *at = segments->at;

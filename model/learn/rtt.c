@@ -12,6 +12,9 @@
 #define REORDERING_PACKETS 3
 #define REORDERING_RTTS 0.25
 #define MOST_LOSS_SAMPLES 256
+/* Timers and pacing make a repair late, and nothing makes it early, so a low quantile is taken. */
+#define LOSS_QUANTILE 0.25
+#define AGREEING_LOSSES 3
 
 /* A first flight has from 4 packets (RFC 3390) to 32 (some QUIC servers). */
 #define LEAST_FIRST_FLIGHT 4
@@ -33,7 +36,8 @@
 /* Peaks of this share of the highest are its rivals. Many of them are the link's own beat. */
 #define RIVAL_SHARE 0.8
 #define MOST_RIVALS 4
-#define CAUSED_RATIO 1.5
+#define MOST_HINTED_RIVALS 2
+#define FAR_HIGHER 1.5
 /* What losses give is late by the sender's timers and its pacing. */
 #define HINT_SHARE 0.2
 #define HINT_SLACK_S 0.008
@@ -41,6 +45,11 @@
 static double plausible(double rtt_s)
 {
 	return rtt_s > 0 && rtt_s < PWFQ_LONGEST_RTT_S ? fmax(rtt_s, PWFQ_LEAST_RTT_S) : 0;
+}
+
+static double slack_s(double hint_s)
+{
+	return HINT_SHARE * hint_s + HINT_SLACK_S;
 }
 
 double pwfq_rtt_of_handshake(const struct pwfq_segments *segments, double from_s)
@@ -77,7 +86,7 @@ static double rtt_of_flight(const struct pwfq_segments *segments, size_t first, 
 	if (end == segments->n || end - first < LEAST_FIRST_FLIGHT ||
 	    end - first > MOST_FIRST_FLIGHT)
 		return 0;
-	rtt_s = plausible(at[end].arrived_s - at[first + 1].left_s);
+	rtt_s = plausible(at[end].arrived_s - at[first].left_s);
 	after = first_from(segments, end, at[end - 1].left_s + rtt_s * (1 + REORDERING_RTTS));
 	return after == segments->n ||
 			       (double)(after - end) >= LEAST_GROWTH * (double)(end - first) ?
@@ -112,26 +121,28 @@ static double rtt_of_loss(const struct pwfq_segment *lost, const struct pwfq_seg
 	return later == REORDERING_PACKETS ? plausible(rtt_s) : 0;
 }
 
-double pwfq_rtt_of_losses(struct pwfq_segments *segments, double from_s, double p, size_t *samples)
+double pwfq_rtt_of_losses(const struct pwfq_segments *segments, double from_s, bool *agree)
 {
 	const struct pwfq_segment *recovering = segments->at;
-	double rtts_s[MOST_LOSS_SAMPLES];
+	double rtts_s[MOST_LOSS_SAMPLES], rtt_s;
 	size_t n = 0;
 
 	for (size_t i = 0; i < segments->n && n < MOST_LOSS_SAMPLES; i++) {
 		const struct pwfq_segment *lost = segments->at[i].is_resent ?
-							  pwfq_original(segments, i) :
+							  pwfq_place_of(segments, i) :
 							  NULL;
 
 		/* Only the first repair of a window is prompt: the others wait for room in it. */
-		if (!lost || lost < recovering)
+		if (!lost || lost <= recovering)
 			continue;
 		recovering = &segments->at[i];
 		rtts_s[n] = rtt_of_loss(lost, recovering);
 		n += rtts_s[n] && lost->arrived_s >= from_s;
 	}
-	*samples = n;
-	return n ? pwfq_quantile_of(rtts_s, n, p) : 0;
+	rtt_s = n ? pwfq_quantile_of(rtts_s, n, LOSS_QUANTILE) : 0;
+	*agree = n >= AGREEING_LOSSES &&
+		 pwfq_quantile_of(rtts_s, n, 1 - LOSS_QUANTILE) < rtt_s + slack_s(rtt_s);
+	return rtt_s;
 }
 
 /* How often a burst arrives at each lag after one of its flow's packets left, or arrived. */
@@ -180,6 +191,11 @@ static size_t bins_of(const struct lags *lags)
 	return fmin(PWFQ_LONGEST_RTT_S / lags->bin_s, BINS);
 }
 
+static size_t bin_at(const struct lags *lags, double lag_s)
+{
+	return fmin(fmax(lag_s, 0) / lags->bin_s, bins_of(lags) - 1);
+}
+
 static void subtract_background(struct lags *lags)
 {
 	size_t n = bins_of(lags), low = 0, high = 0;
@@ -208,14 +224,11 @@ static size_t highest_bin(const struct lags *lags, size_t from, size_t until)
 }
 
 /* The bin of the round trip, or BINS. Later peaks repeat the first, a whole window later. */
-static size_t find_peak(const struct lags *lags, double hint_s)
+static size_t find_peak(const struct lags *lags, double from_s, double until_s, size_t most_rivals)
 {
-	double slack_s = HINT_SHARE * hint_s + HINT_SLACK_S;
-	size_t from = hint_s ? fmax(hint_s - slack_s, 0) / lags->bin_s : 0, until = bins_of(lags);
+	size_t from = bin_at(lags, from_s), until = bin_at(lags, until_s) + 1;
 	size_t best, first = BINS, rivals = 0;
 
-	if (hint_s)
-		until = fmin(until, 1 + (hint_s + slack_s / 2) / lags->bin_s);
 	best = highest_bin(lags, from, until);
 	if (lags->excess[best] < LEAST_SIGMAS * lags->noise[best])
 		return BINS;
@@ -225,11 +238,23 @@ static size_t find_peak(const struct lags *lags, double hint_s)
 		first = rivals++ ? first : bin;
 		bin += 2;
 	}
-	if (rivals > (hint_s ? 2 : MOST_RIVALS))
+	if (rivals > most_rivals)
 		return BINS;
 	/* The ACK of a pair of packets follows the second, so the first one's lag has a peak too.
 	 */
 	return highest_bin(lags, first, fmin(until, first + 3));
+}
+
+/* The peak near the hint, unless one before it is far higher. */
+static size_t find_hinted_peak(const struct lags *lags, double hint_s)
+{
+	double from_s = hint_s - slack_s(hint_s), until_s = hint_s + slack_s(hint_s) / 2;
+	size_t best = find_peak(lags, 0, until_s, MOST_HINTED_RIVALS);
+	size_t near = highest_bin(lags, bin_at(lags, from_s), bin_at(lags, until_s) + 1);
+
+	if (best != BINS && lags->excess[best] > FAR_HIGHER * lags->excess[near])
+		return best;
+	return find_peak(lags, from_s, until_s, MOST_HINTED_RIVALS);
 }
 
 static bool measure_lags(const struct pwfq_segments *segments, double from_s, bool of_arrivals,
@@ -256,7 +281,8 @@ struct pwfq_ack_clock pwfq_rtt_of_clock(const struct pwfq_segments *segments, do
 
 		if (!measure_lags(segments, from_s, false, bins_s[i], &lags))
 			break;
-		peak = find_peak(&lags, hint_s);
+		peak = hint_s ? find_hinted_peak(&lags, hint_s) :
+				find_peak(&lags, 0, PWFQ_LONGEST_RTT_S, MOST_RIVALS);
 		if (peak == BINS)
 			continue;
 		height = lags.excess[peak];
@@ -265,7 +291,7 @@ struct pwfq_ack_clock pwfq_rtt_of_clock(const struct pwfq_segments *segments, do
 									    lags.hits[peak + 1])));
 		clock.is_caused =
 			!hint_s && measure_lags(segments, from_s, true, bins_s[i], &lags) &&
-			height > CAUSED_RATIO * lags.excess[highest_bin(&lags, 0, bins_of(&lags))];
+			height > FAR_HIGHER * lags.excess[highest_bin(&lags, 0, bins_of(&lags))];
 	}
 	return clock;
 }

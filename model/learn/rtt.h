@@ -15,15 +15,15 @@
 double pwfq_rtt_of_handshake(const struct pwfq_segments *segments, double from_s);
 /* For a flow without flags that starts in the window, if its first rounds are a slow start. */
 double pwfq_rtt_of_slow_start(const struct pwfq_segments *segments);
-/* The quantile @p of what its losses give, and in @samples their number. */
-double pwfq_rtt_of_losses(struct pwfq_segments *segments, double from_s, double p, size_t *samples);
+/* It errs on the long side. @agree tells whether several losses gave about the same. */
+double pwfq_rtt_of_losses(const struct pwfq_segments *segments, double from_s, bool *agree);
 
 struct pwfq_ack_clock {
 	double rtt_s;
 	bool is_caused; /* arrivals follow departures better than they follow each other */
 };
 
-/* By the ACK clock. With a @hint_s other than 0, it looks only near that. It is costly. */
+/* By the ACK clock. @hint_s is what the losses gave, or 0. It is costly. */
 struct pwfq_ack_clock pwfq_rtt_of_clock(const struct pwfq_segments *segments, double from_s,
 					double hint_s);
 

@@ -38,7 +38,7 @@
 #define SPARE_BUSY_SHARE 0.85
 #define SPARE_LOSS 0.001
 #define SPARE_WAIT_PACKETS 10
-/* or if its rate held this steady while its wait swung, and it had a minor share of the link. */
+/* or if its rate held this steady while its wait swung, and it had a minor share of its class. */
 #define STEADY_VARIATION 0.025
 #define MINOR_SHARE 0.8
 
@@ -114,7 +114,7 @@ static double limit_bps(const struct pwfq_seen_link *link, const struct piece *p
 			    LIMITED_GROWTH * gsl_stats_mean(bytes + 1, 1, SLICES / 2 - 1);
 	is_steady = gsl_stats_sd(bytes + 1, 1, SLICES - 1) < STEADY_VARIATION * mean_bytes &&
 		    swing > STEADY_VARIATION &&
-		    piece->packets * link->packet_s < MINOR_SHARE * time_s &&
+		    flow->packets < MINOR_SHARE * (double)piece->from.cls->trace->n_packets &&
 		    piece->wait_s > SPARE_WAIT_PACKETS * link->packet_s * piece->packets;
 	return has_spare || is_steady ? fmax(8 * mean_bytes * SLICES / time_s, 1) : 0;
 }
