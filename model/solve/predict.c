@@ -20,16 +20,15 @@ extern const struct pwfq_solver pwfq_solver_ssm1;
 extern const struct pwfq_solver pwfq_solver_hap1;
 extern const struct pwfq_solver pwfq_solver_hap2;
 extern const struct pwfq_solver pwfq_solver_heavytail;
+extern const struct pwfq_solver pwfq_solver_tcp;
+extern const struct pwfq_solver pwfq_solver_sqm;
 
 /* Best first. */
 static const struct pwfq_solver *const solvers[] = {
-	&pwfq_solver_mg1,	&pwfq_solver_chain,
-	&pwfq_solver_tandem,	&pwfq_solver_fluid,
-	&pwfq_solver_fading,	&pwfq_solver_mixing,
-	&pwfq_solver_hap0,	&pwfq_solver_fitted,
-	&pwfq_solver_reduced,	&pwfq_solver_ssm1,
-	&pwfq_solver_hap1,	&pwfq_solver_hap2,
-	&pwfq_solver_heavytail, NULL,
+	&pwfq_solver_mg1,     &pwfq_solver_chain,  &pwfq_solver_tandem,	   &pwfq_solver_fluid,
+	&pwfq_solver_fading,  &pwfq_solver_mixing, &pwfq_solver_hap0,	   &pwfq_solver_fitted,
+	&pwfq_solver_reduced, &pwfq_solver_tcp,	   &pwfq_solver_sqm,	   &pwfq_solver_ssm1,
+	&pwfq_solver_hap1,    &pwfq_solver_hap2,   &pwfq_solver_heavytail, NULL,
 };
 
 const char *pwfq_method(size_t index, const char **summary)

@@ -1,0 +1,230 @@
+// SPDX-License-Identifier: GPL-2.0-or-later
+/* The solvers for senders that react, and for open-loop traffic under sqm and ceilings. */
+#include <math.h>
+
+#include "solve/roles.h"
+#include "solve/tcp/bands.h"
+#include "solve/tcp/open.h"
+#include "solve/tcp/tcp.h"
+#include "source/tcp.h"
+
+/* A short flow also sends a SYN, the handshake's ACK and a FIN. */
+#define CONTROL_PACKETS 3
+/* The model tells no loss under this from none. */
+#define LEAST_LOSS 1e-5
+/* The wait for the packet on the wire is spread over so many points. */
+#define BLOCKING_POINTS 4
+
+/* Sums for each second over the packets of a class. */
+struct totals {
+	double sent, lost, wire_bytes;
+	struct pwfq_times waits;
+};
+
+/*
+ * A packet that comes to an empty queue still waits for the one on the wire. In a plain queue that
+ * is counted already if it is the class's own.
+ */
+static void add_blocking(const struct pwfq_tcp_link *link, size_t id, struct pwfq_times *waits)
+{
+	double link_rate = link->claims.link_rate, busy = 0;
+	struct pwfq_times blocking = { 0 };
+
+	for (size_t i = 0; i < link->claims.n; i++)
+		if (i != id || pwfq_tcp_queue_isolates(link->queues[id]))
+			busy += link->carried[i] / link_rate;
+	pwfq_times_add(&blocking, 1 - busy, 0);
+	for (int k = 0; k < BLOCKING_POINTS; k++)
+		pwfq_times_add(&blocking, busy / BLOCKING_POINTS,
+			       (k + 0.5) / BLOCKING_POINTS * PWFQ_TCP_PACKET_BYTES / link_rate);
+	pwfq_times_longer_of(waits, &blocking);
+}
+
+/* @among holds what the open-loop packets do to each other, if that has been solved. */
+static void add_open_loop(const struct pwfq_tcp_queue *queue, struct pwfq_tcp_outcome *outcome,
+			  const struct pwfq_class_result *among, struct totals *totals)
+{
+	const struct pwfq_open_loop *open = &queue->open;
+	double loss = fmax(fmax(outcome->probe_loss, among->value.loss),
+			   1 - outcome->open_rate / open->rate);
+	struct pwfq_times waits;
+
+	pwfq_times_read(&waits, among);
+	if (!pwfq_tcp_queue_isolates(queue))
+		pwfq_times_longer_of(&outcome->waits, &waits);
+	pwfq_times_longer_of(&waits, &outcome->probe_waits);
+	pwfq_times_mix(&totals->waits, open->pps * (1 - loss), &waits, 0);
+	totals->sent += open->pps * (1 - loss);
+	totals->lost += open->pps * loss;
+	totals->wire_bytes += open->rate * (1 - loss);
+}
+
+static void add_senders(const struct pwfq_tcp_link *link, const struct pwfq_tcp_queue *queue,
+			const struct pwfq_tcp_outcome *outcome, struct totals *totals)
+{
+	double control_pps = CONTROL_PACKETS * outcome->ends_per_s;
+
+	pwfq_times_mix(&totals->waits, outcome->sent_pps, &outcome->waits, 0);
+	pwfq_times_mix(&totals->waits, control_pps, &outcome->probe_waits, 0);
+	totals->sent += outcome->sent_pps + control_pps;
+	totals->lost += outcome->lost_pps + control_pps * outcome->probe_loss;
+	totals->wire_bytes += outcome->wire_bytes +
+			      control_pps * pwfq_wire_bytes(&link->scenario->link,
+							    queue->cohorts.cohort[0].own_bytes *
+								    PWFQ_TCP_HEADER_BYTES /
+								    PWFQ_TCP_PACKET_BYTES);
+}
+
+static enum pwfq_status report_senders(struct pwfq_context *ctx, const struct pwfq_tcp_link *link,
+				       size_t id, struct pwfq_result *result)
+{
+	const struct pwfq_tcp_queue *queue = link->queues[id];
+	struct pwfq_class_result *cls = &result->classes[id];
+	struct pwfq_figures *value = &cls->value;
+	struct pwfq_tcp_outcome outcome;
+	struct totals totals = { 0 };
+
+	pwfq_tcp_outcome_of(queue, &outcome);
+	if (queue->open.rate > 0)
+		add_open_loop(queue, &outcome, cls, &totals);
+	add_senders(link, queue, &outcome, &totals);
+	add_blocking(link, id, &totals.waits);
+	if (!isfinite(totals.sent + totals.lost + pwfq_times_mean(&totals.waits)))
+		return pwfq_fail(ctx, PWFQ_NOT_CONVERGED,
+				 "the windows of class %s have no solution", cls->name);
+
+	*value = pwfq_no_figures();
+	pwfq_times_describe(&totals.waits, cls);
+	value->loss = totals.lost / (totals.sent + totals.lost);
+	value->marked = outcome.marked_pps / totals.sent;
+	value->throughput_pps = totals.sent;
+	value->throughput_bps = 8 * fmin(totals.wire_bytes, queue->supply->most);
+	value->goodput_bps = 8 * outcome.payload_bytes;
+	value->sojourn_mean = value->wait_mean +
+			      totals.wire_bytes / totals.sent / link->claims.link_rate;
+	value->queue_mean = totals.sent * value->wait_mean;
+	value->completion_mean = outcome.completion_mean_s;
+	value->completion_p99 = outcome.completion_p99_s;
+	cls->loss_under = value->loss < LEAST_LOSS ? LEAST_LOSS : 0;
+	cls->n_details = 0;
+	pwfq_result_detail(cls, "available_bps", 8 * queue->supply->settled);
+	if (outcome.ends_per_s > 0)
+		pwfq_result_detail(cls, "short_flows",
+				   outcome.overloaded ? NAN : outcome.short_flows);
+	if (outcome.overloaded)
+		pwfq_result_note(result, "The flows of %s start faster than they end, and pile up.",
+				 cls->name);
+	return PWFQ_OK;
+}
+
+static void report_backlogged(const struct pwfq_tcp_link *link, size_t id,
+			      struct pwfq_figures *value)
+{
+	value->throughput_bps = 8 * link->carried[id];
+	value->throughput_pps = link->carried[id] /
+				pwfq_size_mean(&link->scenario->classes[id].size,
+					       &link->scenario->link);
+}
+
+static enum pwfq_status report(struct pwfq_context *ctx, const struct pwfq_tcp_link *link,
+			       struct pwfq_result *result)
+{
+	enum pwfq_status status = pwfq_open_loop_solve(ctx, link, result);
+	double offered = 0;
+
+	for (size_t id = 0; !status && id < link->claims.n; id++) {
+		double demand = link->claims.claim[id].demand;
+
+		if (link->queues[id])
+			status = report_senders(ctx, link, id, result);
+		else if (link->scenario->classes[id].backlogged)
+			report_backlogged(link, id, &result->classes[id].value);
+		pwfq_tcp_bands(link, id, &result->classes[id]);
+		offered += link->queues[id] && isinf(demand) ? link->carried[id] :
+			   isinf(demand)		     ? 0 :
+							       demand;
+	}
+	result->load = offered / link->claims.link_rate;
+	return status;
+}
+
+enum pwfq_status pwfq_tcp_solve(struct pwfq_context *ctx, const struct pwfq_scenario *scenario,
+				const struct pwfq_tcp_constants *constants,
+				struct pwfq_result *result)
+{
+	struct pwfq_tcp_link *link;
+	enum pwfq_status status = pwfq_tcp_link_solve(ctx, scenario, constants, &link);
+
+	if (!status && !link->converged)
+		pwfq_result_note(result,
+				 "The windows did not converge, and are off by up to %.0f%%.",
+				 100 * link->residual);
+	if (!status) {
+		result->residual = link->residual;
+		status = report(ctx, link, result);
+	}
+	pwfq_tcp_link_free(link);
+	return status;
+}
+
+static bool has_senders(const struct pwfq_scenario *scenario)
+{
+	return pwfq_features_of(scenario) & PWFQ_FEATURE_SENDERS;
+}
+
+static enum pwfq_status tcp_fits(struct pwfq_context *ctx, const struct pwfq_scenario *scenario,
+				 enum pwfq_accuracy *accuracy)
+{
+	if (!has_senders(scenario))
+		return pwfq_fail(ctx, PWFQ_UNSUPPORTED, "it needs senders that react");
+	if (scenario->link.frame_s > 0)
+		return pwfq_fail(ctx, PWFQ_UNSUPPORTED, "it needs a link that does not fade");
+	*accuracy = PWFQ_APPROXIMATION;
+	return PWFQ_OK;
+}
+
+static enum pwfq_status tcp_solve(struct pwfq_context *ctx, const struct pwfq_scenario *scenario,
+				  struct pwfq_result *result)
+{
+	pwfq_result_note(result, "Windows are solved as a mean field, and short flows as a "
+				 "birth-and-death process with Poisson starts.");
+	return pwfq_tcp_solve(ctx, scenario, &pwfq_tcp_fitted, result);
+}
+
+#define QUEUEING                                                               \
+	(PWFQ_FEATURE_FLOW_QUEUES | PWFQ_FEATURE_CODEL | PWFQ_FEATURE_SHARES | \
+	 PWFQ_FEATURE_CEILINGS)
+
+static enum pwfq_status sqm_fits(struct pwfq_context *ctx, const struct pwfq_scenario *scenario,
+				 enum pwfq_accuracy *accuracy)
+{
+	if (!(pwfq_features_of(scenario) & QUEUEING))
+		return pwfq_fail(ctx, PWFQ_UNSUPPORTED,
+				 "it needs flow queues, CoDel, a share or a ceiling");
+	*accuracy = PWFQ_APPROXIMATION;
+	return PWFQ_OK;
+}
+
+static enum pwfq_status sqm_solve(struct pwfq_context *ctx, const struct pwfq_scenario *scenario,
+				  struct pwfq_result *result)
+{
+	pwfq_result_note(result, "Flow queues are taken as one queue, CoDel as a limit, and a "
+				 "ceiling or share as a link of its own.");
+	return pwfq_tcp_solve(ctx, scenario, &pwfq_tcp_fitted, result);
+}
+
+const struct pwfq_solver pwfq_solver_tcp = {
+	.name = "tcp",
+	.summary = "Reno, CUBIC and BBR flows, long and short, beside any other traffic",
+	.models = PWFQ_FEATURE_SENDERS | QUEUEING | PWFQ_FEATURE_ERLANG,
+	.fits = tcp_fits,
+	.solve = tcp_solve,
+};
+
+const struct pwfq_solver pwfq_solver_sqm = {
+	.name = "sqm",
+	.summary = "open-loop traffic under flow queues, CoDel, shares and ceilings",
+	.models = QUEUEING | PWFQ_FEATURE_ERLANG,
+	.fits = sqm_fits,
+	.solve = sqm_solve,
+};
