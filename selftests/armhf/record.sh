@@ -24,7 +24,7 @@ test_with_glibc()
 
 test_with_musl()
 {
-	record "$PWFQ_MUSL"
+	LD_LIBRARY_PATH=/usr/lib/arm-linux-gnueabihf record "$PWFQ_MUSL"
 }
 
 run_tests "$@"

@@ -21,8 +21,8 @@ builds_with_glibc()
 		MNL_LIBS="-L$root/usr/lib/$TRIPLET -lmnl" module router selftest-tools
 }
 
-# Debian builds libmnl for glibc only. Its archive asks glibc for one thing that musl lacks, in a
-# function that prints messages for debugging, which the collector never calls.
+# Debian builds libmnl for glibc only. It asks for one function that musl lacks, to print messages
+# for debugging, which the collector never does.
 builds_with_musl()
 {
 	local cc
@@ -31,8 +31,9 @@ builds_with_musl()
 	sed "s|/usr/|$root/usr/|g" "$root/usr/lib/arm-linux-musleabihf/musl-gcc.specs" >"$musl/specs"
 	ln -sfn "/usr/$TRIPLET/include"/{linux,asm,asm-generic} "$root/usr/include/libmnl" "$musl/include"
 	cc="$TRIPLET-gcc -specs $(realpath "$musl/specs") -idirafter $(realpath "$musl/include")"
+	echo 'void __fprintf_chk(void) { __builtin_trap(); }' | $cc -xc -c - -o "$musl/lacking.o"
 	make BUILD="$musl" CI=true CC="$cc" router \
-		MNL_LIBS="$root/usr/lib/$TRIPLET/libmnl.a -Wl,--defsym=__fprintf_chk=abort" &&
+		MNL_LIBS="$musl/lacking.o $root/usr/lib/$TRIPLET/libmnl.so -Wl,--allow-shlib-undefined" &&
 		"$TRIPLET-objdump" -p "$musl"/{tc/q_pwfq.so,bin/pwfq-collect} | grep -c 'NEEDED *libc.so$' |
 		grep -x 2
 }

@@ -12,6 +12,16 @@
 /* Past so many at once, notifications may be coming faster than they can be read. */
 #define MOST_NOTICES 4096
 
+#ifndef TEMP_FAILURE_RETRY /* musl has none */
+#define TEMP_FAILURE_RETRY(call)                                \
+	({                                                      \
+		long result;                                    \
+		while ((result = (call)) < 0 && errno == EINTR) \
+			;                                       \
+		result;                                         \
+	})
+#endif
+
 /* NLMSG_DONE and NLMSG_ERROR both start with a negative errno, or 0. */
 static int closing_error(const struct nlmsghdr *reply)
 {
