@@ -14,8 +14,8 @@ test-programs: selftest-programs
 # $(call prepare,GROUP..,TARGET): nothing can be built before its packages are there.
 prepare = scripts/packages.sh build vm $1 && $(MAKE) --no-print-directory -j$(shell nproc) $2
 
-demo: ## show a router in a VM beside its model [TRACE=file] [DURATION=30s] [LISTEN=address]
-	+@$(call prepare,,all)
+demo: ## show a router in a VM beside its model [TRACE=file] [DURATION=1min] [LISTEN=address]
+	+@$(call prepare,,all $(BUILD)/selftests/flows)
 	@BUILD=$(BUILD) selftests/demo/demo.sh
 
 test-kernel: ## run the module's tests on Linux 6.1 and 6.12 [KERNELS=names]

@@ -5,3 +5,13 @@ $(BUILD)/selftests/flows: $(call objects,obj,selftests/tcp/flows.c)
 	$(call quiet,LD)$(CC) $(LINK) -lm
 
 selftest-programs: $(BUILD)/selftests/flows
+
+# Nothing has been tuned on these seeds. Tune on those below 100.
+SEEDS ?= $(shell seq 101 144)
+TCP_CASES ?= $(BUILD)/tcp-cases
+
+.PHONY: test-tcp
+test-tcp: ## hold what-ifs against real TCP on the module; cases are kept [SEEDS=..] [TCP_CASES=dir]
+	+@$(call prepare,test,selftest-programs)
+	@BUILD=$(BUILD) selftests/tcp/run.sh $(TCP_CASES) $(SEEDS)
+	@BUILD=$(BUILD) selftests/tcp/judge.py $(addprefix $(TCP_CASES)/,$(SEEDS))
