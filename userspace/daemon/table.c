@@ -1,16 +1,20 @@
 // SPDX-License-Identifier: GPL-2.0-or-later
 #include <ctype.h>
+#include <inttypes.h>
 #include <math.h>
+#include <stdarg.h>
 #include <string.h>
 #include <time.h>
 
 #include "daemon/table.h"
 #include "daemon/view/events.h"
 #include "daemon/view/json.h"
+#include "uapi/pkt_sched_pwfq.h"
 
 #define LABEL_COLUMNS 19
 #define LINE_SIZE 2048
 #define WRAP_INDENT 4
+#define SCORE_SHOWN_S 300
 
 struct clock_text format_clock(double time_s, bool date)
 {
@@ -80,14 +84,39 @@ static struct figure_text format_wait(double seconds)
 }
 
 static void print_figures(FILE *out, const char *label, const char *row,
-			  const struct pwfq_figures *figures, const char *poisson)
+			  const struct pwfq_figures *figures, double loss_under,
+			  const char *poisson)
 {
 	print_row(out, label, row, format_wait(figures->wait_mean).text, poisson,
-		  format_wait(figures->wait_p99).text, format_fraction(figures->loss).text,
+		  format_wait(figures->wait_p99).text,
+		  (loss_under > 0 ? format_under(loss_under) : format_fraction(figures->loss)).text,
 		  format_rate(figures->throughput_bps).text);
 }
 
-static void print_class(FILE *out, const struct view_comparison *cls)
+static void print_band(FILE *out, const struct pwfq_class_result *predicted)
+{
+	if (!(predicted->high.wait_mean > predicted->low.wait_mean))
+		return;
+	fprintf(out, "%*s %-9s mean wait %s to %s", LABEL_COLUMNS, "", "likely",
+		format_wait(predicted->low.wait_mean).text,
+		format_wait(predicted->high.wait_mean).text);
+	fputc('\n', out);
+}
+
+static void print_aqm(FILE *out, const struct view_comparison *cls)
+{
+	uint64_t drops = cls->drops[TC_PWFQ_DROP_AQM];
+
+	if (isnan(cls->active_flows) && !cls->marks && !drops)
+		return;
+	fprintf(out, "%*s %-9s %" PRIu64 " marked, %" PRIu64 " dropped", LABEL_COLUMNS, "", "AQM",
+		cls->marks, drops);
+	if (!isnan(cls->active_flows))
+		fprintf(out, ", %.1f flows active", cls->active_flows);
+	fputc('\n', out);
+}
+
+static void print_class(FILE *out, const char *name, const struct view_comparison *cls)
 {
 	const struct pwfq_figures *measured = &cls->measured.value, *model = &cls->predicted.value;
 	char verdict[TABLE_COLUMNS], kind[TABLE_COLUMNS];
@@ -95,20 +124,24 @@ static void print_class(FILE *out, const struct view_comparison *cls)
 	if (!cls->arrivals && !cls->sent) {
 		char escaped[TEXT_SIZE(PWFQ_NAME_SIZE)];
 
-		print_padded(out, text_escape(escaped, sizeof(escaped), cls->name), LABEL_COLUMNS);
+		print_padded(out, text_escape(escaped, sizeof(escaped), name), LABEL_COLUMNS);
 		fputs(" no traffic\n", out);
 		return;
 	}
 	snprintf(verdict, sizeof(verdict), "  %s",
 		 cls->verdict == VIEW_DIFFERS ? "DIFFERS" : verdict_words(cls->verdict));
 	snprintf(kind, sizeof(kind), "  model: %s", view_model_name(cls->model));
-	print_figures(out, cls->name, "measured", measured, "");
-	print_figures(out, verdict, "predicted", model, format_wait(cls->poisson.wait_mean).text);
+	print_figures(out, name, "measured", measured, 0, "");
+	print_figures(out, verdict, "predicted", model, cls->predicted.loss_under,
+		      format_wait(cls->poisson.wait_mean).text);
 	print_row(out, kind, "error", format_error(model->wait_mean, measured->wait_mean).text,
 		  format_error(cls->poisson.wait_mean, measured->wait_mean).text,
 		  format_error(model->wait_p99, measured->wait_p99).text,
-		  format_error(model->loss, measured->loss).text,
+		  format_error(cls->predicted.loss_under > 0 ? NAN : model->loss, measured->loss)
+			  .text,
 		  format_error(model->throughput_bps, measured->throughput_bps).text);
+	print_band(out, &cls->predicted);
+	print_aqm(out, cls);
 }
 
 static void print_targets(FILE *out, const struct view_class *cls)
@@ -129,8 +162,10 @@ static void print_targets(FILE *out, const struct view_class *cls)
 }
 
 /* A reason that several classes share, such as a slow link, is given once. */
-static void print_reason(FILE *out, const struct view_window *window, size_t index)
+static void print_reason(FILE *out, const struct view_instance *instance, size_t index)
 {
+	const struct view_window *window = instance->window;
+	const char *name = instance->classes[index].name;
 	const struct view_comparison *cls = &window->classes[index];
 	char line[LINE_SIZE];
 	size_t sharing = 0;
@@ -145,11 +180,81 @@ static void print_reason(FILE *out, const struct view_window *window, size_t ind
 		sharing++;
 	}
 	if (sharing > 1)
-		snprintf(line, sizeof(line), "%s and %zu more: %s", cls->name, sharing - 1,
+		snprintf(line, sizeof(line), "%s and %zu more: %s", name, sharing - 1,
 			 cls->verdict_reason);
 	else
-		snprintf(line, sizeof(line), "%s: %s", cls->name, cls->verdict_reason);
+		snprintf(line, sizeof(line), "%s: %s", name, cls->verdict_reason);
 	print_wrapped(out, line);
+}
+
+__attribute__((format(printf, 2, 3))) static void say(FILE *out, const char *format, ...)
+{
+	char line[LINE_SIZE];
+	va_list args;
+
+	va_start(args, format);
+	vsnprintf(line, sizeof(line), format, args);
+	va_end(args);
+	print_wrapped(out, line);
+}
+
+static void print_senders(FILE *out, const struct view_instance *instance)
+{
+	const struct view_window *window = instance->window;
+	const struct view_whatif *whatif = view_window_whatif(window);
+	double studied = view_window_studied_share(window);
+
+	for (size_t i = 0; i < window->n_classes; i++)
+		if (window->classes[i].model == VIEW_MODEL_SENDERS)
+			say(out, "%s: %s", instance->classes[i].name,
+			    window->classes[i].model_reason);
+	if (whatif->trust > VIEW_TRUST_TRUSTED)
+		say(out, "what-if%s: %s", whatif->trust == VIEW_TRUST_ROUGH ? " is rough" : "",
+		    whatif->reason);
+	if (window->excerpt && window->observed_share < 1)
+		say(out, "sampled: the models saw the arrivals of %s of the window",
+		    format_fraction(window->observed_share).text);
+	if (studied < 1)
+		say(out, "sampled: the senders are learnt from %s of the flows",
+		    format_fraction(studied).text);
+}
+
+/* The command is not wrapped, so that it can be copied. */
+static void print_advice(FILE *out, const struct view_instance *instance)
+{
+	const struct view_window *window = instance->window;
+	char escaped[LINE_SIZE];
+
+	for (size_t i = 0; i < window->n_classes; i++)
+		if (window->classes[i].advice.standing)
+			say(out, "advice: %s: %s", instance->classes[i].name,
+			    window->classes[i].advice.text);
+	if (window->advice_tc)
+		fprintf(out, "%*s%s\n", WRAP_INDENT, "",
+			text_escape(escaped, sizeof(escaped), window->advice_tc));
+}
+
+static void print_score(FILE *out, const struct view_instance *instance)
+{
+	const struct view_window *window = instance->window;
+	const struct view_score *score = window->score;
+
+	if (!score || window->time_s - score->time_s > SCORE_SHOWN_S)
+		return;
+	say(out, "changed at %s: %s%s%s", format_clock(score->time_s, false).text, score->change,
+	    score->method ? "" : "; nothing could be foretold: ", score->note);
+	for (size_t i = 0; i < score->n_classes && score->method; i++) {
+		const struct view_score_class *cls = &score->classes[i];
+
+		if (!(cls->before.throughput_pps > 0))
+			continue;
+		print_figures(out, instance->classes[i].name, "before", &cls->before, 0, "");
+		print_figures(out, score->accuracy == PWFQ_SIMULATION ? "  by simulation" : "",
+			      "foretold", &cls->foretold, 0, "");
+		print_figures(out,
+			      cls->trust == VIEW_TRUST_SENDERS_UNKNOWN ? "  senders unknown" : "",
+			      "measured", &cls->measured, 0, "");
+	}
 }
 
 static void print_heading(FILE *out, const struct view_instance *instance)
@@ -158,11 +263,14 @@ static void print_heading(FILE *out, const struct view_instance *instance)
 	double rate_bps = window ? window->rate_bps : instance->link.rate_bps;
 	bool at_root = !strcmp(instance->parent, "root");
 	char line[LINE_SIZE];
-	int used = snprintf(line, sizeof(line), "%s %s%s%s  %s%s", instance->device,
+	int used = snprintf(line, sizeof(line), "%s %s%s%s  %s%s%s", instance->device,
 			    instance->handle, at_root ? "" : " under ",
 			    at_root ? "" : instance->parent,
 			    rate_bps > 0 ? format_rate(rate_bps).text : "unshaped",
-			    window && window->rate_estimated && rate_bps > 0 ? " (estimated)" : "");
+			    window && window->rate_estimated && rate_bps > 0 ? " (estimated)" :
+			    window && window->rate_moving		     ? " (mean)" :
+									       "",
+			    instance->link.queueing.sqm == PWFQ_ON ? " sqm" : "");
 
 	if (!window)
 		snprintf(line + used, sizeof(line) - used, "  measuring the first window");
@@ -187,11 +295,14 @@ void table_instance(FILE *out, const struct view_instance *instance)
 		print_row(out, "class", "", "mean wait", "Poisson", "p99 wait", "loss",
 			  "throughput");
 		for (size_t i = 0; i < window->n_classes; i++)
-			print_class(out, &window->classes[i]);
+			print_class(out, instance->classes[i].name, &window->classes[i]);
 		for (size_t i = 0; i < window->n_classes; i++)
-			print_reason(out, window, i);
+			print_reason(out, instance, i);
 		if (window->prediction_age_s > 0)
 			print_wrapped(out, window->note);
+		print_senders(out, instance);
+		print_advice(out, instance);
+		print_score(out, instance);
 	}
 	for (size_t i = 0; i < instance->n_classes; i++)
 		print_targets(out, &instance->classes[i]);

@@ -322,16 +322,13 @@ static void add_rate_changes(struct snapshot_instance *instance, const struct sn
 }
 
 /* Some of the changes would give a wrong course of the rate, so it is all of them or none. */
-static void read_notices(const struct collector *collector, struct snapshot *snapshot)
+static void read_notices(const struct collector *collector, struct snapshot *notices)
 {
-	struct snapshot notices = { 0 };
-	struct qdisc_list list = { .snapshot = &notices };
+	struct qdisc_list list = { .snapshot = notices };
 
-	if (collector->notice_fd >= 0 && !netlink_drain(collector->notice_fd, reply_notice, &list))
-		for (size_t i = 0; i < snapshot->n_instances; i++)
-			add_rate_changes(&snapshot->instances[i], &notices);
+	if (collector->notice_fd >= 0 && netlink_drain(collector->notice_fd, reply_notice, &list))
+		snapshot_clear(notices);
 	free(list.others);
-	snapshot_clear(&notices);
 }
 
 static const char *explain(int error)
@@ -350,9 +347,13 @@ static const char *explain(int error)
 
 const char *collector_take(struct collector *collector, struct snapshot *snapshot)
 {
-	int error = read_counters(collector, snapshot);
+	struct snapshot notices = { 0 };
 	const char *fault;
+	int error;
 
+	/* First, so that none is later than the snapshot that carries it. */
+	read_notices(collector, &notices);
+	error = read_counters(collector, snapshot);
 	for (int attempt = 1; error == -EAGAIN && attempt < ATTEMPTS; attempt++) {
 		collector->dump_retries++;
 		snapshot_clear(snapshot);
@@ -360,8 +361,9 @@ const char *collector_take(struct collector *collector, struct snapshot *snapsho
 	}
 	if (!error)
 		error = read_rings(collector, snapshot);
-	if (!error)
-		read_notices(collector, snapshot);
+	for (size_t i = 0; i < snapshot->n_instances && !error; i++)
+		add_rate_changes(&snapshot->instances[i], &notices);
+	snapshot_clear(&notices);
 	fault = error ? explain(error) : snapshot_fault(snapshot);
 	if (fault) {
 		collector->collect_errors++;

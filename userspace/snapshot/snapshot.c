@@ -96,7 +96,8 @@ static bool run_in_order(const struct snapshot_instance *instance)
 	for (size_t i = 0; i < instance->n_arrivals; i++) {
 		const struct tc_pwfq_arrival *arrival = &instance->arrivals[i];
 
-		if (arrival->time_ns < time_ns || !arrival->class_id ||
+		if (arrival->time_ns < time_ns ||
+		    (arrival->class_id == SNAPSHOT_BREAK && arrival->bytes) ||
 		    arrival->class_id > TC_PWFQ_MAX_CLASSES)
 			return false;
 		time_ns = arrival->time_ns;

@@ -25,6 +25,9 @@
 #define SNAPSHOT_MAX_ARRIVALS 4194304  /* likewise */
 #define SNAPSHOT_MAX_RATE_CHANGES 4096 /* of one instance */
 
+/* The class_id of an arrival of no bytes that stands for arrivals which were missed. */
+#define SNAPSHOT_BREAK 0
+
 struct snapshot_sum {
 	uint64_t lo, hi;
 };

@@ -105,9 +105,9 @@ struct fake_qdisc *fake_new(const struct fake_settings *settings, uint64_t now_n
 	return qdisc;
 }
 
-void fake_set_rate(struct fake_qdisc *qdisc, uint64_t rate_bps)
+void fake_set_limit(struct fake_qdisc *qdisc, size_t index, uint32_t limit)
 {
-	qdisc->state.rate_bps = rate_bps;
+	qdisc->counters[index].limit = limit;
 	qdisc->state.generation++;
 }
 
@@ -147,7 +147,7 @@ static void arrive(struct fake_qdisc *qdisc, size_t index)
 	counters->arrivals++;
 	counters->arrival_wire_bytes = counters->arrival_bytes += bytes;
 	counters->sizes[tc_pwfq_size_bucket(bytes)]++;
-	if (counters->qlen == counters->limit) {
+	if (counters->qlen >= counters->limit) {
 		counters->drops[TC_PWFQ_DROP_LIMIT]++;
 		return;
 	}
@@ -209,6 +209,19 @@ static void run(struct fake_qdisc *qdisc, uint64_t until_ns)
 	}
 }
 
+void fake_set_rate(struct fake_qdisc *qdisc, uint64_t rate_bps, uint64_t now_ns)
+{
+	struct snapshot_instance *state = &qdisc->state;
+
+	run(qdisc, now_ns);
+	state->rate_bps = rate_bps;
+	state->generation++;
+	state->rate_changes = must(reallocarray(state->rate_changes, state->n_rate_changes + 1,
+						sizeof(*state->rate_changes)));
+	state->rate_changes[state->n_rate_changes++] = (struct snapshot_rate_change){ now_ns,
+										      rate_bps };
+}
+
 static void overrun(struct snapshot_instance *instance, size_t ring_size)
 {
 	if (!ring_size || instance->n_arrivals <= ring_size)
@@ -230,7 +243,8 @@ struct snapshot_instance *fake_read(struct fake_qdisc *qdisc, struct snapshot *s
 	qdisc->state.run_until_ns = qdisc->state.time_ns = snapshot->time_ns;
 	*instance = qdisc->state;
 	qdisc->state.arrivals = NULL;
-	qdisc->state.n_arrivals = 0;
+	qdisc->state.rate_changes = NULL;
+	qdisc->state.n_arrivals = qdisc->state.n_rate_changes = 0;
 	overrun(instance, qdisc->settings.ring_size);
 
 	instance->classes = must(calloc(FAKE_MAX_CLASSES, sizeof(*instance->classes)));

@@ -33,10 +33,11 @@ struct fake_settings {
 
 struct fake_qdisc;
 
-/* The result is to free(). */
+/* The result is to free(), once it has been read after its last change. */
 struct fake_qdisc *fake_new(const struct fake_settings *settings, uint64_t now_ns);
-/* As `tc qdisc change` would. */
-void fake_set_rate(struct fake_qdisc *qdisc, uint64_t rate_bps);
+/* As `tc qdisc change` would. The rate changes at @now_ns, which may lie between two readings. */
+void fake_set_rate(struct fake_qdisc *qdisc, uint64_t rate_bps, uint64_t now_ns);
+void fake_set_limit(struct fake_qdisc *qdisc, size_t index, uint32_t limit);
 /* Class @index has Poisson arrivals from @now_ns on. */
 void fake_set_poisson(struct fake_qdisc *qdisc, size_t index, double rate_pps, uint64_t now_ns);
 /* Runs to the time of @snapshot, and appends the instance to it. */

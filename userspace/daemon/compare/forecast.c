@@ -1,18 +1,39 @@
 // SPDX-License-Identifier: GPL-2.0-or-later
+#include <inttypes.h>
 #include <stdio.h>
 #include <string.h>
 
 #include "common/format.h"
 #include "daemon/compare/forecast.h"
+#include "daemon/compare/senders.h"
 #include "daemon/compare/traffic.h"
 
-static void adopt(struct view_window *out, const struct pwfq_result *result)
+void forecast_stretch(struct pwfq_figures *figures, double factor)
+{
+	figures->wait_mean *= factor;
+	figures->wait_p50 *= factor;
+	figures->wait_p99 *= factor;
+	figures->wait_stddev *= factor;
+	figures->sojourn_mean *= factor;
+}
+
+static void adopt(struct view_window *out, const struct demand *demand,
+		  const struct pwfq_result *result)
 {
 	out->method = result->method;
 	out->accuracy = result->accuracy;
 	memcpy(out->note, result->note, sizeof(out->note));
-	for (size_t i = 0; i < out->n_classes; i++)
-		out->classes[i].predicted = result->classes[i];
+	for (size_t i = 0; i < out->n_classes; i++) {
+		struct pwfq_class_result *predicted = &out->classes[i].predicted;
+		double stretch = demand->classes[i].stretch;
+
+		*predicted = result->classes[i];
+		forecast_stretch(&predicted->value, stretch);
+		forecast_stretch(&predicted->low, stretch);
+		forecast_stretch(&predicted->high, stretch);
+		for (size_t k = 0; k < predicted->n_tail; k++)
+			predicted->tail[k].wait_s *= stretch;
+	}
 }
 
 static enum pwfq_status assume_poisson(struct pwfq_context *ctx, const struct demand *demand,
@@ -27,38 +48,45 @@ static enum pwfq_status assume_poisson(struct pwfq_context *ctx, const struct de
 	return status;
 }
 
-static enum pwfq_status solve_baseline(struct pwfq_context *ctx, struct view_window *out)
+static enum pwfq_status solve_baseline(struct pwfq_context *ctx, const struct demand *demand,
+				       struct view_window *out)
 {
 	struct pwfq_result *result;
 	enum pwfq_status status = pwfq_predict(ctx, out->scenario, NULL, &result);
 
 	if (status)
 		return status;
-	adopt(out, result);
+	adopt(out, demand, result);
 	for (size_t i = 0; i < out->n_classes; i++)
 		out->classes[i].poisson = result->classes[i].value;
 	pwfq_result_free(result);
 	return PWFQ_OK;
 }
 
-/* Puts the fitted @sources in place of the Poisson ones, if the scenario can then be solved. */
-static enum pwfq_status solve_fitted(struct pwfq_context *ctx, const struct pwfq_source *sources,
-				     struct view_window *out)
+/*
+ * Puts the fitted @sources, and any @senders, in place of the Poisson ones, if the scenario can
+ * then be solved.
+ */
+static enum pwfq_status solve_refined(struct pwfq_context *ctx, const struct demand *demand,
+				      const struct pwfq_source *sources,
+				      const struct pwfq_senders *const senders[],
+				      struct view_window *out)
 {
 	struct pwfq_scenario *scenario = pwfq_scenario_copy(out->scenario);
 	enum pwfq_status status = PWFQ_OK;
 	struct pwfq_result *result = NULL;
 
-	if (!scenario) {
-		snprintf(ctx->error, sizeof(ctx->error), "out of memory");
-		return PWFQ_NO_MEMORY;
-	}
+	if (!scenario)
+		return out_of_memory(ctx);
 	for (size_t i = 0; i < out->n_classes && !status; i++) {
-		if (out->classes[i].model != VIEW_MODEL_FITTED)
-			continue;
-		pwfq_class_clear_sources(&scenario->classes[i]);
-		scenario->classes[i].size = (struct pwfq_size){ .kind = PWFQ_SIZE_NONE };
-		status = pwfq_class_add_source(ctx, &scenario->classes[i], &sources[i]);
+		struct pwfq_class *cls = &scenario->classes[i];
+
+		if (senders && senders[i]) {
+			status = senders_to_solve(ctx, senders[i], cls);
+		} else if (out->classes[i].model == VIEW_MODEL_FITTED) {
+			class_make_idle(cls);
+			status = pwfq_class_add_source(ctx, cls, &sources[i]);
+		}
 	}
 	if (!status)
 		status = pwfq_predict(ctx, scenario, NULL, &result);
@@ -66,7 +94,7 @@ static enum pwfq_status solve_fitted(struct pwfq_context *ctx, const struct pwfq
 		pwfq_scenario_free(scenario);
 		return status;
 	}
-	adopt(out, result);
+	adopt(out, demand, result);
 	pwfq_result_free(result);
 	pwfq_scenario_free(out->scenario);
 	out->scenario = scenario;
@@ -101,29 +129,82 @@ static void give_up_fitted(const struct pwfq_context *ctx, struct view_window *o
 					"the fitted model could not be solved: %s", ctx->error);
 }
 
+static enum pwfq_status solve_fitted(struct pwfq_context *ctx, const struct demand *demand,
+				     const struct pwfq_source *sources, struct view_window *out)
+{
+	enum pwfq_status status = PWFQ_OK;
+	bool any = false;
+
+	for (size_t i = 0; i < out->n_classes; i++)
+		any |= out->classes[i].model == VIEW_MODEL_FITTED;
+	if (any)
+		status = solve_refined(ctx, demand, sources, NULL, out);
+	if (status)
+		give_up_fitted(ctx, out);
+	return status;
+}
+
+static void explain_senders(const struct pwfq_senders *senders, const struct view_span *from,
+			    struct view_comparison *cls)
+{
+	char windows[VIEW_REASON_SIZE / 4];
+
+	if (from->first == from->last)
+		snprintf(windows, sizeof(windows), "window %" PRIu64, from->last);
+	else
+		snprintf(windows, sizeof(windows), "windows %" PRIu64 " to %" PRIu64, from->first,
+			 from->last);
+	traffic_explain(
+		cls, VIEW_MODEL_SENDERS,
+		"its arrivals are an effect of its queue, so its senders are those learnt from the earlier %s: %zu that react, %s away",
+		windows, senders->reacting_flows, format_time(senders->rtt_s).text);
+}
+
+/* Returns PWFQ_UNSUPPORTED if no class has senders. */
+static enum pwfq_status solve_senders(struct pwfq_context *ctx, const struct demand *demand,
+				      const struct pwfq_source *sources,
+				      const struct pwfq_senders *const senders[],
+				      struct view_window *out)
+{
+	enum pwfq_status status;
+	bool any = false;
+
+	for (size_t i = 0; i < out->n_classes; i++)
+		any |= senders[i] != NULL;
+	if (!any)
+		return PWFQ_UNSUPPORTED;
+	status = solve_refined(ctx, demand, sources, senders, out);
+	for (size_t i = 0; i < out->n_classes; i++) {
+		struct view_comparison *cls = &out->classes[i];
+
+		if (senders[i] && !status)
+			explain_senders(senders[i], &out->predicted_from, cls);
+		else if (senders[i] && cls->model == VIEW_MODEL_BACKLOGGED)
+			traffic_explain(cls, cls->model, "its senders could not be solved: %s",
+					ctx->error);
+	}
+	return status;
+}
+
 enum pwfq_status forecast_solve(struct pwfq_context *ctx, const struct demand *demand,
-				struct view_window *out)
+				const struct pwfq_senders *const senders[], struct view_window *out)
 {
 	struct pwfq_source sources[PWFQ_MAX_CLASSES] = { 0 };
 	enum pwfq_status status = assume_poisson(ctx, demand, out);
-	enum pwfq_status baseline = PWFQ_OK, fitted = PWFQ_OK;
-	bool any_fitted = false;
 
 	if (!status) {
-		status = fit_classes(ctx, demand, sources, out);
-		baseline = solve_baseline(ctx, out);
+		enum pwfq_status fitting = fit_classes(ctx, demand, sources, out);
+		enum pwfq_status baseline = solve_baseline(ctx, demand, out), refined = PWFQ_OK;
+
+		if (solve_senders(ctx, demand, sources, senders, out))
+			refined = solve_fitted(ctx, demand, sources, out);
+		status = fitting ?: baseline ?: refined;
 	}
-	for (size_t i = 0; i < out->n_classes; i++)
-		any_fitted |= out->classes[i].model == VIEW_MODEL_FITTED;
-	if (any_fitted)
-		fitted = solve_fitted(ctx, sources, out);
-	if (fitted)
-		give_up_fitted(ctx, out);
 	if (!out->method)
 		memcpy(out->note, ctx->error, sizeof(out->note));
 	for (size_t i = 0; i < out->n_classes; i++)
 		pwfq_fitted_free(sources[i].fitted);
-	return status ? status : baseline ? baseline : fitted;
+	return status;
 }
 
 static bool take_earlier(const struct view_window *earlier, struct view_window *out)
@@ -136,6 +217,8 @@ static bool take_earlier(const struct view_window *earlier, struct view_window *
 	out->scenario = scenario;
 	out->method = earlier->method;
 	out->accuracy = earlier->accuracy;
+	out->learnt = earlier->learnt;
+	out->predicted_from = earlier->predicted_from;
 	for (size_t i = 0; i < out->n_classes; i++) {
 		const struct view_comparison *from = &earlier->classes[i];
 		struct view_comparison *to = &out->classes[i];
@@ -143,6 +226,9 @@ static bool take_earlier(const struct view_window *earlier, struct view_window *
 		to->predicted = from->predicted;
 		to->poisson = from->poisson;
 		to->traffic = from->traffic;
+		to->passes_for_poisson = from->passes_for_poisson;
+		to->senders = pwfq_senders_ref(from->senders);
+		to->whatif = from->whatif;
 		traffic_explain(to, from->model, "%s", from->model_reason);
 	}
 	return true;

@@ -11,11 +11,17 @@
  * Where there is then no prediction, the note says why.
  */
 
-/* Fits and solves. The status is that of the first step to fail, even if Poisson stood in. */
+/*
+ * Fits and solves. The status is that of the first step to fail, even if Poisson stood in. Class n
+ * takes @senders[n], learnt from the earlier windows of @out's predicted_from, unless that is NULL.
+ */
 enum pwfq_status forecast_solve(struct pwfq_context *ctx, const struct demand *demand,
+				const struct pwfq_senders *const senders[],
 				struct view_window *out);
 /* Solves nothing: takes the prediction of @earlier if there is one, made @age_s before. */
 void forecast_carry(const struct demand *demand, const struct view_window *earlier, double age_s,
 		    struct view_window *out);
+/* Multiplies every wait among @figures. */
+void forecast_stretch(struct pwfq_figures *figures, double factor);
 
 #endif

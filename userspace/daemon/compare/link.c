@@ -22,6 +22,10 @@
 #define RESPONSIVE_MOST_LOSS 0.2
 #define STEADY_BELOW 0.02
 
+/* A burst is judged over both of these: one decides the tail of the wait, and the other loss. */
+#define SHORT_PEAK_S 0.1
+#define LONG_PEAK_S 1.0
+
 /* Behind such a child, packets wait while the link is free, so busy time says nothing of it. */
 static bool child_holds_packets(const struct window *window)
 {
@@ -154,4 +158,33 @@ bool link_filled_by(const struct window *window, size_t index, double rate_bps, 
 		return loses_little;
 	return unevenness(&pace, arrivals->observed_ns * 1e-9) <
 	       (did_before ? STILL_PACED_BELOW : PACED_BELOW);
+}
+
+static bool is_among(const struct tc_pwfq_arrival *record, uint64_t classes)
+{
+	return record->class_id != SNAPSHOT_BREAK && classes >> (record->class_id - 1) & 1;
+}
+
+static double peak_bps(const struct arrivals *arrivals, uint64_t classes, double span_s)
+{
+	const struct tc_pwfq_arrival *oldest = arrivals->records;
+	uint64_t span_ns = span_s * NS_PER_S, bytes = 0, most = 0;
+
+	for (size_t i = 0; i < arrivals->n; i++) {
+		const struct tc_pwfq_arrival *record = &arrivals->records[i];
+
+		bytes += is_among(record, classes) ? record->bytes : 0;
+		for (; record->time_ns - oldest->time_ns >= span_ns; oldest++)
+			bytes -= is_among(oldest, classes) ? oldest->bytes : 0;
+		most = bytes > most ? bytes : most;
+	}
+	return 8 * most / span_s;
+}
+
+double link_hardness(const struct window *window, uint64_t classes)
+{
+	const struct arrivals *arrivals = &window->demand.arrivals;
+
+	return sqrt(peak_bps(arrivals, classes, SHORT_PEAK_S) *
+		    peak_bps(arrivals, classes, LONG_PEAK_S));
 }

@@ -14,5 +14,7 @@ double link_apparent_rate(const struct window *window);
 bool link_is_slower(const struct window *window, double rate_bps);
 /* Whether class @index fills the link and follows its pace, as TCP does. */
 bool link_filled_by(const struct window *window, size_t index, double rate_bps, bool did_before);
+/* The rate that the busiest moments of @window ask for, in the classes with a bit in @classes. */
+double link_hardness(const struct window *window, uint64_t classes);
 
 #endif

@@ -8,8 +8,6 @@
 #include "common/format.h"
 #include "daemon/compare/traffic.h"
 
-#define LEAST_TO_FIT 100
-#define MOST_SIZES 32
 /* Arrivals pass for Poisson unless a statistic is off by this much, beyond what chance gives. */
 #define POISSON_MARGIN 0.05
 #define POISSON_CHANCE 1e-3
@@ -35,7 +33,7 @@ static void sizes_from_histogram(const struct class_demand *demand, struct pwfq_
 	*size = (struct pwfq_size){ .kind = PWFQ_SIZE_MIX };
 	for (uint32_t i = 0; i < TC_PWFQ_SIZE_BUCKETS; i++)
 		filled += demand->sizes[i] > 0;
-	size->n = filled < MOST_SIZES ? filled : MOST_SIZES;
+	size->n = filled < TRAFFIC_MOST_SIZES ? filled : TRAFFIC_MOST_SIZES;
 	for (uint32_t i = 0; i < TC_PWFQ_SIZE_BUCKETS && seen < filled; i++) {
 		double middle = fmax(1,
 				     (tc_pwfq_size_floor(i) + tc_pwfq_size_floor(i + 1) - 1) / 2.0);
@@ -169,10 +167,11 @@ static enum pwfq_status choose(struct pwfq_context *ctx, const struct class_dema
 	enum pwfq_status status = pwfq_describe(ctx, trace, &out->traffic);
 
 	if (!status)
-		status = pwfq_fit_sizes(ctx, trace, MOST_SIZES, &cls->size);
+		status = pwfq_fit_sizes(ctx, trace, TRAFFIC_MOST_SIZES, &cls->size);
 	if (status || own->backlogged)
 		return status;
-	if (!looks_poisson(trace, &out->traffic))
+	out->passes_for_poisson = looks_poisson(trace, &out->traffic);
+	if (!out->passes_for_poisson)
 		return fit(ctx, own, trace, out, source);
 	traffic_explain(out, VIEW_MODEL_POISSON, "arrivals look Poisson at every time scale");
 	return PWFQ_OK;
@@ -189,7 +188,7 @@ enum pwfq_status traffic_fit(struct pwfq_context *ctx, const struct demand *dema
 		return PWFQ_OK;
 	status = arrivals_trace(ctx, &demand->arrivals, index, 0, (struct pwfq_packet){ 0 },
 				&trace);
-	if (trace && trace->n_packets >= LEAST_TO_FIT)
+	if (trace && trace->n_packets >= TRAFFIC_LEAST_TO_FIT)
 		status = choose(ctx, &demand->classes[index], trace, cls, out, source);
 	pwfq_trace_free(trace);
 	return status;

@@ -6,6 +6,9 @@
 #include "daemon/view/view.h"
 #include "daemon/window/window.h"
 
+#define TRAFFIC_LEAST_TO_FIT 100 /* packets */
+#define TRAFFIC_MOST_SIZES 32
+
 /* Gives the idle @cls Poisson arrivals at the rate and sizes of class @index, or its backlog. */
 enum pwfq_status traffic_poisson(struct pwfq_context *ctx, const struct demand *demand,
 				 size_t index, struct pwfq_class *cls);

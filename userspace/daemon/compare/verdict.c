@@ -10,11 +10,12 @@
 #include <stdio.h>
 
 #include "common/format.h"
+#include "daemon/compare/forecast.h"
 #include "daemon/compare/link.h"
+#include "daemon/compare/senders.h"
 #include "daemon/compare/traffic.h"
 #include "daemon/compare/verdict.h"
 
-#define LEAST_PACKETS 100
 #define MOST_UNMODELLED_LOSS 0.01
 #define MOST_REPLAYED_QUEUE 100000
 #define MOST_UNCERTAINTY 0.5 /* of the mean wait; more would make almost any prediction agree */
@@ -32,7 +33,8 @@ struct judge {
 	struct pwfq_context *ctx;
 	const struct window *window;
 	const struct view_window *out;
-	bool replay_tried;
+	bool slower; /* the link is, than its rate */
+	bool replay_tried, replay_matched;
 	struct pwfq_result *replay;
 };
 
@@ -70,13 +72,6 @@ static struct match match(const struct view_comparison *cls, const struct pwfq_f
 	};
 }
 
-static void make_idle(struct pwfq_class *cls)
-{
-	pwfq_class_clear_sources(cls);
-	cls->size = (struct pwfq_size){ .kind = PWFQ_SIZE_NONE };
-	cls->backlogged = false;
-}
-
 /*
  * Gives @cls this window's traffic, in place of a model that may be an earlier window's. The trace
  * starts with the packets that were waiting, or with a token one to fix time 0. Pieces of a TCP
@@ -91,7 +86,7 @@ static enum pwfq_status replay_class(struct judge *judge, size_t index, struct p
 	struct pwfq_packet leading = { .bytes = 1 };
 	enum pwfq_status status;
 
-	make_idle(cls);
+	class_make_idle(cls);
 	if (demand->packets == 0 || (demand->backlogged && all->arrivals.broken))
 		return traffic_poisson(judge->ctx, all, index, cls);
 	if (waiting)
@@ -113,7 +108,7 @@ static const struct pwfq_result *replay(struct judge *judge)
 	enum pwfq_status status = PWFQ_OK;
 	struct pwfq_scenario *scenario;
 
-	if (judge->replay_tried || arrivals->n < LEAST_PACKETS)
+	if (judge->replay_tried || arrivals->n < VIEW_LEAST_PACKETS)
 		return judge->replay;
 	judge->replay_tried = true;
 	scenario = pwfq_scenario_copy(judge->out->scenario);
@@ -124,8 +119,24 @@ static const struct pwfq_result *replay(struct judge *judge)
 		status = replay_class(judge, i, &scenario->classes[i]);
 	if (!status && pwfq_simulate(judge->ctx, scenario, &options, &judge->replay))
 		judge->replay = NULL;
+	for (size_t i = 0; i < scenario->n_classes && judge->replay; i++)
+		forecast_stretch(&judge->replay->classes[i].value,
+				 judge->window->demand.classes[i].stretch);
 	pwfq_scenario_free(scenario);
 	return judge->replay;
+}
+
+static const char *why_no_senders(const struct judge *judge, size_t index)
+{
+	const struct view_comparison *cls = &judge->out->classes[index];
+
+	if (judge->window->classes[index].child[0])
+		return "its child qdisc decides its wait and loss";
+	if (!judge->window->demand.arrivals.tags)
+		return "its wait and loss cannot be predicted from arrivals that do not tell flows apart";
+	if (cls->senders && !senders_react(cls->senders))
+		return "no sender that reacts was found among its flows";
+	return "no senders that were learnt from earlier windows predict it yet";
 }
 
 /* What keeps a class from being compared at all; false if nothing does. */
@@ -133,22 +144,20 @@ static bool decide_unfit(const struct judge *judge, size_t index, struct view_co
 {
 	const struct window_class *own = &judge->window->classes[index];
 	const struct view_window *out = judge->out;
-	bool settled = !judge->window->unsettled;
 
 	if (!cls->arrivals)
 		return decide(cls, VIEW_TOO_FEW, "no packets arrived");
-	if (settled && !out->rate_estimated && link_is_slower(judge->window, out->rate_bps))
+	if (judge->slower)
 		return decide(cls, VIEW_DIFFERS,
 			      "the link sends at %s while packets wait, not at the %s that is set",
 			      format_rate(out->apparent_rate_bps).text,
 			      format_rate(out->rate_bps).text);
-	if (cls->arrivals < LEAST_PACKETS)
+	if (cls->arrivals < VIEW_LEAST_PACKETS)
 		return decide(cls, VIEW_TOO_FEW, "%u packets arrived; a comparison needs %d",
-			      (unsigned int)cls->arrivals, LEAST_PACKETS);
-	if (judge->window->demand.classes[index].backlogged)
-		return decide(
-			cls, VIEW_OUTSIDE,
-			"a sender such as TCP fills the class and reacts to its delay and loss, so they cannot be predicted");
+			      (unsigned int)cls->arrivals, VIEW_LEAST_PACKETS);
+	if (judge->window->demand.classes[index].backlogged && cls->model != VIEW_MODEL_SENDERS)
+		return decide(cls, VIEW_OUTSIDE, "a sender such as TCP fills the class, and %s",
+			      why_no_senders(judge, index));
 	if (own->child[0])
 		return decide(cls, VIEW_OUTSIDE, "its child qdisc, %s, decides its wait and loss",
 			      own->child);
@@ -184,20 +193,45 @@ static void state_miss(char *text, size_t size, const struct view_comparison *cl
 			 predicted.text);
 }
 
+/*
+ * Arrivals that were paced by the queue do not replay faithfully: the least difference in a drop or
+ * in timing is never made up for. Nor do they where the rate's course is not known.
+ */
+static const char *why_replay_may_err(const struct judge *judge, size_t index)
+{
+	const struct view_window *out = judge->out;
+	const struct pwfq_scenario *scenario = out->scenario;
+
+	if (out->rate_estimated)
+		return "the link may be a token bucket, or not keep to one rate";
+	if (judge->window->rate.estimated)
+		return "the rate changed at times that the stream does not give";
+	if (senders_react(out->classes[index].senders) &&
+	    pwfq_class_queueing(&scenario->classes[index], &scenario->link).codel == PWFQ_ON)
+		return "its senders react to CoDel, which a replay cannot follow";
+	return NULL;
+}
+
 static bool decide_miss(struct judge *judge, size_t index, struct view_comparison *cls,
 			struct match met)
 {
-	const struct pwfq_result *simulated = replay(judge);
+	const char *excuse = why_replay_may_err(judge, index);
+	const struct pwfq_result *simulated;
 	bool partial = judge->window->demand.arrivals.broken;
 	const struct pwfq_figures *figures;
 	char miss[VIEW_REASON_SIZE];
 
 	state_miss(miss, sizeof(miss), cls, met, judge->out->prediction_age_s);
+	if (cls->model == VIEW_MODEL_SENDERS)
+		return decide(cls, VIEW_OUTSIDE,
+			      "%s; the senders may have changed since they were learnt", miss);
+	simulated = replay(judge);
 	if (!simulated)
 		return decide(cls, VIEW_OUTSIDE,
 			      "%s; without the arrivals, bursts cannot be told from a fault", miss);
 	figures = &simulated->classes[index].value;
 	met = match(cls, figures, partial ? PARTIAL_REPLAY_TOLERANCE : REPLAY_TOLERANCE, partial);
+	judge->replay_matched |= met.wait && met.loss;
 	if (met.wait && met.loss)
 		return decide(cls, VIEW_OUTSIDE,
 			      "%s, but a simulation of these arrivals matches: the link is sound",
@@ -206,9 +240,8 @@ static bool decide_miss(struct judge *judge, size_t index, struct view_compariso
 	if (met.wait && met.loss)
 		return decide(cls, VIEW_TOO_FEW, "%s, but the measurement is too uncertain to tell",
 			      miss);
-	if (judge->out->rate_estimated)
-		return decide(cls, VIEW_OUTSIDE,
-			      "%s; the link may be a token bucket, or not keep to one rate", miss);
+	if (excuse)
+		return decide(cls, VIEW_OUTSIDE, "%s; %s", miss, excuse);
 	return decide(cls, VIEW_DIFFERS, "%s; a simulation of these arrivals gives %s and %s loss",
 		      miss, format_time(figures->wait_mean).text,
 		      format_fraction(figures->loss).text);
@@ -238,12 +271,44 @@ static bool decide_class(struct judge *judge, size_t index, struct view_comparis
 				   format_time(ci_s).text);
 }
 
+static void conclude(struct view_window *out, enum view_link link, const char *reason)
+{
+	out->link = link;
+	snprintf(out->link_reason, sizeof(out->link_reason), "%s", reason);
+}
+
+static void decide_link(const struct judge *judge, struct view_window *out)
+{
+	bool agrees = false;
+
+	for (size_t i = 0; i < out->n_classes; i++) {
+		if (out->classes[i].verdict == VIEW_DIFFERS) {
+			conclude(out, VIEW_LINK_FAULTY, out->classes[i].verdict_reason);
+			return;
+		}
+		agrees |= out->classes[i].verdict == VIEW_AGREES;
+	}
+	if (agrees)
+		conclude(out, VIEW_LINK_SOUND, "waits are as its settings predict");
+	else if (judge->replay_matched)
+		conclude(out, VIEW_LINK_SOUND, "waits match a simulation of these arrivals");
+	else if (out->rate_estimated || judge->window->unsettled || judge->window->rate.estimated)
+		conclude(out, VIEW_LINK_UNCHECKED, "it has no known rate to be held to");
+	else if (isnan(out->apparent_rate_bps))
+		conclude(out, VIEW_LINK_UNCHECKED, "too few packets waited to show its rate");
+	else
+		conclude(out, VIEW_LINK_SOUND, "it sends at its rate while packets wait");
+}
+
 void verdict_give(struct pwfq_context *ctx, const struct window *window, struct view_window *out)
 {
 	struct judge judge = { .ctx = ctx, .window = window, .out = out };
 
+	judge.slower = !window->unsettled && !out->rate_estimated &&
+		       link_is_slower(window, out->rate_low_bps);
 	for (size_t i = 0; i < out->n_classes; i++)
 		if (!decide_unfit(&judge, i, &out->classes[i]))
 			decide_class(&judge, i, &out->classes[i]);
+	decide_link(&judge, out);
 	pwfq_result_free(judge.replay);
 }

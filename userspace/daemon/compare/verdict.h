@@ -6,7 +6,8 @@
 #include "daemon/view/view.h"
 #include "daemon/window/window.h"
 
-/* Gives each class of @out, which has its measurement and any prediction, a verdict. */
+/* Gives each class of @out, which has its measurement and any prediction, a verdict; and the link.
+ */
 void verdict_give(struct pwfq_context *ctx, const struct window *window, struct view_window *out);
 
 #endif

@@ -29,14 +29,6 @@ static bool has_device(const struct monitor *monitor, const char *device)
 	return false;
 }
 
-static bool copy_instance(struct view_instance *to, const struct view_instance *from)
-{
-	*to = *from;
-	view_window_ref(to->window);
-	to->classes = view_classes_copy(from);
-	return to->classes;
-}
-
 /* When memory is short, readers keep the view before. */
 static void post(struct monitor *monitor)
 {
@@ -55,7 +47,7 @@ static void post(struct monitor *monitor)
 			snprintf(view->missing[view->n_missing++], VIEW_NAME_SIZE, "%s",
 				 config->devices[i]);
 	for (size_t i = 0; i < monitor->n_tracks; i++) {
-		if (!copy_instance(&view->instances[i], &monitor->tracks[i].view)) {
+		if (!view_instance_copy(&view->instances[i], &monitor->tracks[i].view)) {
 			view_put(view);
 			return;
 		}

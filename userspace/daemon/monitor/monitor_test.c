@@ -27,10 +27,6 @@ static const struct fake_settings quiet = {
 
 static struct watch *watch;
 
-#define assert_near(value, expected, tolerance) \
-	assert_float_equal((isnan(value) ? 0 : (value) / (expected)), 1, tolerance)
-#define assert_says(text, part) assert_string_equal(strstr(text, part) ? (part) : (text), part)
-
 static void start(const char *config, const struct fake_settings *settings)
 {
 	watch = watch_new(config);
@@ -206,7 +202,7 @@ static void follows_change_replacement_and_removal(void **state)
 	(void)state;
 	start("[daemon]\ndevices = eth0\n", &quiet);
 	watch_run(watch, 15);
-	fake_set_rate(watch->qdiscs[0], 1000000);
+	fake_set_rate(watch->qdiscs[0], 1000000, watch->now_ns);
 	watch_run(watch, 1);
 	assert_int_equal(instance()->state, VIEW_STARTING);
 	watch_run(watch, 10);
@@ -241,7 +237,7 @@ static void measures_a_qdisc_that_keeps_changing(void **state)
 	(void)state;
 	start("", &poisson);
 	for (int second = 0; second < 50; second++) {
-		fake_set_rate(watch->qdiscs[0], 8000000 - 10000 * second);
+		fake_set_limit(watch->qdiscs[0], 0, 30 + second % 2 + 1);
 		watch_run(watch, 1);
 	}
 	assert_int_equal(instance()->window->sequence, 3);
@@ -304,31 +300,22 @@ static void a_starved_class_violates_its_wait_target(void **state)
 	assert_int_equal(instance()->classes[1].targets[0].violations, 3);
 }
 
-static int tear_down(void **state)
-{
-	(void)state;
-	watch_free(watch);
-	return 0;
-}
-
-#define TEST(name) cmocka_unit_test_teardown(name, tear_down)
-
 int main(void)
 {
 	const struct CMUnitTest tests[] = {
-		TEST(predicts_and_measures_poisson_traffic),
-		TEST(fits_bursty_traffic_where_poisson_fails),
-		TEST(prediction_ignores_the_measurement),
-		TEST(a_slow_bottleneck_differs_and_is_logged_once),
-		TEST(estimates_the_rate_of_an_unshaped_link),
-		TEST(tells_a_clocked_sender_from_an_overload),
-		TEST(without_arrivals_bursts_are_no_alarm),
-		TEST(an_overrun_ring_still_gives_the_true_rate),
-		TEST(follows_change_replacement_and_removal),
-		TEST(measures_a_qdisc_that_keeps_changing),
-		TEST(a_stepped_clock_changes_no_figure),
-		TEST(judges_each_target_over_its_own_interval),
-		TEST(a_starved_class_violates_its_wait_target),
+		watch_test(predicts_and_measures_poisson_traffic),
+		watch_test(fits_bursty_traffic_where_poisson_fails),
+		watch_test(prediction_ignores_the_measurement),
+		watch_test(a_slow_bottleneck_differs_and_is_logged_once),
+		watch_test(estimates_the_rate_of_an_unshaped_link),
+		watch_test(tells_a_clocked_sender_from_an_overload),
+		watch_test(without_arrivals_bursts_are_no_alarm),
+		watch_test(an_overrun_ring_still_gives_the_true_rate),
+		watch_test(follows_change_replacement_and_removal),
+		watch_test(measures_a_qdisc_that_keeps_changing),
+		watch_test(a_stepped_clock_changes_no_figure),
+		watch_test(judges_each_target_over_its_own_interval),
+		watch_test(a_starved_class_violates_its_wait_target),
 	};
 
 	return cmocka_run_group_tests(tests, NULL, NULL);

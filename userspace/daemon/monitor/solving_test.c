@@ -150,22 +150,13 @@ static void an_old_prediction_is_no_alarm_when_a_download_ends(void **state)
 	check_no_alarm_after(FAKE_CLOCKED, VIEW_MODEL_BACKLOGGED);
 }
 
-static int tear_down(void **state)
-{
-	(void)state;
-	watch_free(watch);
-	return 0;
-}
-
-#define TEST(name) cmocka_unit_test_teardown(name, tear_down)
-
 int main(void)
 {
 	const struct CMUnitTest tests[] = {
-		TEST(a_slow_solve_does_not_delay_collection),
-		TEST(past_the_budget_windows_keep_their_measurement),
-		TEST(an_old_prediction_is_no_alarm_when_traffic_ends),
-		TEST(an_old_prediction_is_no_alarm_when_a_download_ends),
+		watch_test(a_slow_solve_does_not_delay_collection),
+		watch_test(past_the_budget_windows_keep_their_measurement),
+		watch_test(an_old_prediction_is_no_alarm_when_traffic_ends),
+		watch_test(an_old_prediction_is_no_alarm_when_a_download_ends),
 	};
 
 	sem_init(&stall_began, 0, 0);

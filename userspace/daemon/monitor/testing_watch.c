@@ -1,4 +1,5 @@
 // SPDX-License-Identifier: GPL-2.0-or-later
+#include <fcntl.h>
 #include <stdlib.h>
 #include <string.h>
 #include <sys/eventfd.h>
@@ -7,6 +8,8 @@
 #include "daemon/monitor/testing_watch.h"
 
 #define YEAR_2030_S 1893456000
+
+static struct watch *latest;
 
 static void on_change(void *user, double time_s, const char *text)
 {
@@ -44,6 +47,8 @@ struct watch *watch_new(const char *config)
 	watch->monitor = monitor_new(&watch->config, watch->solver, watch->board,
 				     (struct events){ on_change, on_window, watch },
 				     VIEW_SOURCE_STREAM);
+	watch->recording.fd = -1;
+	latest = watch;
 	return watch;
 }
 
@@ -57,7 +62,20 @@ void watch_free(struct watch *watch)
 	view_board_free(watch->board);
 	config_clear(&watch->config);
 	close(watch->wake_fd);
+	if (watch->recording.fd >= 0)
+		close(watch->recording.fd);
+	stream_reader_clear(&watch->recording);
+	if (watch == latest)
+		latest = NULL;
 	free(watch);
+}
+
+int watch_tear_down(void **state)
+{
+	(void)state;
+	if (latest)
+		watch_free(latest);
+	return 0;
 }
 
 void watch_set(struct watch *watch, size_t slot, const struct fake_settings *settings)
@@ -88,6 +106,25 @@ void watch_run(struct watch *watch, unsigned int seconds)
 	}
 	view_put(watch->view);
 	watch->view = view_get(watch->board);
+}
+
+void watch_play(struct watch *watch, const char *path, unsigned int seconds)
+{
+	if (watch->recording.fd < 0)
+		watch->recording.fd = open(path, O_RDONLY | O_CLOEXEC);
+	for (; seconds; seconds--) {
+		struct snapshot snapshot = { 0 };
+		enum stream_status status;
+
+		while ((status = stream_read(&watch->recording, &snapshot)) == STREAM_MORE)
+			;
+		if (status != STREAM_SNAPSHOT)
+			abort();
+		for (size_t i = 0; i < snapshot.n_instances && watch->tamper; i++)
+			watch->tamper(&snapshot.instances[i]);
+		monitor_take(watch->monitor, &snapshot, 0, watch->live);
+	}
+	watch_run(watch, 0);
 }
 
 size_t watch_logged(const struct watch *watch, const char *text)

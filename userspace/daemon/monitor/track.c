@@ -7,9 +7,13 @@
 
 #include "daemon/monitor/history.h"
 #include "daemon/monitor/track.h"
+#include "daemon/window/settings.h"
 
 /* Changes may start the window again for this many intervals; then it runs on through them. */
 #define RESTART_INTERVALS 2
+/* A rate moves if it changes twice in this time, or this often between two snapshots. */
+#define MOVING_WITHIN_S 10
+#define MOVING_CHANGES 3
 
 static int order(uint64_t a, uint64_t b)
 {
@@ -29,6 +33,7 @@ void track_clear(struct track *track)
 	for (size_t i = 0; i < PWFQ_MAX_CLASSES; i++)
 		targets_clear(&track->tallies[i]);
 	free(track->view.classes);
+	scoring_clear(&track->scoring);
 	window_free(track->window);
 	view_window_put(track->latest);
 	memset(track, 0, sizeof(*track));
@@ -54,6 +59,9 @@ static void copy_counters(struct view_counters *to, const struct snapshot_class 
 		.arrived_bytes = from->arrival_bytes,
 		.sent = from->departures,
 		.sent_bytes = from->departure_bytes,
+		.marks = from->marks,
+		.threshold_marks = from->threshold_marks,
+		.collisions = from->collisions,
 		.wait_sum_s = sum_value(from->wait_ns) * 1e-9,
 		.wait_count = from->wait_count,
 	};
@@ -73,24 +81,10 @@ static void copy_counters(struct view_counters *to, const struct snapshot_class 
 /* Copies the settings and counters of @now, which has as many classes as @view. */
 static void copy_state(struct view_instance *view, const struct snapshot_instance *now)
 {
-	static const enum pwfq_link_framing framings[] = {
-		[TC_PWFQ_FRAMING_NONE] = PWFQ_LINK_PLAIN,
-		[TC_PWFQ_FRAMING_ATM] = PWFQ_LINK_ATM,
-		[TC_PWFQ_FRAMING_PTM] = PWFQ_LINK_PTM,
-	};
-
 	memcpy(view->device, now->device, sizeof(view->device));
 	format_classid(view->handle, now->handle);
 	format_classid(view->parent, now->parent);
-	view->link = (struct pwfq_link){
-		.rate_bps = now->rate_bps,
-		.limit = now->limit,
-		.overflow = now->overflow == TC_PWFQ_OVERFLOW_LONGEST ? PWFQ_LINK_DROP_LONGEST :
-									PWFQ_LINK_DROP_TAIL,
-		.overhead_bytes = now->overhead,
-		.mpu_bytes = now->mpu,
-		.framing = framings[now->framing],
-	};
+	view->link = settings_link(now);
 	for (size_t i = 0; i < now->n_classes; i++) {
 		const struct snapshot_class *from = &now->classes[i];
 		struct view_class *cls = &view->classes[i];
@@ -101,7 +95,11 @@ static void copy_state(struct view_instance *view, const struct snapshot_instanc
 		cls->weight = from->weight;
 		cls->limit = from->limit;
 		cls->limit_bytes = from->limit_bytes;
+		cls->limit_auto = from->limit_auto;
+		cls->ceil_bps = settings_ceil_bps(now, i);
+		cls->queueing = settings_queueing(&from->in_force);
 		cls->queue_packets = from->qlen;
+		cls->active_flows = from->active_flows;
 		copy_counters(&cls->counters, from);
 	}
 }
@@ -153,7 +151,6 @@ static bool begin_window(struct track *track)
 
 bool track_rename(struct track *track, struct surroundings *around)
 {
-	withdraw(track);
 	return bind_classes(track, around);
 }
 
@@ -208,6 +205,7 @@ static bool start_afresh(struct track *track, struct surroundings *around,
 	withdraw(track);
 	if (!resize(track, now->n_classes))
 		return false;
+	scoring_begin(&track->scoring, track->latest, now->n_classes, around->time_s);
 	remember(track, now);
 	announce(track, around, event);
 	return bind_classes(track, around) && begin_window(track);
@@ -253,6 +251,32 @@ static size_t arrival_allowance(const struct track *track, const struct surround
 	return around->most_arrivals * (1 + fmin(done, 1)) / 2;
 }
 
+/* Whether this step is part of a rate's moving, which windows run on through. */
+static bool follow_rate(struct track *track, const struct surroundings *around,
+			const struct snapshot_instance *now, double step_s)
+{
+	uint64_t changes = now->generation - track->last.generation;
+	bool again = track->moving_s > 0;
+	bool moved = now->rate_bps != track->last.rate_bps;
+
+	track->moving_s -= step_s;
+	track->moving &= again;
+	if (!changes || !settings_alike_but_rate(&track->last, now))
+		return false;
+	for (size_t i = 0; i < now->n_rate_changes; i++)
+		moved |= now->rate_changes[i].rate_bps != now->rate_bps;
+	if (!moved && !track->moving)
+		return false;
+	track->moving_s = MOVING_WITHIN_S;
+	if (!again && changes < MOVING_CHANGES)
+		return false;
+	if (!track->moving)
+		events_change(&around->events, around->time_s, &track->view, NULL,
+			      "the rate keeps changing, and windows now follow its course");
+	track->moving = true;
+	return true;
+}
+
 bool track_advance(struct track *track, struct surroundings *around, struct snapshot_instance *now)
 {
 	double interval_s = around->config->interval_s, step_s;
@@ -262,13 +286,19 @@ bool track_advance(struct track *track, struct surroundings *around, struct snap
 		return start_afresh(track, around, now);
 
 	step_s = (now->time_ns - track->last.time_ns) * 1e-9;
-	changed = now->generation != track->last.generation;
+	changed = !follow_rate(track, around, now, step_s) &&
+		  now->generation != track->last.generation;
 	track->unsolved_s += step_s;
 	track->uncompared_s += step_s;
 	restart = changed && track->uncompared_s < RESTART_INTERVALS * interval_s &&
 		  !(track->view.window && track->unsettled);
 	judge_targets(track, around, now);
 	window_add(track->window, &track->last, now, arrival_allowance(track, around, step_s));
+	if (changed)
+		scoring_begin(&track->scoring, restart ? track->latest : NULL, now->n_classes,
+			      around->time_s);
+	else
+		scoring_add(&track->scoring, &track->last, now);
 	remember(track, now);
 	if (restart) {
 		if (!track->restarted) /* a run of changes gets one line */
@@ -302,9 +332,14 @@ struct job *track_close(struct track *track, struct surroundings *around, bool e
 	track->uncompared_s = 0;
 	track->unsettled = window->unsettled;
 	track->window = window_new(&track->last);
-	job = job_new(window, &track->view);
+	job = job_new(window, &track->view, &track->last);
 	if (!job)
 		return NULL;
+	if (track->latest && track->latest->n_classes == track->view.n_classes)
+		job->previous = view_window_ref(track->latest);
+	job->before = view_window_ref(track->scoring.before);
+	job->most_recent_packets = around->most_arrivals;
+	job->out->sequence = track->latest ? track->latest->sequence + 1 : 1;
 	job->ticket = track->ticket = ++around->tickets;
 	job->age_s = track->unsolved_s;
 	job->out->time_s = around->time_s;
@@ -329,6 +364,22 @@ static void tell_verdicts(const struct track *track, const struct surroundings *
 	}
 }
 
+static void tell_advice(const struct track *track, const struct surroundings *around,
+			const struct view_window *window)
+{
+	const struct view_window *earlier = track->view.window;
+
+	for (size_t i = 0; i < window->n_classes; i++) {
+		const struct view_advice *advice = &window->classes[i].advice;
+		bool has_tc = advice->cured && window->advice_tc;
+
+		if (advice->standing && !(earlier && earlier->classes[i].advice.standing))
+			events_change(&around->events, window->time_s, &track->view,
+				      &track->view.classes[i], "%s%s%s", advice->text,
+				      has_tc ? ": " : "", has_tc ? window->advice_tc : "");
+	}
+}
+
 void track_finish(struct track *track, struct surroundings *around, struct job *job)
 {
 	struct view_window *window = job->out;
@@ -336,10 +387,11 @@ void track_finish(struct track *track, struct surroundings *around, struct job *
 	track->ticket = 0;
 	if (job->solved)
 		track->unsolved_s -= job->age_s;
-	window->sequence = track->latest ? track->latest->sequence + 1 : 1;
 	if (!history_extend(window, track->latest, around->most_history))
 		return;
 	tell_verdicts(track, around, window);
+	tell_advice(track, around, window);
+	scoring_finish(&track->scoring, job, &around->events, &track->view);
 
 	view_window_put(track->latest);
 	track->latest = track->view.window = view_window_ref(window);

@@ -4,6 +4,7 @@
 #define PWFQ_DAEMON_MONITOR_TRACK_H
 
 #include "daemon/compare/compare.h"
+#include "daemon/monitor/scoring.h"
 #include "daemon/monitor/targets.h"
 #include "daemon/view/events.h"
 
@@ -25,10 +26,13 @@ struct track {
 	struct target_tallies tallies[PWFQ_MAX_CLASSES];
 	struct window *window;
 	struct view_window *latest; /* the view's window, also while that is withdrawn */
-	uint64_t ticket;	    /* of the job that is out, or 0 */
-	double unsolved_s;	    /* since a window was last solved */
-	double uncompared_s;	    /* since a window was last closed */
-	bool overdue;		    /* the window is over, but must wait for the job that is out */
+	struct scoring scoring;
+	double moving_s; /* for so much longer, another change of rate shows one that moves */
+	bool moving;
+	uint64_t ticket;     /* of the job that is out, or 0 */
+	double unsolved_s;   /* since a window was last solved */
+	double uncompared_s; /* since a window was last closed */
+	bool overdue;	     /* the window is over, but must wait for the job that is out */
 	bool restarted; /* the latest snapshot brought a change, and started the window again */
 	bool unsettled; /* the settings changed within the last window that was closed */
 };

@@ -35,12 +35,16 @@ const char *verdict_words(enum view_verdict verdict)
 
 struct figure_text format_metric(enum pwfq_metric metric, double value)
 {
-	return metric == PWFQ_LOSS ? format_fraction(value) : format_time(value);
+	if (metric == PWFQ_GOODPUT)
+		return format_rate(value);
+	return metric == PWFQ_LOSS || metric == PWFQ_MARKED ? format_fraction(value) :
+							      format_time(value);
 }
 
 char *target_words(char text[TARGET_TEXT_SIZE], const struct pwfq_target *target)
 {
-	int used = snprintf(text, TARGET_TEXT_SIZE, "%s < %s", pwfq_metric_name(target->metric),
+	int used = snprintf(text, TARGET_TEXT_SIZE, "%s %c %s", pwfq_metric_name(target->metric),
+			    target->metric == PWFQ_GOODPUT ? '>' : '<',
 			    format_metric(target->metric, target->bound).text);
 
 	if (target->interval_s > 0)

@@ -1,6 +1,7 @@
 // SPDX-License-Identifier: GPL-2.0-or-later
 #include <math.h>
 #include <stdio.h>
+#include <stdlib.h>
 #include <string.h>
 
 #include "daemon/view/json.h"
@@ -85,13 +86,54 @@ json_t *json_figures(const struct pwfq_figures *figures)
 {
 	json_t *object = json_object();
 
-	for (enum pwfq_metric metric = 0; metric <= PWFQ_LOSS; metric++)
+	for (enum pwfq_metric metric = 0; metric <= PWFQ_GOODPUT; metric++)
 		json_object_set_new(object, pwfq_metric_name(metric),
 				    json_figure(pwfq_metric_value(figures, metric)));
 	json_object_set_new(object, "throughput_pps", json_figure(figures->throughput_pps));
 	json_object_set_new(object, "throughput_bps", json_figure(figures->throughput_bps));
 	json_object_set_new(object, "queue_mean", json_figure(figures->queue_mean));
 	return object;
+}
+
+json_t *json_adopt(char *text)
+{
+	json_t *json = text ? json_loads(text, 0, NULL) : NULL;
+
+	free(text);
+	return json;
+}
+
+void json_add_prediction(json_t *object, const struct pwfq_class_result *predicted)
+{
+	bool banded = predicted->high.wait_mean > 0;
+
+	json_object_set_new(object, "predicted", json_figures(&predicted->value));
+	json_object_set_new(object, "predicted_low",
+			    banded ? json_figures(&predicted->low) : json_null());
+	json_object_set_new(object, "predicted_high",
+			    banded ? json_figures(&predicted->high) : json_null());
+	json_object_set_new(object, "loss_under",
+			    json_figure(predicted->loss_under > 0 ? predicted->loss_under : NAN));
+}
+
+json_t *json_whatif(const struct view_whatif *whatif)
+{
+	return json_pack("{s:s, s:o}", "trust", view_trust_name(whatif->trust), "reason",
+			 json_text(whatif->reason));
+}
+
+json_t *json_span(const struct view_span *span)
+{
+	if (!span->first)
+		return json_null();
+	return json_pack("{s:I, s:I, s:o, s:o}", "first", (json_int_t)span->first, "last",
+			 (json_int_t)span->last, "from", json_exact(span->from_s), "until",
+			 json_exact(span->until_s));
+}
+
+json_t *json_senders(const struct pwfq_senders *senders)
+{
+	return (senders ? json_adopt(pwfq_senders_json(senders)) : NULL) ?: json_null();
 }
 
 static json_t *count(uint64_t value)
@@ -102,6 +144,12 @@ static json_t *count(uint64_t value)
 static json_t *limit(uint64_t value)
 {
 	return value ? count(value) : json_null();
+}
+
+/* Of a setting that is 0 where there is none. */
+static json_t *setting(double value)
+{
+	return json_figure(value > 0 ? value : NAN);
 }
 
 /* predicted / measured - 1, which is unknown where nothing was measured. */
@@ -141,16 +189,59 @@ static json_t *targets(const struct view_class *cls)
 	return array;
 }
 
-static json_t *totals(const struct view_counters *counters)
+static json_t *drops(const uint64_t by_cause[VIEW_DROP_CAUSES])
 {
-	return json_pack("{s:o, s:o, s:o, s:o, s:o}", "arrivals", count(counters->arrivals),
-			 "arrived_bytes", count(counters->arrived_bytes), "sent",
-			 count(counters->sent), "sent_bytes", count(counters->sent_bytes),
-			 "dropped", count(counters->dropped));
+	json_t *object = json_object();
+
+	for (size_t cause = 0; cause < VIEW_DROP_CAUSES; cause++)
+		json_object_set_new(object, view_drop_name(cause), count(by_cause[cause]));
+	return object;
 }
 
-static void add_comparison(json_t *object, const struct view_comparison *c)
+static json_t *totals(const struct view_counters *counters)
 {
+	json_t *object = json_object();
+
+	json_object_set_new(object, "arrivals", count(counters->arrivals));
+	json_object_set_new(object, "arrived_bytes", count(counters->arrived_bytes));
+	json_object_set_new(object, "sent", count(counters->sent));
+	json_object_set_new(object, "sent_bytes", count(counters->sent_bytes));
+	json_object_set_new(object, "dropped", count(counters->dropped));
+	json_object_set_new(object, "drops", drops(counters->drops));
+	json_object_set_new(object, "marks", count(counters->marks));
+	json_object_set_new(object, "threshold_marks", count(counters->threshold_marks));
+	json_object_set_new(object, "collisions", count(counters->collisions));
+	return object;
+}
+
+static json_t *queueing_object(const struct pwfq_queueing *queueing)
+{
+	static const char *const isolations[] = {
+		[PWFQ_ISOLATE_NONE] = "flowblind",
+		[PWFQ_ISOLATE_FLOWS] = "flows",
+		[PWFQ_ISOLATE_SOURCES] = "dual-srchost",
+		[PWFQ_ISOLATE_DESTINATIONS] = "dual-dsthost",
+	};
+	json_t *object;
+
+	if (!queueing->isolation)
+		return json_null();
+	object = json_object();
+	json_object_set_new(object, "sqm", json_boolean(queueing->sqm == PWFQ_ON));
+	json_object_set_new(object, "isolation", json_string(isolations[queueing->isolation]));
+	json_object_set_new(object, "codel", json_boolean(queueing->codel == PWFQ_ON));
+	json_object_set_new(object, "target", setting(queueing->codel_target_s));
+	json_object_set_new(object, "interval", setting(queueing->codel_interval_s));
+	json_object_set_new(object, "ecn", json_boolean(queueing->ecn == PWFQ_ON));
+	json_object_set_new(object, "ce_threshold", setting(queueing->ce_threshold_s));
+	json_object_set_new(object, "share", setting(queueing->share));
+	return object;
+}
+
+static void add_comparison(json_t *object, const struct view_window *window, size_t index)
+{
+	const struct view_comparison *c = &window->classes[index];
+
 	json_object_set_new(object, "verdict", json_string(view_verdict_name(c->verdict)));
 	json_object_set_new(object, "verdict_reason", json_text(c->verdict_reason));
 	json_object_set_new(object, "model", json_string(view_model_name(c->model)));
@@ -158,13 +249,21 @@ static void add_comparison(json_t *object, const struct view_comparison *c)
 	json_object_set_new(object, "arrivals", count(c->arrivals));
 	json_object_set_new(object, "sent", count(c->sent));
 	json_object_set_new(object, "dropped", count(c->dropped));
+	json_object_set_new(object, "drops", drops(c->drops));
+	json_object_set_new(object, "marked", count(c->marks));
+	json_object_set_new(object, "active_flows_mean", json_figure(c->active_flows));
 	json_object_set_new(object, "offered_pps", json_figure(c->offered_pps));
 	json_object_set_new(object, "offered_bps", json_figure(c->offered_bps));
 	json_object_set_new(object, "measured", json_figures(&c->measured.value));
 	json_object_set_new(object, "ci95", json_figures(&c->measured.ci));
-	json_object_set_new(object, "predicted", json_figures(&c->predicted.value));
+	json_add_prediction(object, &c->predicted);
 	json_object_set_new(object, "poisson", json_figures(&c->poisson));
 	json_object_set_new(object, "error", errors(&c->predicted.value, &c->measured.value));
+	json_object_set_new(object, "senders", json_senders(c->senders));
+	json_object_set_new(object, "learnt_from",
+			    c->model == VIEW_MODEL_SENDERS ? json_span(&window->predicted_from) :
+							     json_null());
+	json_object_set_new(object, "whatif", json_whatif(&c->whatif));
 }
 
 json_t *json_class(const struct view_instance *instance, size_t index)
@@ -179,11 +278,17 @@ json_t *json_class(const struct view_instance *instance, size_t index)
 	json_object_set_new(object, "weight", count(cls->weight));
 	json_object_set_new(object, "limit", limit(cls->limit));
 	json_object_set_new(object, "limit_bytes", limit(cls->limit_bytes));
+	json_object_set_new(object, "limit_auto", json_boolean(cls->limit_auto));
+	json_object_set_new(object, "ceil_bps", setting(cls->ceil_bps));
+	json_object_set_new(object, "queueing", queueing_object(&cls->queueing));
+	json_object_set_new(object, "active_flows",
+			    cls->queueing.isolation > PWFQ_ISOLATE_NONE ? count(cls->active_flows) :
+									  json_null());
 	json_object_set_new(object, "queue_packets", count(cls->queue_packets));
 	json_object_set_new(object, "totals", totals(&cls->counters));
 	json_object_set_new(object, "targets", targets(cls));
 	if (instance->window)
-		add_comparison(object, &instance->window->classes[index]);
+		add_comparison(object, instance->window, index);
 	return object;
 }
 
@@ -191,12 +296,12 @@ static json_t *link_object(const struct pwfq_link *link)
 {
 	static const char *const framings[] = { "noatm", "atm", "ptm" };
 
-	return json_pack("{s:o, s:o, s:o, s:s, s:i, s:o, s:s}", "rate_bps",
+	return json_pack("{s:o, s:o, s:o, s:s, s:i, s:o, s:s, s:b}", "rate_bps",
 			 json_exact(link->rate_bps > 0 ? link->rate_bps : NAN), "limit",
 			 limit(link->limit), "limit_bytes", limit(link->limit_bytes), "overflow",
 			 link->overflow == PWFQ_LINK_DROP_LONGEST ? "longest" : "tail", "overhead",
 			 link->overhead_bytes, "mpu", count(link->mpu_bytes), "framing",
-			 framings[link->framing]);
+			 framings[link->framing], "sqm", link->queueing.sqm == PWFQ_ON);
 }
 
 static json_t *window_object(const struct view_window *window)
@@ -212,6 +317,9 @@ static json_t *window_object(const struct view_window *window)
 	json_object_set_new(object, "load", json_figure(window->load));
 	json_object_set_new(object, "rate_bps", json_exact(round(window->rate_bps)));
 	json_object_set_new(object, "rate_estimated", json_boolean(window->rate_estimated));
+	json_object_set_new(object, "rate_moving", json_boolean(window->rate_moving));
+	json_object_set_new(object, "rate_low_bps", setting(window->rate_low_bps));
+	json_object_set_new(object, "rate_high_bps", setting(window->rate_high_bps));
 	json_object_set_new(object, "apparent_rate_bps", json_figure(window->apparent_rate_bps));
 	json_object_set_new(object, "method",
 			    window->method ? json_string(window->method) : json_null());
@@ -221,6 +329,74 @@ static json_t *window_object(const struct view_window *window)
 	json_object_set_new(object, "prediction_age",
 			    json_figure(window->method ? window->prediction_age_s : NAN));
 	json_object_set_new(object, "note", json_text(window->note));
+	json_object_set_new(object, "link",
+			    json_pack("{s:s, s:o}", "state", view_link_name(window->link), "reason",
+				      json_text(window->link_reason)));
+	json_object_set_new(object, "whatif", json_whatif(view_window_whatif(window)));
+	json_object_set_new(object, "senders_from", json_span(&window->learnt));
+	json_object_set_new(object, "observed_share", json_figure(window->observed_share));
+	json_object_set_new(object, "studied_share",
+			    json_figure(view_window_studied_share(window)));
+	return object;
+}
+
+static json_t *advice_object(const struct view_instance *instance, size_t index)
+{
+	const struct view_advice *advice = &instance->window->classes[index].advice;
+	const char *tc = advice->cured ? instance->window->advice_tc : NULL;
+	const char *method = isnan(advice->after.wait_mean) ? NULL : "simulation";
+	json_t *object = json_pack("{s:s, s:s?, s:s?}", "problem", "standing_queue", "method",
+				   method, "accuracy", method);
+
+	json_object_set_new(object, "class", json_text(instance->classes[index].name));
+	json_object_set_new(object, "text", json_text(advice->text));
+	json_object_set_new(object, "tc", json_string(tc) ?: json_null());
+	json_object_set_new(object, "wait_mean_now",
+			    json_figure(instance->window->classes[index].measured.value.wait_mean));
+	json_object_set_new(object, "wait_mean", json_figure(advice->after.wait_mean));
+	json_object_set_new(object, "goodput_bps_now", json_figure(advice->now.goodput_bps));
+	json_object_set_new(object, "goodput_bps", json_figure(advice->after.goodput_bps));
+	return object;
+}
+
+static json_t *advice_list(const struct view_instance *instance)
+{
+	json_t *array = json_array();
+
+	for (size_t i = 0; instance->window && i < instance->n_classes; i++)
+		if (instance->window->classes[i].advice.standing)
+			json_array_append_new(array, advice_object(instance, i));
+	return array;
+}
+
+static json_t *score_object(const struct view_instance *instance)
+{
+	const struct view_score *score = instance->window ? instance->window->score : NULL;
+	json_t *object, *classes;
+
+	if (!score)
+		return json_null();
+	classes = json_array();
+	for (size_t i = 0; i < score->n_classes; i++) {
+		const struct view_score_class *cls = &score->classes[i];
+
+		json_array_append_new(classes,
+				      json_pack("{s:o, s:s, s:o, s:o, s:o, s:o}", "name",
+						json_text(instance->classes[i].name), "trust",
+						view_trust_name(cls->trust), "before",
+						json_figures(&cls->before), "foretold",
+						json_figures(&cls->foretold), "measured",
+						json_figures(&cls->measured), "error",
+						errors(&cls->foretold, &cls->measured)));
+	}
+	object = json_pack("{s:s?, s:s?}", "method", score->method, "accuracy",
+			   score->method ? pwfq_accuracy_name(score->accuracy) : NULL);
+	json_object_set_new(object, "time", json_exact(score->time_s));
+	json_object_set_new(object, "change", json_text(score->change));
+	json_object_set_new(object, "note", json_text(score->note));
+	json_object_set_new(object, "learnt_from", json_span(&score->from));
+	json_object_set_new(object, "measured_duration", json_figure(score->measured_s));
+	json_object_set_new(object, "classes", classes);
 	return object;
 }
 
@@ -231,12 +407,13 @@ json_t *json_instance(const struct view_instance *instance)
 
 	for (size_t i = 0; i < instance->n_classes; i++)
 		json_array_append_new(classes, json_class(instance, i));
-	return json_pack("{s:s, s:o, s:o, s:o, s:s, s:o, s:o, s:o}", "id",
+	return json_pack("{s:s, s:o, s:o, s:o, s:s, s:o, s:o, s:o, s:o, s:o}", "id",
 			 view_instance_id(id, instance), "device", json_text(instance->device),
 			 "handle", json_text(instance->handle), "parent",
 			 json_text(instance->parent), "state", view_state_name(instance->state),
 			 "link", link_object(&instance->link), "window",
-			 window_object(instance->window), "classes", classes);
+			 window_object(instance->window), "classes", classes, "advice",
+			 advice_list(instance), "score", score_object(instance));
 }
 
 json_t *json_health(const struct view_health *health)

@@ -26,6 +26,13 @@ json_t *json_text(const char *bytes);
 json_t *json_exact(double value);
 json_t *json_figure(double value);
 json_t *json_figures(const struct pwfq_figures *figures);
+/* Parses and frees JSON that the library wrote. NULL gives NULL. */
+json_t *json_adopt(char *text);
+/* Adds to @object what a method says of a class: its figures, their band, and "loss_under". */
+void json_add_prediction(json_t *object, const struct pwfq_class_result *predicted);
+json_t *json_whatif(const struct view_whatif *whatif);
+json_t *json_span(const struct view_span *span);
+json_t *json_senders(const struct pwfq_senders *senders);
 json_t *json_class(const struct view_instance *instance, size_t index);
 json_t *json_instance(const struct view_instance *instance);
 json_t *json_health(const struct view_health *health);

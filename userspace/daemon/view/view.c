@@ -2,6 +2,7 @@
 /* The lifetime of views, and the board through which they pass between threads. */
 #include <math.h>
 #include <pthread.h>
+#include <stdio.h>
 #include <stdlib.h>
 #include <string.h>
 
@@ -22,6 +23,80 @@ struct view_class *view_classes_copy(const struct view_instance *instance)
 	return classes;
 }
 
+bool view_instance_copy(struct view_instance *to, const struct view_instance *from)
+{
+	*to = *from;
+	view_window_ref(to->window);
+	to->classes = view_classes_copy(from);
+	return to->classes;
+}
+
+const char *view_instance_place(char place[VIEW_PLACE_SIZE], const struct view_instance *instance)
+{
+	bool root = !strcmp(instance->parent, "root");
+
+	snprintf(place, (size_t)VIEW_PLACE_SIZE, "%s%s handle %s", root ? "" : "parent ",
+		 instance->parent, instance->handle);
+	return place;
+}
+
+struct excerpt *excerpt_ref(struct excerpt *excerpt)
+{
+	if (excerpt)
+		atomic_fetch_add(&excerpt->references, 1);
+	return excerpt;
+}
+
+void excerpt_put(struct excerpt *excerpt)
+{
+	if (excerpt && atomic_fetch_sub(&excerpt->references, 1) == 1)
+		free(excerpt);
+}
+
+struct view_score *view_score_new(size_t n_classes)
+{
+	struct view_score *score = calloc(1,
+					  sizeof(*score) + n_classes * sizeof(score->classes[0]));
+
+	if (score)
+		score->n_classes = n_classes;
+	return score;
+}
+
+struct view_score *view_score_copy(const struct view_score *score)
+{
+	struct view_score *copy = view_score_new(score->n_classes);
+
+	if (copy)
+		memcpy(copy, score, sizeof(*score) + score->n_classes * sizeof(score->classes[0]));
+	return copy;
+}
+
+static unsigned int doubt(const struct view_comparison *cls)
+{
+	return (cls->arrivals >= VIEW_LEAST_PACKETS ? VIEW_TRUSTS : 0) + cls->whatif.trust;
+}
+
+const struct view_whatif *view_window_whatif(const struct view_window *window)
+{
+	const struct view_comparison *worst = window->classes;
+
+	for (size_t i = 1; i < window->n_classes; i++)
+		if (doubt(&window->classes[i]) > doubt(worst))
+			worst = &window->classes[i];
+	return &worst->whatif;
+}
+
+double view_window_studied_share(const struct view_window *window)
+{
+	double share = 1;
+
+	for (size_t i = 0; i < window->n_classes; i++)
+		if (window->classes[i].senders && window->classes[i].senders->flows)
+			share = fmin(share, window->classes[i].senders->studied_share);
+	return share;
+}
+
 struct view_window *view_window_new(size_t n_classes)
 {
 	struct view_window *window =
@@ -31,6 +106,7 @@ struct view_window *view_window_new(size_t n_classes)
 		return NULL;
 	atomic_init(&window->references, 1);
 	window->n_classes = n_classes;
+	window->observed_share = 1;
 	return window;
 }
 
@@ -46,6 +122,13 @@ void view_window_put(struct view_window *window)
 	if (!window || atomic_fetch_sub(&window->references, 1) > 1)
 		return;
 	pwfq_scenario_free(window->scenario);
+	excerpt_put(window->excerpt);
+	for (size_t i = 0; i < window->n_recent; i++)
+		excerpt_put(window->recent[i].excerpt);
+	for (size_t i = 0; i < window->n_classes; i++)
+		pwfq_senders_free(window->classes[i].senders);
+	free(window->advice_tc);
+	free(window->score);
 	free(window->history_time_s);
 	free(window->history);
 	free(window);
@@ -148,13 +231,35 @@ const char *view_verdict_name(enum view_verdict verdict)
 const char *view_model_name(enum view_model model)
 {
 	static const char *const names[] = {
-		[VIEW_MODEL_NONE] = "none",
-		[VIEW_MODEL_FITTED] = "fitted",
-		[VIEW_MODEL_POISSON] = "poisson",
-		[VIEW_MODEL_BACKLOGGED] = "backlogged",
+		[VIEW_MODEL_NONE] = "none",	  [VIEW_MODEL_FITTED] = "fitted",
+		[VIEW_MODEL_POISSON] = "poisson", [VIEW_MODEL_BACKLOGGED] = "backlogged",
+		[VIEW_MODEL_SENDERS] = "senders",
 	};
 
 	return names[model];
+}
+
+const char *view_link_name(enum view_link link)
+{
+	static const char *const names[] = {
+		[VIEW_LINK_UNCHECKED] = "unchecked",
+		[VIEW_LINK_SOUND] = "sound",
+		[VIEW_LINK_FAULTY] = "faulty",
+	};
+
+	return names[link];
+}
+
+const char *view_trust_name(enum view_trust trust)
+{
+	static const char *const names[] = {
+		[VIEW_TRUST_NO_TRAFFIC] = "no_traffic",
+		[VIEW_TRUST_TRUSTED] = "trusted",
+		[VIEW_TRUST_ROUGH] = "rough",
+		[VIEW_TRUST_SENDERS_UNKNOWN] = "senders_unknown",
+	};
+
+	return names[trust];
 }
 
 const char *view_state_name(enum view_state state)
@@ -186,6 +291,7 @@ const char *view_drop_name(size_t cause)
 		[TC_PWFQ_DROP_SHARED] = "shared",   [TC_PWFQ_DROP_MEMLIMIT] = "memlimit",
 		[TC_PWFQ_DROP_PUSHOUT] = "pushout", [TC_PWFQ_DROP_CHILD] = "child",
 		[TC_PWFQ_DROP_FLUSH] = "flush",	    [TC_PWFQ_DROP_GSO] = "gso",
+		[TC_PWFQ_DROP_AQM] = "aqm",
 	};
 
 	return names[cause];

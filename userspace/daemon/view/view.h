@@ -19,7 +19,10 @@
 #define VIEW_NAME_SIZE 16
 #define VIEW_REASON_SIZE 256
 #define VIEW_WAIT_BUCKETS 27
-#define VIEW_DROP_CAUSES 8
+#define VIEW_DROP_CAUSES 9
+#define VIEW_MAX_RECENT 30
+/* A class that gets fewer in a window is not judged. */
+#define VIEW_LEAST_PACKETS 100
 /* For a window's solve, and a what-if's too: the limit has a say in which solver is chosen. */
 #define VIEW_SOLVE_MEMORY_BYTES ((size_t)48 << 20)
 
@@ -37,12 +40,74 @@ enum view_model {
 	VIEW_MODEL_FITTED,
 	VIEW_MODEL_POISSON,
 	VIEW_MODEL_BACKLOGGED,
+	VIEW_MODEL_SENDERS, /* senders that react, learnt from earlier windows */
+};
+
+/* Whether the link does what its settings say. */
+enum view_link {
+	VIEW_LINK_UNCHECKED,
+	VIEW_LINK_SOUND,
+	VIEW_LINK_FAULTY,
+};
+#define VIEW_LINKS (VIEW_LINK_FAULTY + 1)
+
+/* Whether a what-if can be trusted, in the order of rising doubt. */
+enum view_trust {
+	VIEW_TRUST_NO_TRAFFIC,
+	VIEW_TRUST_TRUSTED,
+	VIEW_TRUST_ROUGH,
+	VIEW_TRUST_SENDERS_UNKNOWN,
+};
+#define VIEW_TRUSTS (VIEW_TRUST_SENDERS_UNKNOWN + 1)
+
+struct view_whatif {
+	enum view_trust trust;
+	char reason[VIEW_REASON_SIZE];
+};
+
+/* A window's settings and arrivals as bytes to keep, which window/excerpt.h writes and reads. */
+struct excerpt {
+	atomic_uint references;
+	size_t packets;
+	size_t length;
+	uint8_t bytes[];
+};
+
+/* Consecutive windows, by their sequences and their times. A @first of 0 is none. */
+struct view_span {
+	uint64_t first, last;
+	double from_s, until_s;
+};
+
+/* A standing queue, and what a simulation of the class gives without and with the cure. */
+struct view_advice {
+	bool standing;
+	bool cured; /* by the window's @advice_tc */
+	struct pwfq_figures now, after;
+	char text[VIEW_REASON_SIZE];
+};
+
+/* What would have been foretold for the latest change of settings, beside what happened. */
+struct view_score {
+	double time_s;	   /* of the change */
+	double measured_s; /* how much time @measured covers */
+	char change[VIEW_REASON_SIZE];
+	const char *method; /* NULL if nothing could be foretold, and then @note says why */
+	enum pwfq_accuracy accuracy;
+	char note[PWFQ_MESSAGE_SIZE];
+	struct view_span from; /* the traffic before */
+	size_t n_classes;
+	struct view_score_class {
+		struct pwfq_figures before, foretold, measured;
+		enum view_trust trust;
+	} classes[];
 };
 
 /* One class in one window. */
 struct view_comparison {
-	char name[PWFQ_NAME_SIZE];
-	uint64_t arrivals, sent, dropped;
+	uint64_t arrivals, sent, dropped, marks;
+	uint64_t drops[VIEW_DROP_CAUSES]; /* by view_drop_name() */
+	double active_flows;		  /* the mean over its snapshots; NAN without flow queues */
 	double offered_pps, offered_bps;
 	/* With its tail curve. Its `ci` allows for correlation between packets. */
 	struct pwfq_class_result measured;
@@ -50,10 +115,19 @@ struct view_comparison {
 	struct pwfq_class_result predicted;
 	struct pwfq_figures poisson; /* the baseline: Poisson arrivals of the same rate and sizes */
 	struct pwfq_description traffic; /* burstiness; no scales where arrivals were not seen */
+	bool passes_for_poisson;
 	enum view_model model;
 	char model_reason[VIEW_REASON_SIZE];
 	enum view_verdict verdict;
 	char verdict_reason[VIEW_REASON_SIZE];
+	/* As learnt from the window's @learnt; NULL if its arrivals do not tell flows apart. */
+	struct pwfq_senders *senders;
+	struct view_whatif whatif;
+	struct view_advice advice;
+	/* In each of the window's @recent. */
+	struct view_recent_class {
+		float offered_bps, sent, wait_mean;
+	} recent[VIEW_MAX_RECENT];
 };
 
 /* One class in one past window. */
@@ -71,19 +145,37 @@ struct view_window {
 	uint64_t sequence;	   /* of this instance's windows, from 1 */
 	double time_s, duration_s; /* its end and length */
 	double load;		   /* offered, as a share of @rate_bps */
-	double rate_bps;	   /* that the prediction assumes */
-	bool rate_estimated;	   /* the link is unshaped, so that rate is from busy periods */
-	double apparent_rate_bps;  /* what the link carried while packets were waiting */
-	const char *method;	   /* the solver, or NULL if there is no prediction */
+	double rate_bps;	   /* that the prediction assumes: the mean, if it moved */
+	bool rate_moving;	   /* it changed within the window, as under an autorate tool */
+	double rate_low_bps, rate_high_bps;
+	bool rate_estimated;	  /* the link is unshaped, so that rate is from busy periods */
+	double apparent_rate_bps; /* what the link carried while packets were waiting */
+	const char *method;	  /* the solver, or NULL if there is no prediction */
 	enum pwfq_accuracy accuracy;
 	double prediction_age_s; /* 0, unless the CPU budget left it an earlier window's prediction
 				  */
 	char note[PWFQ_MESSAGE_SIZE]; /* the solver's cautions, or why there is no prediction */
 	/* Its link, traffic and targets, to copy for what-if and planning; NULL with no rate. */
 	struct pwfq_scenario *scenario;
-	size_t n_history;	    /* oldest first; the last is this window */
-	double *history_time_s;	    /* [n_history] */
-	struct view_point *history; /* [n_history][n_classes] */
+	enum view_link link;
+	char link_reason[VIEW_REASON_SIZE];
+	double observed_share; /* of its time, that for which arrivals were seen and kept */
+	/* NULL if no arrivals were seen. The higher @hardness, in bit/s, the more rate it needs. */
+	struct excerpt *excerpt;
+	double hardness;
+	/* The latest windows with these settings and like traffic, ending with this one. */
+	size_t n_recent;
+	struct view_recent {
+		struct excerpt *excerpt;
+		double from_s;
+	} recent[VIEW_MAX_RECENT];
+	struct view_span learnt;	 /* what the classes' senders are learnt from */
+	struct view_span predicted_from; /* the earlier windows behind VIEW_MODEL_SENDERS */
+	char *advice_tc;		 /* the command that cures standing queues, or NULL */
+	struct view_score *score;	 /* or NULL */
+	size_t n_history;		 /* oldest first; the last is this window */
+	double *history_time_s;		 /* [n_history] */
+	struct view_point *history;	 /* [n_history][n_classes] */
 	size_t n_classes;
 	struct view_comparison classes[];
 };
@@ -100,6 +192,8 @@ struct view_target {
 struct view_counters {
 	uint64_t arrivals, arrived_bytes, sent, sent_bytes, dropped;
 	uint64_t drops[VIEW_DROP_CAUSES]; /* by view_drop_name() */
+	uint64_t marks, threshold_marks;  /* by CoDel, and for passing ce_threshold */
+	uint64_t collisions;
 	double wait_sum_s;
 	uint64_t wait_count; /* packets whose wait was timed */
 	/* How many of those waited less than view_wait_bound_s(i). */
@@ -111,9 +205,13 @@ struct view_class {
 	char classid[VIEW_NAME_SIZE]; /* "1:2" */
 	char child[VIEW_NAME_SIZE];   /* the kind of its child qdisc, or "" */
 	unsigned int prio, weight;
-	uint32_t limit;	      /* packets */
-	uint64_t limit_bytes; /* 0 for none */
-	uint32_t queue_packets;
+	uint32_t limit;		       /* packets */
+	uint64_t limit_bytes;	       /* 0 for none */
+	bool limit_auto;	       /* the limit follows the rate */
+	double ceil_bps;	       /* 0 for none */
+	struct pwfq_queueing queueing; /* in force; all zeros if the module has none */
+	double rtt_s;		       /* of its senders, if the configuration gives it; else 0 */
+	uint32_t queue_packets, active_flows;
 	struct view_counters counters;
 	size_t n_targets;
 	struct view_target targets[PWFQ_MAX_TARGETS];
@@ -185,11 +283,21 @@ void view_put(const struct view *view);
 /* The spellings of JSON and of metric labels: "too_few_packets", "fitted", "no_traffic", .. */
 const char *view_verdict_name(enum view_verdict verdict);
 const char *view_model_name(enum view_model model);
+const char *view_link_name(enum view_link link);
+const char *view_trust_name(enum view_trust trust);
 const char *view_state_name(enum view_state state);
 const char *view_source_name(enum view_source source);
 const char *view_drop_name(size_t cause);
 /* The upper edge of a bucket of wait_below: 2^(10 + bucket) ns, so 1 us to 69 s. */
 double view_wait_bound_s(size_t bucket);
+
+/* The most doubtful standing among the classes that have enough packets, or else among all. */
+const struct view_whatif *view_window_whatif(const struct view_window *window);
+/* The least share of a class's flows that was studied; 1 unless some were left out. */
+double view_window_studied_share(const struct view_window *window);
+/* Where the qdisc is, as tc names it: "root handle 1:". Returns @place. */
+#define VIEW_PLACE_SIZE (4 * VIEW_NAME_SIZE)
+const char *view_instance_place(char place[VIEW_PLACE_SIZE], const struct view_instance *instance);
 
 /* Building views. Each _new returns zeros and one reference, or NULL when out of memory. */
 
@@ -198,8 +306,16 @@ struct view *view_new(size_t n_instances, size_t n_missing);
 void view_post(struct view_board *board, struct view *view);
 /* A copy of the classes of @instance, to free(). */
 struct view_class *view_classes_copy(const struct view_instance *instance);
+/* Gives @to its own classes, and its own reference to the window. False when out of memory. */
+bool view_instance_copy(struct view_instance *to, const struct view_instance *from);
 struct view_window *view_window_new(size_t n_classes);
 struct view_window *view_window_ref(struct view_window *window);
 void view_window_put(struct view_window *window);
+/* A score has no references, and is to free(). */
+struct view_score *view_score_new(size_t n_classes);
+struct view_score *view_score_copy(const struct view_score *score);
+/* Both accept NULL. */
+struct excerpt *excerpt_ref(struct excerpt *excerpt);
+void excerpt_put(struct excerpt *excerpt);
 
 #endif

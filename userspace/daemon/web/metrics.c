@@ -19,7 +19,7 @@
  * The format wants each family in one piece, while a view is ordered by instance and class. So the
  * view is walked once, each family gathers in a stream of its own, and the streams are joined.
  */
-#define MAX_FAMILIES 96
+#define MAX_FAMILIES 128
 
 struct family {
 	const char *name;
@@ -153,7 +153,17 @@ static void write_daemon(struct writer *w, const struct view *view)
 	}
 }
 
-static void write_link(struct writer *w, const struct view_instance *instance)
+/* Each state has a sample, which is 1 for the @current one. */
+static void write_state(struct writer *w, const char *name, const char *label, const char *value,
+			bool current, const char *help)
+{
+	size_t mark = add_label(w, label, value);
+
+	gauge(w, name, current, help);
+	drop_labels(w, mark);
+}
+
+static void write_link(struct writer *w, const struct view_instance *instance, double time_s)
 {
 	const struct view_window *window = instance->window;
 	size_t mark;
@@ -161,8 +171,21 @@ static void write_link(struct writer *w, const struct view_instance *instance)
 	gauge(w, "pwfq_link_rate_bytes_per_second",
 	      instance->link.rate_bps > 0 ? instance->link.rate_bps / 8 : NAN,
 	      "The configured rate of a shaped link.");
+	gauge(w, "pwfq_link_sqm", instance->link.queueing.sqm == PWFQ_ON,
+	      "1 if the qdisc has sqm.");
 	if (!window)
 		return;
+	gauge(w, "pwfq_link_mean_rate_bytes_per_second",
+	      window->rate_estimated ? NAN : window->rate_bps / 8,
+	      "The mean of the configured rate over the latest window.");
+	for (enum view_link link = 0; link < VIEW_LINKS; link++)
+		write_state(
+			w, "pwfq_link_state", "state", view_link_name(link), link == window->link,
+			"Whether the link does what its settings say: 1 for the latest window's state.");
+	gauge(w, "pwfq_window_observed_ratio", window->observed_share,
+	      "The share of the latest window whose arrivals the models saw.");
+	gauge(w, "pwfq_window_studied_flows_ratio", view_window_studied_share(window),
+	      "The share of flows that the senders were learnt from.");
 	gauge(w, "pwfq_link_apparent_rate_bytes_per_second", window->apparent_rate_bps / 8,
 	      "What the link carried while packets were waiting, in the latest window.");
 	gauge(w, "pwfq_link_load_ratio", window->load,
@@ -170,6 +193,9 @@ static void write_link(struct writer *w, const struct view_instance *instance)
 	gauge(w, "pwfq_window_timestamp_seconds", window->time_s, "When the latest window ended.");
 	if (!window->method)
 		return;
+	gauge(w, "pwfq_prediction_age_seconds",
+	      window->prediction_age_s + fmax(time_s - window->time_s, 0),
+	      "The time since the end of the window that the predictions were made for.");
 	mark = add_label(w, "method", window->method);
 	add_label(w, "accuracy", pwfq_accuracy_name(window->accuracy));
 	gauge(w, "pwfq_solver_info", 1, "The method that made the latest prediction.");
@@ -206,6 +232,26 @@ static void write_drops(struct writer *w, const struct view_counters *counters)
 	}
 }
 
+static void write_queueing(struct writer *w, const struct view_class *cls)
+{
+	static const char marks[] = "Packets given an ECN mark, by cause.";
+	size_t mark = add_label(w, "cause", "aqm");
+
+	counter(w, "pwfq_class_marked_packets_total", cls->counters.marks, marks);
+	drop_labels(w, mark);
+	add_label(w, "cause", "ce_threshold");
+	counter(w, "pwfq_class_marked_packets_total", cls->counters.threshold_marks, marks);
+	drop_labels(w, mark);
+	gauge(w, "pwfq_class_ceil_bytes_per_second", cls->ceil_bps > 0 ? cls->ceil_bps / 8 : NAN,
+	      "The most that the class may send.");
+	if (cls->queueing.isolation <= PWFQ_ISOLATE_NONE)
+		return;
+	gauge(w, "pwfq_class_active_flows", cls->active_flows,
+	      "Flow queues that hold a packet now.");
+	counter(w, "pwfq_class_flow_collisions_total", cls->counters.collisions,
+		"Arrivals that had to share another flow's queue.");
+}
+
 static void write_class(struct writer *w, const struct view_class *cls)
 {
 	const struct view_counters *counters = &cls->counters;
@@ -217,6 +263,7 @@ static void write_class(struct writer *w, const struct view_class *cls)
 	counter(w, "pwfq_class_sent_packets_total", counters->sent, "Packets sent.");
 	counter(w, "pwfq_class_sent_bytes_total", counters->sent_bytes, "Bytes sent.");
 	write_drops(w, counters);
+	write_queueing(w, cls);
 	gauge(w, "pwfq_class_queue_packets", cls->queue_packets, "Packets waiting now.");
 	gauge(w, "pwfq_class_limit_packets", cls->limit ? (double)cls->limit : NAN,
 	      "The most packets that may wait.");
@@ -237,10 +284,30 @@ static void write_class(struct writer *w, const struct view_class *cls)
 		      "The " side " jitter in the latest window.");                         \
 		gauge(w, "pwfq_class_" side "_loss_ratio", (figures)->loss,                 \
 		      "The " side " share of arrivals dropped in the latest window.");      \
+		gauge(w, "pwfq_class_" side "_marked_ratio", (figures)->marked,             \
+		      "The " side " share of packets marked in the latest window.");        \
 		gauge(w, "pwfq_class_" side "_throughput_bytes_per_second",                 \
 		      (figures)->throughput_bps / 8,                                        \
 		      "The " side " throughput in the latest window.");                     \
 	} while (0)
+
+static void write_senders(struct writer *w, const struct view_comparison *comparison)
+{
+	const struct pwfq_senders *senders = comparison->senders;
+
+	for (enum view_trust trust = 0; trust < VIEW_TRUSTS; trust++)
+		write_state(w, "pwfq_class_whatif_trust", "trust", view_trust_name(trust),
+			    trust == comparison->whatif.trust,
+			    "Whether a what-if can be trusted: 1 for the current standing.");
+	gauge(w, "pwfq_class_standing_queue", comparison->advice.standing,
+	      "1 if the class had a standing queue in the latest window.");
+	if (!senders || !senders->known || !senders->flows)
+		return;
+	gauge(w, "pwfq_class_reacting_ratio", senders->reacting_share,
+	      "The share of recent bytes whose senders react, as TCP does.");
+	gauge(w, "pwfq_class_round_trip_seconds", senders->rtt_s,
+	      "The median round trip of those senders, without the wait here.");
+}
 
 static void write_comparison(struct writer *w, const struct view_comparison *comparison)
 {
@@ -250,12 +317,14 @@ static void write_comparison(struct writer *w, const struct view_comparison *com
 	WRITE_FIGURES(w, "predicted", &comparison->predicted.value);
 	gauge(w, "pwfq_class_poisson_wait_mean_seconds", comparison->poisson.wait_mean,
 	      "The mean wait that Poisson arrivals of the same rate and sizes would have.");
-	for (enum view_verdict verdict = 0; verdict < VIEW_VERDICTS; verdict++) {
-		add_label(w, "verdict", view_verdict_name(verdict));
-		gauge(w, "pwfq_class_verdict", verdict == comparison->verdict,
-		      "1 for the verdict on the latest window, 0 for the others.");
-		drop_labels(w, mark);
-	}
+	gauge(w, "pwfq_class_predicted_goodput_bytes_per_second",
+	      comparison->predicted.value.goodput_bps / 8,
+	      "The predicted payload that reacting senders deliver.");
+	for (enum view_verdict verdict = 0; verdict < VIEW_VERDICTS; verdict++)
+		write_state(w, "pwfq_class_verdict", "verdict", view_verdict_name(verdict),
+			    verdict == comparison->verdict,
+			    "1 for the verdict on the latest window, 0 for the others.");
+	write_senders(w, comparison);
 	add_label(w, "model", view_model_name(comparison->model));
 	gauge(w, "pwfq_class_model_info", 1, "The traffic model of the latest window.");
 	drop_labels(w, mark);
@@ -269,7 +338,8 @@ static void write_target(struct writer *w, const struct view_target *t)
 	add_number_label(w, "interval", t->target.interval_s);
 	gauge(w, "pwfq_target_violated", t->violated,
 	      "1 if the latest interval missed the target.");
-	gauge(w, "pwfq_target_usage_ratio", t->intervals ? t->last / t->target.bound : NAN,
+	gauge(w, "pwfq_target_usage_ratio",
+	      t->intervals ? pwfq_target_usage(&t->target, t->last) : NAN,
 	      "The metric in that interval over its bound.");
 	counter(w, "pwfq_target_intervals_total", t->intervals,
 		"Intervals in which the target was judged.");
@@ -278,12 +348,12 @@ static void write_target(struct writer *w, const struct view_target *t)
 	drop_labels(w, mark);
 }
 
-static void write_instance(struct writer *w, const struct view_instance *instance)
+static void write_instance(struct writer *w, const struct view_instance *instance, double time_s)
 {
 	add_label(w, "device", instance->device);
 	add_label(w, "handle", instance->handle);
 	add_label(w, "parent", instance->parent);
-	write_link(w, instance);
+	write_link(w, instance, time_s);
 	for (size_t i = 0; i < instance->n_classes; i++) {
 		const struct view_class *cls = &instance->classes[i];
 		size_t mark = add_label(w, "classid", cls->classid);
@@ -326,6 +396,6 @@ struct reply metrics_reply(const struct view *view)
 
 	write_daemon(&w, view);
 	for (size_t i = 0; i < view->n_instances; i++)
-		write_instance(&w, &view->instances[i]);
+		write_instance(&w, &view->instances[i], view->time_s);
 	return join(&w);
 }

@@ -7,20 +7,21 @@
 
 #include "snapshot/snapshot.h"
 
-/* The class_id of a record that stands for a break. */
-#define ARRIVALS_BREAK 0
-
 /* Start from zeros. */
 struct arrivals {
 	size_t n, room;
 	struct tc_pwfq_arrival *records; /* their times run from 0 to @observed_ns */
+	struct tc_pwfq_flow_tag *tags;	 /* one for each record, or NULL */
 	uint64_t observed_ns;
 	uint64_t until_ns; /* the kernel's time at which the latest run ended */
 	bool broken;	   /* some arrivals are missing */
 	enum snapshot_ring ring;
 };
 
-/* Appends the run of @instance, or as much of its end as leaves at most @most records. */
+/*
+ * Appends the run of @instance, or as much of its end as leaves at most @most records. A tag takes
+ * as much memory as a record, and counts as one.
+ */
 void arrivals_add(struct arrivals *arrivals, const struct snapshot_instance *instance, size_t most);
 void arrivals_clear(struct arrivals *arrivals);
 
@@ -28,5 +29,8 @@ void arrivals_clear(struct arrivals *arrivals);
 enum pwfq_status arrivals_trace(struct pwfq_context *ctx, const struct arrivals *arrivals,
 				size_t index, size_t n_leading, struct pwfq_packet leading,
 				struct pwfq_trace **trace);
+/* The arrivals of each class, on the window's clock. After a failure none is left to free. */
+enum pwfq_status arrivals_traces(struct pwfq_context *ctx, const struct arrivals *arrivals,
+				 size_t n_classes, struct pwfq_trace *traces[]);
 
 #endif

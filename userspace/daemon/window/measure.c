@@ -49,6 +49,7 @@ bool counters_follow(const struct snapshot_class *before, const struct snapshot_
 	       now->arrival_wire_bytes >= before->arrival_wire_bytes &&
 	       now->departures >= before->departures &&
 	       now->departure_wire_bytes >= before->departure_wire_bytes &&
+	       now->marks >= before->marks && now->threshold_marks >= before->threshold_marks &&
 	       now->wait_count >= before->wait_count && !sum_fell(before->wait_ns, now->wait_ns) &&
 	       !sum_fell(before->wait_sq_ns2, now->wait_sq_ns2) &&
 	       !sum_fell(before->qlen_ns, now->qlen_ns) &&
@@ -66,6 +67,8 @@ struct totals totals_between(const struct snapshot_class *before, const struct s
 		.arrival_wire_bytes = now->arrival_wire_bytes - before->arrival_wire_bytes,
 		.sent = now->departures - before->departures,
 		.sent_wire_bytes = now->departure_wire_bytes - before->departure_wire_bytes,
+		.marked = now->marks - before->marks + now->threshold_marks -
+			  before->threshold_marks,
 		.timed = now->wait_count - before->wait_count,
 		.wait_s = sum_gain(before->wait_ns, now->wait_ns) * 1e-9,
 		.wait_s2 = sum_gain(before->wait_sq_ns2, now->wait_sq_ns2) * 1e-18,
@@ -76,7 +79,8 @@ struct totals totals_between(const struct snapshot_class *before, const struct s
 		double drops = now->drops[cause] - before->drops[cause];
 
 		step.dropped += drops;
-		if (cause == TC_PWFQ_DROP_MEMLIMIT || cause >= TC_PWFQ_DROP_FLUSH)
+		if (cause == TC_PWFQ_DROP_MEMLIMIT ||
+		    (cause >= TC_PWFQ_DROP_FLUSH && cause != TC_PWFQ_DROP_AQM))
 			step.dropped_unmodelled += drops;
 	}
 	return step;
@@ -91,6 +95,7 @@ static void totals_add(struct totals *sum, const struct totals *step)
 	sum->sent += step->sent;
 	sum->sent_wire_bytes += step->sent_wire_bytes;
 	sum->dropped += step->dropped;
+	sum->marked += step->marked;
 	sum->dropped_unmodelled += step->dropped_unmodelled;
 	sum->timed += step->timed;
 	sum->wait_s += step->wait_s;
@@ -178,6 +183,7 @@ struct pwfq_figures measure_figures(const struct tally *tally, double rate_bps)
 	figures.loss = quotient(loss_ratio(totals));
 	if (figures.loss > 1) /* packets of an earlier time were pushed out or flushed */
 		figures.loss = 1;
+	figures.marked = quotient((struct ratio){ totals->marked, totals->sent });
 	figures.throughput_pps = quotient(packet_rate_ratio(totals));
 	figures.throughput_bps = quotient(bit_rate_ratio(totals));
 	figures.queue_mean = quotient(queue_ratio(totals));
@@ -254,7 +260,7 @@ void measure_class(const struct tally *tally, const struct batches *batches, dou
 	struct pwfq_figures *ci = &result->ci;
 
 	result->value = measure_figures(tally, rate_bps);
-	*ci = pwfq_no_figures();
+	*ci = result->low = result->high = pwfq_no_figures();
 	ci->wait_mean = batch_interval(batches, totals, wait_ratio);
 	if (isnan(ci->wait_mean))
 		ci->wait_mean = wait_interval_floor(totals, &result->value);

@@ -14,7 +14,7 @@ struct totals {
 	double span_s;
 	double arrivals, arrival_bytes, arrival_wire_bytes;
 	double sent, sent_wire_bytes;
-	double dropped;
+	double dropped, marked;
 	double dropped_unmodelled; /* by memlimit, a flush or a failed split */
 	double timed, wait_s,
 		wait_s2; /* packets whose wait is known; its sum; that of its square */

@@ -2,6 +2,7 @@
 #include <stdlib.h>
 #include <string.h>
 
+#include "daemon/window/settings.h"
 #include "daemon/window/window.h"
 
 struct window *window_new(const struct snapshot_instance *start)
@@ -22,12 +23,19 @@ struct window *window_new(const struct snapshot_instance *start)
 	return window;
 }
 
+void demand_clear(struct demand *demand)
+{
+	arrivals_clear(&demand->arrivals);
+	free(demand->classes);
+	demand->classes = NULL;
+}
+
 void window_free(struct window *window)
 {
 	if (!window)
 		return;
-	arrivals_clear(&window->demand.arrivals);
-	free(window->demand.classes);
+	demand_clear(&window->demand);
+	rate_course_clear(&window->rate);
 	free(window);
 }
 
@@ -52,6 +60,9 @@ static void add_class(struct window_class *cls, struct class_demand *demand,
 	tally_add(&cls->tally, before, now);
 	batches_add(&cls->batches, &step);
 	cls->steps_waiting += now->qlen > 0;
+	cls->active_flows += now->active_flows;
+	for (size_t i = 0; i < TC_PWFQ_DROP_SLOTS; i++)
+		cls->drops[i] += now->drops[i] - before->drops[i];
 	memcpy(cls->child, now->child, sizeof(cls->child));
 
 	demand->span_s += step.span_s;
@@ -66,7 +77,8 @@ void window_add(struct window *window, const struct snapshot_instance *before,
 {
 	window->span_ns += now->time_ns - before->time_ns;
 	window->steps++;
-	window->unsettled |= now->generation != before->generation;
+	window->unsettled |= now->generation != before->generation &&
+			     !settings_alike_but_rate(before, now);
 	window->busy_s += (now->busy_ns - before->busy_ns) * 1e-9;
 	window->busy_wire_bytes += now->busy_wire_bytes - before->busy_wire_bytes;
 	window->busy_packets += now->busy_packets - before->busy_packets;
@@ -74,4 +86,5 @@ void window_add(struct window *window, const struct snapshot_instance *before,
 		add_class(&window->classes[i], &window->demand.classes[i], &before->classes[i],
 			  &now->classes[i]);
 	arrivals_add(&window->demand.arrivals, now, most_arrivals);
+	rate_course_add(&window->rate, before, now, &window->demand.arrivals);
 }

@@ -5,6 +5,7 @@
 
 #include "daemon/window/arrivals.h"
 #include "daemon/window/measure.h"
+#include "daemon/window/rate.h"
 
 /*
  * What the classes offered. A prediction is made from this and the settings alone, which keeps
@@ -16,21 +17,27 @@ struct demand {
 		double span_s, packets, bytes;
 		uint64_t sizes[TC_PWFQ_SIZE_BUCKETS];
 		bool backlogged; /* it takes whatever the link leaves it */
+		double stretch;	 /* of its waits by a rate that moves; see rate_course_stretch() */
 	} * classes;
 };
+
+void demand_clear(struct demand *demand);
 
 struct window_class {
 	struct tally tally;
 	struct batches batches;
 	size_t steps_waiting; /* snapshots that found a packet in the queue */
 	uint32_t queue_at_start;
+	uint64_t drops[TC_PWFQ_DROP_SLOTS];
+	double active_flows; /* summed over the snapshots */
 	char child[SNAPSHOT_NAME_SIZE];
 };
 
 struct window {
 	uint64_t span_ns;
 	size_t steps;
-	bool unsettled; /* the settings changed within it */
+	bool unsettled; /* a setting other than the rate changed within it */
+	struct rate_course rate;
 	double busy_s, busy_wire_bytes, busy_packets;
 	struct demand demand;
 	size_t n_classes;
