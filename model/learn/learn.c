@@ -197,16 +197,19 @@ static void study_flows(struct learning *learning, struct pwfq_seen_class *cls)
 /* Where a fair part of the UDP that looks like QUIC is seen to react, the rest is taken to. */
 static void extend_verdicts(struct pwfq_seen_class *cls)
 {
-	double bytes = 0, reacting_bytes = 0;
+	double flows = 0, bytes = 0, reacting_flows = 0, reacting_bytes = 0;
 
 	for_each_flow(flow, cls) {
 		if (flow->reacts_certainty != PWFQ_LIKELY)
 			continue;
+		flows++;
 		bytes += flow->payload_bytes;
+		reacting_flows += flow->reacts;
 		reacting_bytes += flow->reacts ? flow->payload_bytes : 0;
 	}
 	for_each_flow(flow, cls)
-		if (flow->reacts_certainty < PWFQ_SURE && reacting_bytes > FAIR_PART * bytes)
+		if (flow->reacts_certainty < PWFQ_SURE &&
+		    (reacting_bytes > FAIR_PART * bytes || reacting_flows > FAIR_PART * flows))
 			flow->reacts = true;
 }
 

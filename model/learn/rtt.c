@@ -36,7 +36,8 @@
 /* Peaks of this share of the highest are its rivals. Many of them are the link's own beat. */
 #define RIVAL_SHARE 0.8
 #define MOST_RIVALS 4
-#define MOST_HINTED_RIVALS 2
+#define MOST_HINTED_RIVALS 8
+#define PEAK_BINS 3
 #define FAR_HIGHER 1.5
 /* What losses give is late by the sender's timers and its pacing. */
 #define HINT_SHARE 0.2
@@ -223,38 +224,43 @@ static size_t highest_bin(const struct lags *lags, size_t from, size_t until)
 	return best;
 }
 
-/* The bin of the round trip, or BINS. Later peaks repeat the first, a whole window later. */
-static size_t find_peak(const struct lags *lags, double from_s, double until_s, size_t most_rivals)
+static size_t highest_between(const struct lags *lags, double from_s, double until_s)
 {
-	size_t from = bin_at(lags, from_s), until = bin_at(lags, until_s) + 1;
-	size_t best, first = BINS, rivals = 0;
-
-	best = highest_bin(lags, from, until);
-	if (lags->excess[best] < LEAST_SIGMAS * lags->noise[best])
-		return BINS;
-	for (size_t bin = from; bin < until; bin++) {
-		if (lags->excess[bin] < RIVAL_SHARE * lags->excess[best])
-			continue;
-		first = rivals++ ? first : bin;
-		bin += 2;
-	}
-	if (rivals > most_rivals)
-		return BINS;
-	/* The ACK of a pair of packets follows the second, so the first one's lag has a peak too.
-	 */
-	return highest_bin(lags, first, fmin(until, first + 3));
+	return highest_bin(lags, bin_at(lags, from_s), bin_at(lags, until_s) + 1);
 }
 
-/* The peak near the hint, unless one before it is far higher. */
-static size_t find_hinted_peak(const struct lags *lags, double hint_s)
+/* Counts the peaks that are about as high as @best, and finds the first. */
+static size_t count_rivals(const struct lags *lags, size_t best, size_t *first)
 {
-	double from_s = hint_s - slack_s(hint_s), until_s = hint_s + slack_s(hint_s) / 2;
-	size_t best = find_peak(lags, 0, until_s, MOST_HINTED_RIVALS);
-	size_t near = highest_bin(lags, bin_at(lags, from_s), bin_at(lags, until_s) + 1);
+	size_t rivals = 0;
 
-	if (best != BINS && lags->excess[best] > FAR_HIGHER * lags->excess[near])
-		return best;
-	return find_peak(lags, from_s, until_s, MOST_HINTED_RIVALS);
+	*first = best;
+	for (size_t bin = 0; bin < bins_of(lags); bin++) {
+		if (lags->excess[bin] < RIVAL_SHARE * lags->excess[best])
+			continue;
+		if (!rivals++)
+			*first = highest_bin(lags, bin, fmin(bins_of(lags), bin + PEAK_BINS));
+		bin += PEAK_BINS - 1;
+	}
+	return rivals;
+}
+
+/*
+ * The bin of the round trip, or BINS. Later peaks repeat the first, a whole window later. A hint
+ * picks the peak near it, unless one before it is far higher.
+ */
+static size_t find_peak(const struct lags *lags, double hint_s)
+{
+	double until_s = hint_s ? hint_s + slack_s(hint_s) / 2 : PWFQ_LONGEST_RTT_S;
+	size_t best = highest_between(lags, 0, until_s), first;
+	size_t near = highest_between(lags, hint_s - slack_s(hint_s), until_s);
+
+	if (lags->excess[best] < FAR_HIGHER * lags->excess[near])
+		best = near;
+	if (lags->excess[best] < LEAST_SIGMAS * lags->noise[best] ||
+	    count_rivals(lags, best, &first) > (hint_s ? MOST_HINTED_RIVALS : MOST_RIVALS))
+		return BINS;
+	return hint_s ? best : first;
 }
 
 static bool measure_lags(const struct pwfq_segments *segments, double from_s, bool of_arrivals,
@@ -281,8 +287,7 @@ struct pwfq_ack_clock pwfq_rtt_of_clock(const struct pwfq_segments *segments, do
 
 		if (!measure_lags(segments, from_s, false, bins_s[i], &lags))
 			break;
-		peak = hint_s ? find_hinted_peak(&lags, hint_s) :
-				find_peak(&lags, 0, PWFQ_LONGEST_RTT_S, MOST_RIVALS);
+		peak = find_peak(&lags, hint_s);
 		if (peak == BINS)
 			continue;
 		height = lags.excess[peak];
