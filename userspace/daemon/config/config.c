@@ -7,7 +7,6 @@
 #include <string.h>
 
 #include "daemon/config/config.h"
-#include "daemon/view/events.h"
 #include "snapshot/snapshot.h"
 
 #define MAX_FILE_BYTES (4U << 20)
@@ -19,12 +18,21 @@
 #define DEFAULT_INTERVAL_S 10
 #define DEFAULT_CPU_SHARE 0.08
 #define DEFAULT_HISTORY 360
+#define DEFAULT_STATE_BYTES (128 << 20)
+#define DEFAULT_STATE_DAILY_BYTES (256 << 20)
+/* Below this, the journals would not fit beside the data. */
+#define LEAST_STATE_BYTES (4 << 20)
+#define LEAST_RTT_S 1e-5
+#define MOST_RTT_S 10
+#define NAME_CHARACTERS "abcdefghijklmnopqrstuvwxyzABCDEFGHIJKLMNOPQRSTUVWXYZ0123456789._-"
+#define SEPARATORS " \t,"
 
 #define COUNT(array) (sizeof(array) / sizeof((array)[0]))
 
 enum section {
 	SECTION_DAEMON,
 	SECTION_CLASS,
+	SECTION_ROUTER,
 	SECTION_NONE
 };
 enum daemon_key {
@@ -32,17 +40,45 @@ enum daemon_key {
 	KEY_LISTEN,
 	KEY_DEVICES,
 	KEY_CPU,
-	KEY_HISTORY
+	KEY_HISTORY,
+	KEY_METRICS_LISTEN,
+	KEY_TOKEN_FILE,
+	KEY_HOSTS,
+	KEY_STATE,
+	KEY_STATE_SIZE,
+	KEY_STATE_WRITES,
+	KEY_SETUP,
+	KEY_LOCAL
 };
 enum class_key {
 	KEY_CLASSID,
 	KEY_DEVICE,
-	KEY_TARGET
+	KEY_TARGET,
+	KEY_ROUTER,
+	KEY_RTT
+};
+enum router_key {
+	KEY_COMMAND,
+	KEY_ROUTER_SETUP
 };
 
-static const char *const sections[] = { "daemon", "class" };
-static const char *const daemon_keys[] = { "interval", "listen", "devices", "cpu", "history" };
-static const char *const class_keys[] = { "classid", "device", "target" };
+static const char *const sections[] = { "daemon", "class", "router" };
+static const char *const daemon_keys[] = { "interval", "listen",	 "devices",	 "cpu",
+					   "history",  "metrics_listen", "token_file",	 "hosts",
+					   "state",    "state_size",	 "state_writes", "setup",
+					   "local" };
+static const char *const class_keys[] = { "classid", "device", "target", "router", "rtt" };
+static const char *const router_keys[] = { "command", "setup" };
+
+static const struct section_keys {
+	const char *const *names;
+	size_t n;
+	unsigned int lists; /* bit n: key n may go on over several lines */
+} keys_of[] = {
+	[SECTION_DAEMON] = { daemon_keys, COUNT(daemon_keys), 1U << KEY_DEVICES | 1U << KEY_HOSTS },
+	[SECTION_CLASS] = { class_keys, COUNT(class_keys), 1U << KEY_TARGET },
+	[SECTION_ROUTER] = { router_keys, COUNT(router_keys), 0 },
+};
 
 struct parser {
 	struct config *config;
@@ -63,7 +99,11 @@ __attribute__((format(printf, 2, 3))) static enum pwfq_status refuse(struct pwfq
 
 struct config config_defaults(void)
 {
-	return (struct config){ .interval_s = DEFAULT_INTERVAL_S, .history = DEFAULT_HISTORY };
+	return (struct config){ .interval_s = DEFAULT_INTERVAL_S,
+				.history = DEFAULT_HISTORY,
+				.state_size_bytes = DEFAULT_STATE_BYTES,
+				.state_daily_bytes = DEFAULT_STATE_DAILY_BYTES,
+				.local = true };
 }
 
 static void clear_devices(struct config *config)
@@ -78,6 +118,7 @@ void config_clear(struct config *config)
 {
 	clear_devices(config);
 	free(config->rules);
+	free(config->routers);
 	*config = config_defaults();
 }
 
@@ -122,11 +163,10 @@ enum pwfq_status config_set_devices(struct pwfq_context *ctx, struct config *con
 static enum pwfq_status parse_devices(struct pwfq_context *ctx, struct config *config,
 				      const char *list)
 {
-	static const char separators[] = " \t,";
 	enum pwfq_status status = PWFQ_OK;
 
-	for (list += strspn(list, separators); *list && !status; list += strspn(list, separators)) {
-		size_t length = strcspn(list, separators);
+	for (list += strspn(list, SEPARATORS); *list && !status; list += strspn(list, SEPARATORS)) {
+		size_t length = strcspn(list, SEPARATORS);
 
 		status = add_device(ctx, config, list, length);
 		list += length;
@@ -167,24 +207,80 @@ static enum pwfq_status parse_history(struct pwfq_context *ctx, const char *text
 	return PWFQ_OK;
 }
 
-static enum pwfq_status copy_text(struct pwfq_context *ctx, const char *key, const char *value,
-				  char text[CONFIG_TEXT_SIZE])
+static enum pwfq_status parse_hosts(struct pwfq_context *ctx, const char *list,
+				    char hosts[CONFIG_LINE_SIZE])
 {
-	if (!*value || strlen(value) >= CONFIG_TEXT_SIZE)
-		return refuse(ctx, "%s takes 1 to %d bytes", key, CONFIG_TEXT_SIZE - 1);
-	snprintf(text, CONFIG_TEXT_SIZE, "%s", value);
+	for (list += strspn(list, SEPARATORS); *list; list += strspn(list, SEPARATORS)) {
+		size_t length = strcspn(list, SEPARATORS), used = strlen(hosts);
+
+		if (strspn(list, NAME_CHARACTERS) != length)
+			return refuse(ctx, "\"%.*s\" is not a host's name, without a port",
+				      (int)fmin(length, 80), list);
+		if (used + length + 1 >= CONFIG_LINE_SIZE)
+			return refuse(ctx, "hosts takes %d bytes in all", CONFIG_LINE_SIZE - 1);
+		snprintf(hosts + used, CONFIG_LINE_SIZE - used, "%.*s ", (int)length, list);
+		list += length;
+	}
+	return PWFQ_OK;
+}
+
+static enum pwfq_status parse_size(struct pwfq_context *ctx, const char *key, const char *text,
+				   double *bytes)
+{
+	enum pwfq_status status = pwfq_parse_bytes(ctx, text, bytes);
+
+	if (!status && !(*bytes >= LEAST_STATE_BYTES && *bytes <= 0x1p40))
+		return refuse(ctx, "%s \"%.40s\" is not from 4mb to 1024gb", key, text);
+	return status;
+}
+
+static enum pwfq_status parse_switch(struct pwfq_context *ctx, const char *text, bool *on)
+{
+	static const char *const words[] = { "off", "on", "no", "yes", "false", "true" };
+	size_t index = 0;
+	enum pwfq_status status = pwfq_parse_choice(ctx, text, "setting", words, COUNT(words),
+						    &index);
+
+	*on = index % 2;
+	return status;
+}
+
+static enum pwfq_status copy_text(struct pwfq_context *ctx, const char *key, const char *value,
+				  char *text, size_t size)
+{
+	if (!*value || strlen(value) >= size)
+		return refuse(ctx, "%s takes 1 to %zu bytes", key, size - 1);
+	snprintf(text, size, "%s", value);
 	return PWFQ_OK;
 }
 
 static enum pwfq_status set_daemon(struct pwfq_context *ctx, struct config *config, size_t key,
 				   const char *value)
 {
+	const char *name = daemon_keys[key],
+		   *or_off = strcasecmp(value, "off") != 0 ? value : "off";
+
 	switch (key) {
 	case KEY_INTERVAL:
 		return parse_interval(ctx, value, &config->interval_s);
 	case KEY_LISTEN:
-		return copy_text(ctx, "listen", strcasecmp(value, "off") != 0 ? value : "off",
-				 config->listen);
+		return copy_text(ctx, name, or_off, config->listen, CONFIG_TEXT_SIZE);
+	case KEY_METRICS_LISTEN:
+		return copy_text(ctx, name, or_off, config->metrics_listen, CONFIG_TEXT_SIZE);
+	case KEY_TOKEN_FILE:
+		return copy_text(ctx, name, value, config->token_file, CONFIG_LINE_SIZE);
+	case KEY_HOSTS:
+		return parse_hosts(ctx, value, config->hosts);
+	case KEY_STATE:
+		return copy_text(ctx, name, or_off, config->state, CONFIG_LINE_SIZE);
+	case KEY_STATE_SIZE:
+		return parse_size(ctx, name, value, &config->state_size_bytes);
+	case KEY_STATE_WRITES:
+		return parse_size(ctx, name, value, &config->state_daily_bytes);
+	case KEY_SETUP:
+		return copy_text(ctx, name, or_off, config->setup, CONFIG_LINE_SIZE);
+	case KEY_LOCAL:
+		return parse_switch(ctx, value, &config->local);
 	case KEY_DEVICES:
 		return parse_devices(ctx, config, value);
 	case KEY_CPU:
@@ -226,14 +322,19 @@ static enum pwfq_status parse_classid(struct pwfq_context *ctx, const char *text
 		text);
 }
 
-static enum pwfq_status parse_targets(struct pwfq_context *ctx, const char *text,
-				      struct class_rule *rule)
+enum pwfq_status config_add_targets(struct pwfq_context *ctx, struct class_rule *rule,
+				    const char *text)
 {
 	enum pwfq_status status = pwfq_parse_targets(ctx, text, rule->targets, &rule->n_targets);
 
 	for (size_t i = 0; i < rule->n_targets && !status; i++) {
 		const struct pwfq_target *target = &rule->targets[i];
 
+		if (target->metric > PWFQ_MARKED)
+			return refuse(
+				ctx,
+				"pwfqd cannot measure %s; set that target in a what-if or a plan",
+				pwfq_metric_name(target->metric));
 		if (target->interval_s > 0 && target->interval_s < LEAST_TARGET_INTERVAL_S)
 			return refuse(ctx, "a target's interval must be at least a second");
 		for (size_t k = 0; k < i; k++)
@@ -245,6 +346,15 @@ static enum pwfq_status parse_targets(struct pwfq_context *ctx, const char *text
 	return status;
 }
 
+static enum pwfq_status parse_rtt(struct pwfq_context *ctx, const char *text, double *seconds)
+{
+	enum pwfq_status status = pwfq_parse_time(ctx, text, seconds);
+
+	if (!status && !(*seconds >= LEAST_RTT_S && *seconds <= MOST_RTT_S))
+		return refuse(ctx, "rtt \"%.40s\" is not from 10 us to 10 s", text);
+	return status;
+}
+
 static enum pwfq_status set_class(struct pwfq_context *ctx, struct class_rule *rule, size_t key,
 				  const char *value)
 {
@@ -252,21 +362,25 @@ static enum pwfq_status set_class(struct pwfq_context *ctx, struct class_rule *r
 	case KEY_CLASSID:
 		return parse_classid(ctx, value, rule);
 	case KEY_DEVICE:
-		return copy_text(ctx, "device", value, rule->device);
+		return copy_text(ctx, "device", value, rule->device, CONFIG_TEXT_SIZE);
+	case KEY_ROUTER:
+		return copy_text(ctx, "router", value, rule->router, CONFIG_TEXT_SIZE);
+	case KEY_RTT:
+		return parse_rtt(ctx, value, &rule->rtt_s);
 	default:
-		return parse_targets(ctx, value, rule);
+		return config_add_targets(ctx, rule, value);
 	}
 }
 
-static enum pwfq_status add_rule(struct pwfq_context *ctx, struct config *config,
-				 const struct pwfq_ini_entry *entry)
+enum pwfq_status config_add_rule(struct pwfq_context *ctx, struct config *config, const char *name,
+				 unsigned int line)
 {
 	struct class_rule *rules = config->rules;
 	size_t n = config->n_rules;
 
-	if (!*entry->name)
+	if (!*name)
 		return refuse(ctx, "a class needs a name, as in [class voice]");
-	if (pwfq_check_name(ctx, entry->name))
+	if (pwfq_check_name(ctx, name))
 		return PWFQ_INVALID;
 	if (n == MAX_RULES)
 		return refuse(ctx, "more than %d classes", MAX_RULES);
@@ -276,9 +390,54 @@ static enum pwfq_status add_rule(struct pwfq_context *ctx, struct config *config
 		return refuse(ctx, "out of memory");
 	config->rules = rules;
 	config->n_rules++;
-	rules[n] = (struct class_rule){ .line = entry->line };
-	snprintf(rules[n].name, sizeof(rules[n].name), "%s", entry->name);
+	rules[n] = (struct class_rule){ .line = line };
+	snprintf(rules[n].name, sizeof(rules[n].name), "%s", name);
 	return PWFQ_OK;
+}
+
+static enum pwfq_status add_router(struct pwfq_context *ctx, struct config *config,
+				   const char *name, size_t length, unsigned int line)
+{
+	struct router router = { .line = line }, *routers;
+
+	if (!length || length >= CONFIG_ROUTER_SIZE || strspn(name, NAME_CHARACTERS) < length)
+		return refuse(
+			ctx,
+			"a router needs a name of 1 to %d letters, digits, dots, dashes and underscores",
+			CONFIG_ROUTER_SIZE - 1);
+	memcpy(router.name, name, length);
+	for (size_t i = 0; i < config->n_routers; i++)
+		if (!strcasecmp(config->routers[i].name, router.name))
+			return refuse(ctx, "there is already a router %s", router.name);
+	if (config->n_routers == CONFIG_MAX_ROUTERS)
+		return refuse(ctx, "more than %d routers", CONFIG_MAX_ROUTERS);
+	routers = reallocarray(config->routers, config->n_routers + 1, sizeof(*routers));
+	if (!routers)
+		return refuse(ctx, "out of memory");
+	config->routers = routers;
+	routers[config->n_routers++] = router;
+	return PWFQ_OK;
+}
+
+static enum pwfq_status set_router(struct pwfq_context *ctx, struct config *config, size_t key,
+				   const char *value)
+{
+	struct router *router = &config->routers[config->n_routers - 1];
+
+	return copy_text(ctx, router_keys[key], value,
+			 key == KEY_COMMAND ? router->command : router->setup, CONFIG_LINE_SIZE);
+}
+
+enum pwfq_status config_add_router(struct pwfq_context *ctx, struct config *config,
+				   const char *text)
+{
+	size_t length = strcspn(text, "=");
+
+	if (!text[length])
+		return refuse(ctx,
+			      "--router takes NAME=COMMAND, as in 'shop=ssh shop pwfq-collect'");
+	return add_router(ctx, config, text, length, 0) ?:
+		       set_router(ctx, config, KEY_COMMAND, text + length + 1);
 }
 
 static enum pwfq_status take_heading(struct pwfq_context *ctx, struct parser *parser,
@@ -289,9 +448,12 @@ static enum pwfq_status take_heading(struct pwfq_context *ctx, struct parser *pa
 	if (pwfq_parse_choice(ctx, entry->section, "section", sections, COUNT(sections), &index))
 		return PWFQ_INVALID;
 	parser->section = index;
-	parser->seen[SECTION_CLASS] = 0;
+	parser->seen[SECTION_CLASS] = parser->seen[SECTION_ROUTER] = 0;
 	if (index == SECTION_CLASS)
-		return add_rule(ctx, parser->config, entry);
+		return config_add_rule(ctx, parser->config, entry->name, entry->line);
+	if (index == SECTION_ROUTER)
+		return add_router(ctx, parser->config, entry->name, strlen(entry->name),
+				  entry->line);
 	return *entry->name ? refuse(ctx, "[daemon] takes no name") : PWFQ_OK;
 }
 
@@ -300,23 +462,24 @@ static enum pwfq_status take_entry(struct pwfq_context *ctx, void *user,
 {
 	struct parser *parser = user;
 	struct config *config = parser->config;
-	bool in_class = parser->section == SECTION_CLASS;
+	const struct section_keys *keys;
 	size_t key;
 
 	if (!entry->key)
 		return take_heading(ctx, parser, entry);
 	if (parser->section == SECTION_NONE)
-		return refuse(ctx, "\"%.40s\" must follow [daemon] or [class NAME]", entry->key);
-	if (pwfq_parse_choice(ctx, entry->key, "key", in_class ? class_keys : daemon_keys,
-			      in_class ? COUNT(class_keys) : COUNT(daemon_keys), &key))
+		return refuse(ctx, "\"%.40s\" must follow [daemon], [class NAME] or [router NAME]",
+			      entry->key);
+	keys = &keys_of[parser->section];
+	if (pwfq_parse_choice(ctx, entry->key, "key", keys->names, keys->n, &key))
 		return PWFQ_INVALID;
-	/* Lists may go on over several lines. */
-	if (parser->seen[parser->section] >> key & 1 &&
-	    key != (in_class ? (size_t)KEY_TARGET : (size_t)KEY_DEVICES))
+	if ((parser->seen[parser->section] & ~keys->lists) >> key & 1)
 		return refuse(ctx, "%s is set twice", entry->key);
 	parser->seen[parser->section] |= 1U << key;
-	if (in_class)
+	if (parser->section == SECTION_CLASS)
 		return set_class(ctx, &config->rules[config->n_rules - 1], key, entry->value);
+	if (parser->section == SECTION_ROUTER)
+		return set_router(ctx, config, key, entry->value);
 	return set_daemon(ctx, config, key, entry->value);
 }
 
@@ -325,12 +488,20 @@ static bool hides(const struct class_rule *first, const struct class_rule *later
 {
 	return first->number == later->number &&
 	       (first->any_handle || (!later->any_handle && first->handle == later->handle)) &&
-	       (!first->device[0] || !strcmp(first->device, later->device));
+	       (!first->device[0] || !strcmp(first->device, later->device)) &&
+	       (!first->router[0] || !strcmp(first->router, later->router));
 }
 
-static enum pwfq_status check_rules(struct pwfq_context *ctx, const struct config *config,
-				    const char *origin)
+static enum pwfq_status check_sections(struct pwfq_context *ctx, const struct config *config,
+				       const char *origin)
 {
+	for (size_t i = 0; i < config->n_routers; i++)
+		if (!config->routers[i].command[0])
+			return refuse(
+				ctx,
+				"%s:%u: router %s needs a command, such as ssh %s pwfq-collect",
+				origin, config->routers[i].line, config->routers[i].name,
+				config->routers[i].name);
 	for (size_t i = 0; i < config->n_rules; i++) {
 		const struct class_rule *rule = &config->rules[i];
 
@@ -353,7 +524,7 @@ enum pwfq_status config_parse(struct pwfq_context *ctx, const char *text, size_t
 	struct parser parser = { .config = config, .section = SECTION_NONE };
 	enum pwfq_status status = pwfq_ini_parse(ctx, text, length, origin, take_entry, &parser);
 
-	return status ? status : check_rules(ctx, config, origin);
+	return status ? status : check_sections(ctx, config, origin);
 }
 
 enum pwfq_status config_read(struct pwfq_context *ctx, const char *path, struct config *config)
@@ -369,31 +540,29 @@ enum pwfq_status config_read(struct pwfq_context *ctx, const char *path, struct 
 	return status;
 }
 
-static void print_rule(FILE *out, const struct class_rule *rule)
+enum pwfq_status config_for_router(struct pwfq_context *ctx, const struct config *config,
+				   const char *name, struct config *own)
 {
-	char words[TARGET_TEXT_SIZE];
+	enum pwfq_status status;
 
-	fprintf(out, "\n[class %s]\n", rule->name);
-	if (rule->device[0])
-		fprintf(out, "device = %s\n", rule->device);
-	if (rule->any_handle)
-		fprintf(out, "classid = :%x\n", rule->number);
-	else
-		fprintf(out, "classid = %x:%x\n", rule->handle, rule->number);
-	for (size_t i = 0; i < rule->n_targets; i++)
-		fprintf(out, "target = %s\n", target_words(words, &rule->targets[i]));
-}
+	*own = *config;
+	own->n_devices = own->n_rules = own->n_routers = 0;
+	own->devices = NULL;
+	own->rules = NULL;
+	own->routers = NULL;
+	snprintf(own->router, sizeof(own->router), "%s", name);
+	/* A router's command names its devices. */
+	status = *name ? PWFQ_OK : config_set_devices(ctx, own, config_devices(config));
+	for (size_t i = 0; i < config->n_rules && !status; i++) {
+		const struct class_rule *rule = &config->rules[i];
 
-void config_print(FILE *out, const struct config *config)
-{
-	fprintf(out, "[daemon]\ninterval = %g s\ncpu = %g%%\nhistory = %zu\n", config->interval_s,
-		100 * config_cpu_share(config), config->history);
-	if (config->listen[0])
-		fprintf(out, "listen = %s\n", config->listen);
-	for (size_t i = 0; i < config->n_devices; i++)
-		fprintf(out, "devices = %s\n", config->devices[i]);
-	for (size_t i = 0; i < config->n_rules; i++)
-		print_rule(out, &config->rules[i]);
+		if (rule->router[0] && (!*name || fnmatch(rule->router, name, FNM_CASEFOLD)))
+			continue;
+		status = config_add_rule(ctx, own, rule->name, rule->line);
+		if (!status)
+			own->rules[own->n_rules - 1] = *rule;
+	}
+	return status;
 }
 
 char *const *config_devices(const struct config *config)
