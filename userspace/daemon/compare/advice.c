@@ -113,6 +113,17 @@ static void conclude(const struct view_class *settings, struct view_comparison *
 		 format_time(cls->measured.value.wait_mean).text, effect);
 }
 
+/* Cuts the qdisc's other options out of @line, whose rate may be stale by the time it is typed. */
+static void leave_only_sqm(char *line)
+{
+	static const char kind[] = " pwfq", word[] = " sqm";
+	char *options = strstr(line, kind) + strlen(kind);
+	const char *classes = strstr(options, " && ") ?: options + strlen(options);
+
+	memmove(options + strlen(word), classes, strlen(classes) + 1);
+	memcpy(options, word, sizeof(word) - 1);
+}
+
 /* The rate of an unshaped link is only an estimate, which the command must not start to enforce. */
 static char *command(const struct view_instance *instance, const struct view_window *out)
 {
@@ -125,6 +136,9 @@ static char *command(const struct view_instance *instance, const struct view_win
 		text = pwfq_scenario_tc_change(present, cure, instance->device,
 					       view_instance_place(place, instance));
 	}
+	if (text && present->link.queueing.codel != PWFQ_OFF &&
+	    present->link.queueing.isolation != PWFQ_ISOLATE_NONE)
+		leave_only_sqm(text);
 	pwfq_scenario_free(present);
 	pwfq_scenario_free(cure);
 	return text;

@@ -330,11 +330,11 @@ void job_run(struct pwfq_context *ctx, struct job *job, bool may_solve)
 	const struct window *window = job->window;
 
 	measure(job);
-	find_backlogged(job);
 	/* A scenario is large, so the jobs that wait hold none. */
 	if (job->out->rate_bps > 0)
 		job->out->scenario = idle_scenario(job, job->out->rate_bps);
 	steady_the_rate(job);
+	find_backlogged(job);
 	keep(job);
 	job->wants_solve = job->out->scenario && has_traffic(window) && !window->unsettled;
 	job->solved = job->wants_solve && may_solve;

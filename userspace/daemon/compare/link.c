@@ -21,6 +21,8 @@
 #define RESPONSIVE_LOSS 0.02
 #define RESPONSIVE_MOST_LOSS 0.2
 #define STEADY_BELOW 0.02
+#define LEAST_SWING 0.05 /* of the mean rate, as a standard deviation */
+#define LEAST_SWING_STEPS 5
 
 /* A burst is judged over both of these: one decides the tail of the wait, and the other loss. */
 #define SHORT_PEAK_S 0.1
@@ -134,6 +136,25 @@ static double unevenness(const struct pace *pace, double observed_s)
 	return least / (pace->poisson_variance + bin_variance(pace->others, NULL, 0));
 }
 
+/* Where the rate swings, a sender that follows it offers more in just the steps that carry more. */
+static bool follows_the_rate(const struct window_class *cls)
+{
+	size_t n = batches_count(&cls->batches);
+	double sent[MAX_BATCHES], excess[MAX_BATCHES], variance;
+
+	if (n < LEAST_SWING_STEPS)
+		return false;
+	for (size_t i = 0; i < n; i++) {
+		const struct totals *batch = &cls->batches.batch[i];
+
+		sent[i] = batch->sent_wire_bytes / batch->span_s;
+		excess[i] = batch->arrival_wire_bytes / batch->span_s - sent[i];
+	}
+	variance = gsl_stats_variance(sent, 1, n);
+	return sqrt(variance) > LEAST_SWING * gsl_stats_mean(sent, 1, n) &&
+	       gsl_stats_variance(excess, 1, n) < PACED_BELOW * variance;
+}
+
 /*
  * A standing queue on a full link is either an overload or a sender that follows the link. Where
  * arrivals were not seen, or are as even as a constant rate's, losing little is the sign of that.
@@ -151,6 +172,8 @@ bool link_filled_by(const struct window *window, size_t index, double rate_bps, 
 	    cls->steps_waiting < STANDING_ABOVE * window->steps ||
 	    totals->dropped >= RESPONSIVE_MOST_LOSS * totals->arrivals)
 		return false;
+	if (window->rate.estimated && follows_the_rate(cls))
+		return true;
 	if (!pace_count(&pace, arrivals, index))
 		return loses_little;
 	own = bin_variance(pace.own, NULL, 0) / pace.poisson_variance;

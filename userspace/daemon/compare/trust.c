@@ -29,12 +29,16 @@ bool trust_looks_poisson(const struct view_comparison *cls)
 	return cls->model == VIEW_MODEL_POISSON && cls->passes_for_poisson;
 }
 
-struct view_whatif trust_in_senders(const struct pwfq_senders *senders)
+struct view_whatif trust_in_senders(const struct pwfq_senders *senders, bool backlogged)
 {
 	if (!senders->known)
 		return trust_say(
 			VIEW_TRUST_SENDERS_UNKNOWN,
 			"the senders are unknown, since release 1.0.0 of the module or collector does not tell flows apart; a what-if holds only if they do not react, as TCP and QUIC do");
+	if (!senders_react(senders) && backlogged)
+		return trust_say(
+			VIEW_TRUST_SENDERS_UNKNOWN,
+			"it fills the link as TCP does, but no such sender was found among its flows");
 	if (!senders_react(senders))
 		return trust_say(
 			VIEW_TRUST_TRUSTED,
@@ -55,7 +59,7 @@ static struct view_whatif unknown(const struct window *window, const struct view
 	if (window->demand.arrivals.tags)
 		return trust_say(VIEW_TRUST_SENDERS_UNKNOWN,
 				 "the senders have not been learnt yet");
-	return trust_in_senders(&(struct pwfq_senders){ .known = false });
+	return trust_in_senders(&(struct pwfq_senders){ .known = false }, false);
 }
 
 static double recent_wait_s(const struct view_window *out, const struct view_comparison *cls)
@@ -74,7 +78,7 @@ static struct view_whatif check_senders(const struct view_window *out, size_t in
 					const struct pwfq_result *now)
 {
 	const struct view_comparison *cls = &out->classes[index];
-	struct view_whatif unchecked = trust_in_senders(cls->senders);
+	struct view_whatif unchecked = trust_in_senders(cls->senders, false);
 	double measured_s = recent_wait_s(out, cls);
 	double simulated_s = now ? now->classes[index].value.wait_mean : NAN;
 	bool close = fabs(simulated_s - measured_s) <=
@@ -108,17 +112,13 @@ static struct view_whatif own_standing(const struct window *window, const struct
 		return trust_say(VIEW_TRUST_ROUGH, "too few packets arrived to know its traffic");
 	if (senders_react(cls->senders))
 		return out->prediction_age_s > 0 ? cls->whatif : check_senders(out, index, now);
-	if (cls->model == VIEW_MODEL_BACKLOGGED)
-		return trust_say(
-			VIEW_TRUST_SENDERS_UNKNOWN,
-			"it fills the link as TCP does, but no such sender was found among its flows");
 	if (out->rate_estimated && cls->verdict != VIEW_AGREES)
 		return trust_say(VIEW_TRUST_ROUGH, "the link's rate is only an estimate");
 	if (!known)
 		return trust_say(
 			VIEW_TRUST_TRUSTED,
 			"its arrivals look Poisson, which those of senders that react do not");
-	return trust_in_senders(cls->senders);
+	return trust_in_senders(cls->senders, cls->model == VIEW_MODEL_BACKLOGGED);
 }
 
 /* What a class gets of the link depends on the classes that are served before it or beside it. */

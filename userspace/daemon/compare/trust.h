@@ -16,7 +16,7 @@ void trust_give(const struct window *window, const struct pwfq_result *now,
 /* Whether a class's arrivals were seen, and pass for Poisson. Senders that react never do. */
 bool trust_looks_poisson(const struct view_comparison *cls);
 /* The standing that @senders have before any check against a measurement. */
-struct view_whatif trust_in_senders(const struct pwfq_senders *senders);
+struct view_whatif trust_in_senders(const struct pwfq_senders *senders, bool backlogged);
 
 __attribute__((format(printf, 2, 3))) struct view_whatif trust_say(enum view_trust trust,
 								   const char *format, ...);

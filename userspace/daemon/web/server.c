@@ -204,7 +204,7 @@ static enum MHD_Result begin_study(struct web *web, struct client *client, enum 
 {
 	struct reply refusal;
 
-	client->study = study_new(kind, web->board, client->body, client->length, &refusal);
+	client->study = study_new(kind, web->board, NULL, client->body, client->length, &refusal);
 	if (!client->study)
 		return respond(web, client, refusal);
 	if (!web->worker || !worker_submit(web->worker, &client->study->task))

@@ -3,6 +3,7 @@
 #ifndef PWFQ_DAEMON_WEB_STUDY_H
 #define PWFQ_DAEMON_WEB_STUDY_H
 
+#include "daemon/store/store.h"
 #include "daemon/view/view.h"
 #include "daemon/web/reply.h"
 #include "daemon/web/worker.h"
@@ -15,20 +16,35 @@ enum study_kind {
 	STUDY_PLAN,
 };
 
+enum study_way {
+	STUDY_EITHER_WAY, /* by simulation if arrivals are kept, or else by a solver */
+	STUDY_BY_SOLVER,
+	STUDY_BY_SIMULATION,
+};
+
 struct study {
 	struct task task; /* leaves @reply, unless it is cancelled */
 	struct reply reply;
 	enum study_kind kind;
+	enum study_way way;
+	double period_s;     /* how far it looks back: 0 is the latest window, and INFINITY all */
+	double interval_s;   /* of a window, and of a target that names none */
+	struct store *store; /* or NULL */
 	struct view_instance *instance; /* a copy, so that "today" is the window asked about */
 	json_t *request;		/* holds the strings of @options */
 	struct pwfq_plan_options options;
-	struct pwfq_scenario *scenario;
-	double give_up_cpu_s; /* by the clock of the thread that runs it */
+	/* Both have the latest traffic for a solver, and the targets asked about. */
+	struct pwfq_scenario *present, *scenario;
+	double load[PWFQ_MAX_CLASSES]; /* by how much the request multiplies each class's traffic */
+	double give_up_cpu_s;	       /* by the clock of the thread that runs it */
 };
 
-/* Reads and checks a request's body, without solving anything. If it is bad, NULL and why. */
-struct study *study_new(enum study_kind kind, struct view_board *board, const char *body,
-			size_t length, struct reply *refusal);
+/*
+ * Reads and checks a request's body, without solving anything. If it is bad, NULL and why. With no
+ * @store, a period has the instance's recent windows.
+ */
+struct study *study_new(enum study_kind kind, struct view_board *board, struct store *store,
+			const char *body, size_t length, struct reply *refusal);
 /* Accepts NULL. */
 void study_free(struct study *study);
 /* What the task of every study runs. */

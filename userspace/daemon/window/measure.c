@@ -126,6 +126,11 @@ void batches_add(struct batches *batches, const struct totals *step)
 	totals_add(&batches->batch[batches->steps++ >> batches->doublings], step);
 }
 
+size_t batches_count(const struct batches *batches)
+{
+	return batches->steps ? ((batches->steps - 1) >> batches->doublings) + 1 : 0;
+}
+
 /* Waits are taken to be spread evenly within a bucket. */
 static double wait_quantile(const struct tally *tally, double share)
 {
@@ -209,7 +214,7 @@ struct pwfq_figures measure_figures(const struct tally *tally, double rate_bps)
 static double batch_interval(const struct batches *batches, const struct totals *all,
 			     struct ratio (*ratio_of)(const struct totals *))
 {
-	size_t n = batches->steps ? ((batches->steps - 1) >> batches->doublings) + 1 : 0;
+	size_t n = batches_count(batches);
 	double value = quotient(ratio_of(all)), squares = 0, products = 0, previous = 0, r;
 
 	if (n < LEAST_BATCHES || isnan(value))

@@ -36,6 +36,8 @@ struct batches {
 double sum_value(struct snapshot_sum sum);
 /* Whether @now can follow @before: the same class, later, with no counter lower. */
 bool counters_follow(const struct snapshot_class *before, const struct snapshot_class *now);
+/* How many of the batches are in use. */
+size_t batches_count(const struct batches *batches);
 struct totals totals_between(const struct snapshot_class *before, const struct snapshot_class *now);
 void tally_add(struct tally *tally, const struct snapshot_class *before,
 	       const struct snapshot_class *now);
