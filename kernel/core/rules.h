@@ -26,7 +26,7 @@
 #define PWFQ_LEAST_DEFAULT_QUANTUM 300U
 
 /* Each strict class has a quarter of the link, and all of them together at most half. */
-#define PWFQ_DEFAULT_SHARE (PWFQ_CORE_WHOLE_SHARE / 4)
+#define PWFQ_STRICT_SHARE (PWFQ_CORE_WHOLE_SHARE / 4)
 #define PWFQ_ALL_STRICT_SHARE (PWFQ_CORE_WHOLE_SHARE / 2)
 
 /* CoDel keeps the queue short, and the limit only has to bound its memory. */
@@ -77,7 +77,7 @@ static inline uint32_t pwfq_rules_default_share(const struct pwfq_sched_params *
 		strict += params[i].prio < last;
 	if (!strict || params[id].prio == last)
 		return PWFQ_CORE_WHOLE_SHARE;
-	return (uint32_t)pwfq_min64(PWFQ_DEFAULT_SHARE, PWFQ_ALL_STRICT_SHARE / strict);
+	return (uint32_t)pwfq_min64(PWFQ_STRICT_SHARE, PWFQ_ALL_STRICT_SHARE / strict);
 }
 
 static inline void pwfq_rule_default(uint32_t *rule, uint64_t value)

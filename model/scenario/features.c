@@ -3,11 +3,10 @@
 #include "scenario/features.h"
 #include "scenario/keys.h"
 
-static bool has_class_below(const struct pwfq_scenario *scenario, size_t id, size_t link)
+static bool has_rival(const struct pwfq_scenario *scenario, size_t id, size_t link)
 {
 	for (size_t i = 0; i < scenario->n_classes; i++)
-		if (scenario->classes[i].prio > scenario->classes[id].prio &&
-		    pwfq_class_crosses(&scenario->classes[i], link))
+		if (i != id && pwfq_class_crosses(&scenario->classes[i], link))
 			return true;
 	return false;
 }
@@ -28,7 +27,7 @@ unsigned int pwfq_class_features(const struct pwfq_scenario *scenario, size_t id
 		features |= PWFQ_USES_FLOW_QUEUES;
 	if (queueing.codel == PWFQ_ON || queueing.ce_threshold_s > 0)
 		features |= PWFQ_USES_CODEL;
-	if (queueing.share < 1 && has_class_below(scenario, id, link))
+	if (pwfq_class_share(scenario, cls, at) < 1 && has_rival(scenario, id, link))
 		features |= PWFQ_USES_SHARE;
 	if (ceil_bps > 0 && ceil_bps < at->rate_bps)
 		features |= PWFQ_USES_CEIL;

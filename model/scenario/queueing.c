@@ -3,7 +3,6 @@
 #include <math.h>
 #include <strings.h>
 
-#include "core/defaults.h"
 #include "scenario/queueing.h"
 
 enum queueing_key {
@@ -19,7 +18,7 @@ enum queueing_key {
 };
 
 #define TOGGLE .words = { "auto", "off", "on" }
-#define CODEL_TIME { PWFQ_UNIT_SECONDS, 1e-6, 4 }, .zero_is_none = true
+#define CODEL_TIME { PWFQ_UNIT_SECONDS, 1e-6, PWFQ_MAX_TIME_US / 1e6 }, .zero_is_none = true
 
 const struct pwfq_key pwfq_queueing_keys[] = {
 	[SQM] = { "sqm", TOGGLE },
@@ -30,8 +29,8 @@ const struct pwfq_key pwfq_queueing_keys[] = {
 	[CODEL_TARGET] = { "codel_target", CODEL_TIME },
 	[CODEL_INTERVAL] = { "codel_interval", CODEL_TIME },
 	[CE_THRESHOLD] = { "ce_threshold", CODEL_TIME },
-	[SHARE] = { "share", { PWFQ_UNIT_FRACTION, 0.01, 1 }, .zero_is_none = true },
-	[QUANTUM] = { "quantum", { PWFQ_UNIT_WHOLE_BYTES, 64, UINT16_MAX }, .zero_is_none = true },
+	[SHARE] = { "share", { PWFQ_UNIT_FRACTION, 0.001, 1 }, .zero_is_none = true },
+	[QUANTUM] = { "quantum", { PWFQ_UNIT_WHOLE_BYTES, 256, 1 << 20 }, .zero_is_none = true },
 };
 
 static void store(struct pwfq_queueing *queueing, enum queueing_key key, double number)
@@ -109,35 +108,80 @@ enum pwfq_status pwfq_queueing_check(struct pwfq_context *ctx, const struct pwfq
 	return pwfq_keys_check(ctx, pwfq_queueing_keys, numbers, ARRAY_SIZE(numbers));
 }
 
-static double first_set(double own, double links, double fallback)
+/* The public enums have the values of the core's. */
+static struct pwfq_rules rules_of(const struct pwfq_queueing *queueing)
 {
-	return own != 0 ? own : links != 0 ? links : fallback;
+	return (struct pwfq_rules){
+		.sqm = queueing->sqm,
+		.isolation = queueing->isolation,
+		.quantum = queueing->quantum_bytes,
+		.codel = queueing->codel,
+		.target_us = lround(1e6 * queueing->codel_target_s),
+		.interval_us = lround(1e6 * queueing->codel_interval_s),
+		.ecn = queueing->ecn,
+		.ce_threshold_us = lround(1e6 * queueing->ce_threshold_s),
+		.share = lround(PWFQ_CORE_WHOLE_SHARE * queueing->share),
+	};
+}
+
+static uint64_t most_bps(const struct pwfq_class *cls, const struct pwfq_link *link)
+{
+	return pwfq_rules_rate_bps(ceil(link->rate_bps), ceil(pwfq_class_ceil_bps(cls, link)));
+}
+
+static struct pwfq_rules resolve(const struct pwfq_class *cls, const struct pwfq_link *link,
+				 uint32_t sqm_share)
+{
+	struct pwfq_rules own = rules_of(&cls->queueing), common = rules_of(&link->queueing);
+
+	return pwfq_rules_resolve(&own, &common, most_bps(cls, link), sqm_share);
+}
+
+struct pwfq_rules pwfq_class_rules(const struct pwfq_scenario *scenario,
+				   const struct pwfq_class *cls, const struct pwfq_link *link)
+{
+	struct pwfq_sched_params params[PWFQ_MAX_CLASSES + 1] = { { .prio = cls->prio } };
+	uint32_t n = 1;
+
+	for (size_t i = 0; i < scenario->n_classes; i++)
+		if (&scenario->classes[i] != cls)
+			params[n++].prio = scenario->classes[i].prio;
+	return resolve(cls, link, pwfq_rules_default_share(params, n, 0));
+}
+
+double pwfq_class_share(const struct pwfq_scenario *scenario, const struct pwfq_class *cls,
+			const struct pwfq_link *link)
+{
+	return (double)pwfq_class_rules(scenario, cls, link).share / PWFQ_CORE_WHOLE_SHARE;
 }
 
 struct pwfq_queueing pwfq_class_queueing(const struct pwfq_class *cls, const struct pwfq_link *link)
 {
-	struct pwfq_queueing has = { 0 };
-	bool sqm;
+	struct pwfq_rules rules = resolve(cls, link, PWFQ_STRICT_SHARE);
 
-#define CHOOSE(member, fallback) \
-	has.member = first_set(cls->queueing.member, link->queueing.member, fallback)
-	CHOOSE(sqm, PWFQ_OFF);
-	sqm = has.sqm == PWFQ_ON;
-	CHOOSE(codel, has.sqm);
-	CHOOSE(ecn, PWFQ_ON);
-	CHOOSE(isolation, sqm ? PWFQ_ISOLATE_FLOWS : PWFQ_ISOLATE_NONE);
-	CHOOSE(codel_target_s, fmax(5e-3, 1.5 * 8 * 1514 / link->rate_bps));
-	CHOOSE(codel_interval_s, 95e-3 + has.codel_target_s);
-	CHOOSE(ce_threshold_s, 0);
-	CHOOSE(share, sqm ? 0.25 : 1);
-	CHOOSE(quantum_bytes, 1514);
-#undef CHOOSE
-	return has;
+	return (struct pwfq_queueing){
+		.sqm = rules.sqm,
+		.codel = rules.codel,
+		.ecn = rules.ecn,
+		.isolation = rules.isolation,
+		.codel_target_s = rules.target_us / 1e6,
+		.codel_interval_s = rules.interval_us / 1e6,
+		.ce_threshold_s = rules.ce_threshold_us == PWFQ_RULE_NO_THRESHOLD ?
+					  0 :
+					  rules.ce_threshold_us / 1e6,
+		.share = (double)rules.share / PWFQ_CORE_WHOLE_SHARE,
+		.quantum_bytes = rules.quantum,
+	};
 }
 
 uint32_t pwfq_class_limit(const struct pwfq_class *cls, const struct pwfq_link *link)
 {
-	return cls->limit_follows_rate ? pwfq_default_limit(ceil(link->rate_bps)) : cls->limit;
+	struct pwfq_rules rules;
+
+	if (!cls->limit_follows_rate)
+		return cls->limit;
+	rules = resolve(cls, link, PWFQ_STRICT_SHARE);
+	return pwfq_rules_limit(&rules, most_bps(cls, link));
 }
 
 double pwfq_class_ceil_bps(const struct pwfq_class *cls, const struct pwfq_link *link)

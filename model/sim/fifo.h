@@ -13,8 +13,15 @@ struct pwfq_sim_packet {
 	double arrived_s; /* at this link */
 	double waited_s;  /* at the links before */
 	double bytes, wire_bytes;
-	uint32_t class_id;
 	uint32_t charge; /* its wire length in the scheduler's whole units */
+	uint32_t flow;
+	uint16_t source_host, destination_host;
+	/* If not 0, the network's listener is told what becomes of it. These three are for that. */
+	uint32_t owner;
+	uint32_t number;
+	uint8_t tcp_flags;
+	uint8_t class_id;
+	bool is_ect, is_marked;
 };
 
 /* All zeros is an empty ring. The indices only count up; the room is a power of two. */

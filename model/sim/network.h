@@ -8,12 +8,16 @@
 #define PWFQ_SIM_NETWORK_H
 
 #include "core/buffer.h"
-#include "core/sched.h"
+#include "core/gate.h"
+#include "core/rules.h"
 #include "sim/channel.h"
-#include "sim/fifo.h"
+#include "sim/pool.h"
+#include "sim/record.h"
 #include "sim/tally.h"
 
 #define PWFQ_MAX_LINKS (PWFQ_MAX_DOWNSTREAM + 1)
+/* The core counts nanoseconds in 64 bits. */
+#define PWFQ_CORE_CLOCK_S 9e9
 
 struct pwfq_moments {
 	double n, sum, squares;
@@ -28,8 +32,12 @@ struct pwfq_busy_periods {
 
 struct pwfq_node_class {
 	struct pwfq_fifo queue;
-	size_t next_node; /* on its path; 0 at the end */
-	double left_s;	  /* under GPS: of its head packet, at the full rate */
+	struct pwfq_fq *flows; /* in its place, under flow queues or CoDel */
+	struct pwfq_codel_params codel;
+	bool by_destination; /* which of its hosts a packet counts for */
+	double full_since_s; /* negative while it is below its own limits */
+	size_t next_node;    /* on its path; 0 at the end */
+	double left_s;	     /* under GPS: of its head packet, at the full rate */
 	/* What a backlogged class sent here in this batch. */
 	uint64_t sent;
 	double sent_bytes;
@@ -42,7 +50,10 @@ struct pwfq_node {
 	bool is_bare;
 	struct pwfq_channel channel;
 
+	bool has_gate; /* for ceilings or shares */
 	bool busy;
+	bool is_paused; /* busy, but with every class held at its ceiling until free_s */
+	uint64_t clock_ns;
 	double free_s; /* when the packet on the wire ends; under GPS, the present */
 	struct pwfq_sim_packet on_wire;
 	uint64_t queued;     /* the classes with a packet in their queue */
@@ -52,23 +63,36 @@ struct pwfq_node {
 	uint64_t levels[PWFQ_MAX_CLASSES]; /* the classes of each priority, best first */
 
 	struct pwfq_sched sched;
+	struct pwfq_gate gate;
 	struct pwfq_buffer buffer;
 	struct pwfq_node_class classes[PWFQ_MAX_CLASSES];
 	struct pwfq_fifo inbound[PWFQ_MAX_LINKS]; /* on their way from each earlier node */
 	struct pwfq_busy_periods *periods;	  /* NULL where nobody asks for them */
 };
 
+/* What becomes of the packets that have an owner. */
+struct pwfq_listener {
+	/* It leaves its last link at @now_s, and has waited @wait_s in all. */
+	void (*delivered)(void *user, const struct pwfq_sim_packet *packet, double now_s,
+			  double wait_s);
+	void *user;
+};
+
 struct pwfq_network {
 	const struct pwfq_scenario *scenario;
 	struct pwfq_random random;
-	size_t spare_bytes; /* what the queues may still grow by */
-	bool is_full;	    /* they needed more, and the run is void */
+	size_t spare_bytes;  /* what the queues may still grow by */
+	bool is_full;	     /* they needed more, and the run is void */
+	bool is_out_of_time; /* the core's clock has run out, and the run is void */
 	bool is_measuring;
 	uint64_t packets; /* arrivals, and what backlogged classes sent */
 	struct pwfq_sched_params params[PWFQ_MAX_CLASSES];
 	uint8_t first_node[PWFQ_MAX_CLASSES];
 	struct pwfq_busy_periods periods;
-	struct pwfq_tally tallies[PWFQ_MAX_CLASSES];
+	struct pwfq_listener listener;
+	struct pwfq_recorder *recorder; /* of the arrivals, or NULL */
+	struct pwfq_pool pool;
+	struct pwfq_class_tally tallies[PWFQ_MAX_CLASSES];
 	size_t n_nodes;
 	struct pwfq_node nodes[];
 };
@@ -85,10 +109,20 @@ void pwfq_node_prime(struct pwfq_node *node);
 /* network.c */
 
 enum pwfq_status pwfq_network_new(struct pwfq_context *ctx, const struct pwfq_scenario *scenario,
-				  uint64_t seed, struct pwfq_network **network);
+				  const struct pwfq_simulation_options *options,
+				  struct pwfq_network **network);
 void pwfq_network_free(struct pwfq_network *network);
 /* Empties every queue, and sets the clock to zero. The tallies stay. */
 void pwfq_network_restart(struct pwfq_network *network);
+/* Brings a packet to the first link of its path. @tag is needed only while it records. */
+void pwfq_network_enter(struct pwfq_network *network, const struct pwfq_sim_packet *packet,
+			const struct pwfq_flow_tag *tag);
+/* Measures from @now_s, as pwfq_class_tally_start() does, and stops. */
+void pwfq_network_start_measuring(struct pwfq_network *network, unsigned int run, double now_s,
+				  double end_s);
+void pwfq_network_stop_measuring(struct pwfq_network *network, double now_s);
+/* Fails if it has needed more memory or time than it may have. */
+enum pwfq_status pwfq_network_check(struct pwfq_context *ctx, const struct pwfq_network *network);
 void pwfq_network_advance(struct pwfq_network *network, double now_s);
 /* The time of the next event while packets remain that can be sent, and otherwise infinity. */
 double pwfq_network_next_s(const struct pwfq_network *network);

@@ -14,19 +14,58 @@ static inline uint32_t whole_bytes(const struct pwfq_sim_packet *packet)
 	return packet->bytes + 0.5;
 }
 
-static inline void leave_buffer(struct pwfq_node *node, const struct pwfq_sim_packet *packet)
+/* The core takes no length of 0. */
+static inline uint32_t flow_bytes(const struct pwfq_sim_packet *packet)
 {
-	if (!(node->backlogged & bit(packet->class_id)))
-		pwfq_buffer_remove(&node->buffer, packet->class_id, whole_bytes(packet),
-				   whole_bytes(packet));
+	return packet->bytes < 1 ? 1 : whole_bytes(packet);
 }
 
-/* Appends a copy of @packet to its class's queue, priced for this link. */
-static inline struct pwfq_sim_packet *append(struct pwfq_node *node,
+/* The core's clock at @now_s. Rounding never sets it back. */
+static inline uint64_t clock_ns(struct pwfq_node *node, double now_s)
+{
+	/* NOLINTNEXTLINE(bugprone-incorrect-roundings): as above */
+	uint64_t now_ns = (int64_t)(now_s < PWFQ_CORE_CLOCK_S ? now_s * 1e9 + 0.5 : 0);
+
+	node->network->is_out_of_time |= now_s >= PWFQ_CORE_CLOCK_S;
+	node->clock_ns = pwfq_max64(node->clock_ns, now_ns);
+	return node->clock_ns;
+}
+
+static inline void leave_buffer(struct pwfq_node *node, const struct pwfq_sim_packet *packet,
+				double now_s)
+{
+	struct pwfq_node_class *cls = &node->classes[packet->class_id];
+
+	if (node->backlogged & bit(packet->class_id))
+		return;
+	pwfq_buffer_remove(&node->buffer, packet->class_id, whole_bytes(packet),
+			   whole_bytes(packet));
+	if (pwfq_rare(cls->full_since_s >= 0)) {
+		if (node->network->is_measuring)
+			node->network->tallies[packet->class_id].sums.full_s += now_s -
+										cls->full_since_s;
+		cls->full_since_s = -1;
+	}
+}
+
+/* Drops a packet that has been taken from its queue. */
+static void drop(struct pwfq_node *node, const struct pwfq_sim_packet *packet, double now_s,
+		 int cause)
+{
+	leave_buffer(node, packet, now_s);
+	pwfq_count_drop(&node->network->tallies[packet->class_id], now_s, cause,
+			now_s - packet->arrived_s);
+}
+
+/* Appends a copy of @packet to @flow, or else to its class's queue, priced for this link. */
+static inline struct pwfq_sim_packet *append(struct pwfq_node *node, struct pwfq_fq_flow *flow,
 					     const struct pwfq_sim_packet *packet)
 {
-	struct pwfq_sim_packet *slot = pwfq_fifo_push(&node->classes[packet->class_id].queue,
-						      &node->network->spare_bytes);
+	struct pwfq_network *network = node->network;
+	struct pwfq_sim_packet *slot = flow ? pwfq_pool_push(&network->pool, flow,
+							     &network->spare_bytes) :
+					      pwfq_fifo_push(&node->classes[packet->class_id].queue,
+							     &network->spare_bytes);
 	double charge;
 
 	if (!slot) {
@@ -41,18 +80,20 @@ static inline struct pwfq_sim_packet *append(struct pwfq_node *node,
 	return slot;
 }
 
-static struct pwfq_sim_packet *append_backlogged(struct pwfq_node *node, uint32_t id)
+static struct pwfq_sim_packet *append_backlogged(struct pwfq_node *node, uint32_t id, double now_s)
 {
 	struct pwfq_network *network = node->network;
 	struct pwfq_sim_packet packet = {
+		.arrived_s = now_s,
 		.bytes = pwfq_size_draw(&network->scenario->classes[id].size, &network->random),
 		.class_id = id,
 	};
 
-	return append(node, &packet);
+	return append(node, NULL, &packet);
 }
 
-static void send_backlogged(struct pwfq_node *node, const struct pwfq_sim_packet *packet)
+static void send_backlogged(struct pwfq_node *node, const struct pwfq_sim_packet *packet,
+			    double now_s)
 {
 	struct pwfq_node_class *cls = &node->classes[packet->class_id];
 
@@ -61,7 +102,7 @@ static void send_backlogged(struct pwfq_node *node, const struct pwfq_sim_packet
 		cls->sent++;
 		cls->sent_bytes += packet->wire_bytes;
 	}
-	append_backlogged(node, packet->class_id);
+	append_backlogged(node, packet->class_id, now_s);
 }
 
 static void forward(struct pwfq_node *node, const struct pwfq_sim_packet *packet, double wait_s,
@@ -85,21 +126,30 @@ static void forward(struct pwfq_node *node, const struct pwfq_sim_packet *packet
 static inline void depart(struct pwfq_node *node, const struct pwfq_sim_packet *packet,
 			  double now_s, double wait_s, double end_s)
 {
-	struct pwfq_tally *tally = &node->network->tallies[packet->class_id];
-	bool is_last = !node->classes[packet->class_id].next_node;
+	struct pwfq_network *network = node->network;
+	struct pwfq_class_tally *tally = &network->tallies[packet->class_id];
 
 	if (node->backlogged & bit(packet->class_id)) {
-		send_backlogged(node, packet);
+		send_backlogged(node, packet, now_s);
 		return;
 	}
-	if (!is_last)
+	if (network->is_measuring)
+		tally->sums.queued_s += wait_s;
+	if (node->classes[packet->class_id].next_node) {
 		forward(node, packet, wait_s, end_s);
-	if (!node->network->is_measuring)
 		return;
-	tally->sums.queued_s += wait_s;
-	if (is_last)
-		pwfq_tally_sent(tally, now_s, packet->waited_s + wait_s, end_s - packet->born_s,
-				packet->wire_bytes);
+	}
+	wait_s += packet->waited_s;
+	pwfq_count_sent(tally, now_s, wait_s, end_s - packet->born_s, packet->wire_bytes,
+			packet->is_marked);
+	/* As in the qdisc, it is handed on when its time on the link starts, plus any fading. */
+	if (packet->owner)
+		network->listener.delivered(
+			network->listener.user, packet,
+			node->link->frame_s > 0 ?
+				fmax(now_s, end_s - packet->wire_bytes * node->byte_s) :
+				now_s,
+			wait_s);
 }
 
 /* Busy periods */
@@ -179,25 +229,91 @@ static uint32_t draw_class(struct pwfq_node *node)
 	return pwfq_lowest_bit(rest);
 }
 
-/* Puts the next packet on the wire at free_s. */
+/* The class whose first packet came first. */
+static uint32_t earliest_class(const struct pwfq_node *node)
+{
+	double total_weight, first_s = INFINITY;
+	uint32_t first = 0;
+
+	for (uint64_t rest = contenders(node, &total_weight); rest; rest &= rest - 1) {
+		uint32_t id = pwfq_lowest_bit(rest);
+		double arrived_s = pwfq_fifo_first(&node->classes[id].queue)->arrived_s;
+
+		if (arrived_s < first_s) {
+			first_s = arrived_s;
+			first = id;
+		}
+	}
+	return first;
+}
+
+static inline uint32_t pick_class(struct pwfq_node *node)
+{
+	if (node->has_gate)
+		return pwfq_gate_pick(&node->gate, &node->sched, clock_ns(node, node->free_s));
+	if (node->link->fair == PWFQ_FAIR_WF2Q)
+		return pwfq_sched_pick(&node->sched);
+	return node->link->fair == PWFQ_FAIR_FIFO ? earliest_class(node) : draw_class(node);
+}
+
+/* Takes the packet that CoDel lets through, from the flow whose turn it is. */
+static struct pwfq_sim_packet *take_from_flows(struct pwfq_node *node, struct pwfq_node_class *cls)
+{
+	struct pwfq_fq_flow *flow = pwfq_fq_pick(cls->flows);
+	uint64_t now_ns = clock_ns(node, node->free_s);
+
+	for (;;) {
+		struct pwfq_sim_packet *packet = pwfq_pool_pop(&node->network->pool, flow);
+		uint64_t wait_ns = (int64_t)((node->free_s - packet->arrived_s) * 1e9);
+		enum pwfq_codel_verdict verdict = pwfq_codel_judge(&flow->codel, &cls->codel,
+								   now_ns, wait_ns, flow->qlen);
+		bool marks = verdict == PWFQ_CODEL_SIGNAL && cls->codel.ecn && packet->is_ect;
+
+		pwfq_fq_remove(cls->flows, flow, flow_bytes(packet));
+		if (verdict == PWFQ_CODEL_PASS || marks) {
+			packet->is_marked |= marks || (packet->is_ect &&
+						       wait_ns > cls->codel.ce_threshold_ns);
+			pwfq_fq_sent(cls->flows, flow, packet->charge);
+			return packet;
+		}
+		drop(node, packet, node->free_s, PWFQ_DROPPED_BY_CODEL);
+	}
+}
+
+/* What the scheduler is told of a class's next packet. Which flow will send is not yet known. */
+static inline uint32_t next_charge(const struct pwfq_node_class *cls, uint32_t last_charge)
+{
+	if (cls->flows)
+		return cls->flows->qlen ? last_charge : 0;
+	return pwfq_fifo_length(&cls->queue) ? pwfq_fifo_first(&cls->queue)->charge : 0;
+}
+
+/* Puts the next packet on the wire at free_s, or pauses until a ceiling lets one go. */
 static inline void transmit(struct pwfq_node *node)
 {
-	bool is_wf2q = node->link->fair == PWFQ_FAIR_WF2Q;
-	uint32_t id = is_wf2q ? pwfq_sched_pick(&node->sched) : draw_class(node);
-	struct pwfq_fifo *queue = &node->classes[id].queue;
 	struct pwfq_sim_packet *packet = &node->on_wire;
+	uint32_t id = pick_class(node), next;
 	double now_s = node->free_s;
+	struct pwfq_node_class *cls;
 
-	*packet = *pwfq_fifo_pop(queue);
+	node->is_paused = id == PWFQ_GATE_NONE;
+	if (pwfq_rare(node->is_paused)) {
+		node->free_s = fmax(now_s, node->gate.release_ns * 1e-9);
+		return;
+	}
+	cls = &node->classes[id];
+	*packet = *(cls->flows ? take_from_flows(node, cls) : pwfq_fifo_pop(&cls->queue));
 	if (node->link->count == PWFQ_COUNT_WAITING)
-		leave_buffer(node, packet);
+		leave_buffer(node, packet, now_s);
 	node->free_s = pwfq_channel_finish(&node->channel, &node->network->random, now_s,
 					   packet->wire_bytes * node->byte_s);
 	depart(node, packet, now_s, now_s - packet->arrived_s, node->free_s);
-	node->queued &= ~((uint64_t)!pwfq_fifo_length(queue) << id);
-	if (is_wf2q)
-		pwfq_sched_sent(&node->sched, id, packet->charge,
-				pwfq_fifo_length(queue) ? pwfq_fifo_first(queue)->charge : 0);
+	next = next_charge(cls, packet->charge);
+	node->queued &= ~((uint64_t)!next << id);
+	if (node->has_gate)
+		pwfq_gate_sent(&node->gate, &node->sched, id, packet->charge, next, node->clock_ns);
+	else if (node->link->fair == PWFQ_FAIR_WF2Q)
+		pwfq_sched_sent(&node->sched, id, packet->charge, next);
 }
 
 /* Under GPS a packet is in service from when it heads its class's queue. */
@@ -208,7 +324,7 @@ static void start_head(struct pwfq_node *node, uint32_t id)
 
 	cls->left_s = head->wire_bytes * node->byte_s;
 	if (node->link->count == PWFQ_COUNT_WAITING)
-		leave_buffer(node, head);
+		leave_buffer(node, head, fmax(node->free_s, head->arrived_s));
 }
 
 static void finish_head(struct pwfq_node *node, uint32_t id)
@@ -219,7 +335,7 @@ static void finish_head(struct pwfq_node *node, uint32_t id)
 	double wait_s = node->free_s - packet.arrived_s - own_s;
 
 	if (node->link->count == PWFQ_COUNT_SYSTEM)
-		leave_buffer(node, &packet);
+		leave_buffer(node, &packet, node->free_s);
 	/* What the clock's rounding leaves of no wait at all is none. */
 	depart(node, &packet, node->free_s, wait_s > 0x1p-49 * node->free_s ? wait_s : 0,
 	       node->free_s);
@@ -284,8 +400,10 @@ static inline void advance(struct pwfq_node *node, double now_s)
 		return;
 	}
 	while (node->busy && node->free_s <= now_s) {
-		if (node->link->count == PWFQ_COUNT_SYSTEM)
-			leave_buffer(node, &node->on_wire);
+		if (pwfq_rare(node->is_paused))
+			node->clock_ns = pwfq_max64(node->clock_ns, node->gate.release_ns);
+		else if (node->link->count == PWFQ_COUNT_SYSTEM)
+			leave_buffer(node, &node->on_wire, node->free_s);
 		if (node->queued)
 			transmit(node);
 		else
@@ -300,33 +418,64 @@ void pwfq_node_advance(struct pwfq_node *node, double now_s)
 
 /* Admission */
 
-static void push_out(struct pwfq_node *node, uint32_t id, double now_s)
+static void push_out_of_flow(struct pwfq_node *node, struct pwfq_fq *flows,
+			     struct pwfq_fq_flow *flow, double now_s)
 {
-	struct pwfq_fifo *queue = &node->classes[id].queue;
-	const struct pwfq_sim_packet *packet = pwfq_fifo_pop_last(queue);
+	const struct pwfq_sim_packet *packet = pwfq_pool_pop(&node->network->pool, flow);
 
-	leave_buffer(node, packet);
-	if (node->network->is_measuring) {
-		node->network->tallies[id].sums.queued_s += now_s - packet->arrived_s;
-		pwfq_tally_drop(&node->network->tallies[id], now_s, PWFQ_PUSHED_OUT);
-	}
-	/* Where limits count the packet on the wire, this may have been the only one waiting. */
-	if (!pwfq_fifo_length(queue)) {
-		node->queued &= ~bit(id);
-		pwfq_sched_deactivate(&node->sched, id);
-	}
+	pwfq_fq_remove(flows, flow, flow_bytes(packet));
+	drop(node, packet, now_s, PWFQ_PUSHED_OUT);
 }
 
-static inline enum pwfq_verdict make_room(struct pwfq_node *node,
+/* A class loses its last packet, or else the first of its longest flow. */
+static void push_out(struct pwfq_node *node, uint32_t id, double now_s)
+{
+	struct pwfq_node_class *cls = &node->classes[id];
+
+	if (cls->flows)
+		push_out_of_flow(node, cls->flows, pwfq_fq_longest(cls->flows), now_s);
+	else
+		drop(node, pwfq_fifo_pop_last(&cls->queue), now_s, PWFQ_PUSHED_OUT);
+	/* Where limits count the packet on the wire, this may have been the only one waiting. */
+	if (next_charge(cls, 1))
+		return;
+	node->queued &= ~bit(id);
+	if (cls->flows)
+		pwfq_fq_settle(cls->flows);
+	pwfq_gate_deactivate(&node->gate, &node->sched, id);
+}
+
+/* @flow is where the packet would go, if its class has flow queues. */
+static inline enum pwfq_verdict make_room(struct pwfq_node *node, const struct pwfq_fq_flow *flow,
 					  const struct pwfq_sim_packet *packet)
 {
 	uint32_t id = packet->class_id, bytes = whole_bytes(packet), victim;
+	struct pwfq_fq *flows = node->classes[id].flows;
+	struct pwfq_fq_flow *loser;
 	enum pwfq_verdict verdict;
 
-	while ((verdict = pwfq_buffer_check(&node->buffer, id, bytes, bytes)) != PWFQ_ADMIT &&
-	       (victim = pwfq_buffer_victim(&node->buffer, id, verdict)) != id)
-		push_out(node, victim, packet->arrived_s);
+	while ((verdict = pwfq_buffer_check(&node->buffer, id, bytes, bytes)) != PWFQ_ADMIT) {
+		if ((victim = pwfq_buffer_victim(&node->buffer, id, verdict)) != id)
+			push_out(node, victim, packet->arrived_s);
+		else if (flow && (loser = pwfq_fq_loser(flows, flow, flow_bytes(packet))))
+			push_out_of_flow(node, flows, loser, packet->arrived_s);
+		else
+			break;
+	}
 	return verdict;
+}
+
+/* A class is full when it could not take another packet like @packet. */
+static inline void enter_buffer(struct pwfq_node *node, const struct pwfq_sim_packet *packet)
+{
+	uint32_t id = packet->class_id, bytes = whole_bytes(packet);
+	const struct pwfq_buffer_queue *queue = &node->buffer.queues[id];
+
+	pwfq_buffer_add(&node->buffer, id, bytes, bytes);
+	if (pwfq_rare(queue->qlen >= queue->limit || queue->bytes + bytes > queue->blimit) &&
+	    node->classes[id].full_since_s < 0 &&
+	    node == &node->network->nodes[node->network->first_node[id]])
+		node->classes[id].full_since_s = packet->arrived_s;
 }
 
 static inline void activate(struct pwfq_node *node, const struct pwfq_sim_packet *head)
@@ -348,26 +497,33 @@ static inline void wake(struct pwfq_node *node, double now_s)
 
 void pwfq_node_arrive(struct pwfq_node *node, const struct pwfq_sim_packet *packet)
 {
-	const struct pwfq_sim_packet *queued;
 	uint32_t id = packet->class_id;
+	struct pwfq_node_class *cls = &node->classes[id];
+	const struct pwfq_sim_packet *queued;
+	struct pwfq_fq_flow *flow = NULL;
 	enum pwfq_verdict verdict;
 
 	advance(node, packet->arrived_s);
 	if (node->periods)
 		note_arrival(node, packet->arrived_s);
-	verdict = make_room(node, packet);
+	if (cls->flows)
+		flow = pwfq_fq_find(cls->flows, cls->flows->flows.size > 1 ? packet->flow : 0);
+	verdict = make_room(node, flow, packet);
 	if (verdict != PWFQ_ADMIT) {
-		if (node->network->is_measuring)
-			pwfq_tally_drop(&node->network->tallies[id], packet->arrived_s, verdict);
+		pwfq_count_drop(&node->network->tallies[id], packet->arrived_s, verdict, 0);
 		return;
 	}
-	queued = append(node, packet);
+	queued = append(node, flow, packet);
 	if (!queued)
 		return;
-	pwfq_buffer_add(&node->buffer, id, whole_bytes(packet), whole_bytes(packet));
+	if (flow)
+		pwfq_fq_add(cls->flows, flow,
+			    cls->by_destination ? packet->destination_host : packet->source_host,
+			    flow_bytes(packet));
+	enter_buffer(node, packet);
 	if (!(node->queued & bit(id)))
 		activate(node, queued);
-	if (!node->busy)
+	if (!node->busy || node->is_paused)
 		wake(node, packet->arrived_s);
 	if (node->periods)
 		note_height(node);
@@ -376,7 +532,8 @@ void pwfq_node_arrive(struct pwfq_node *node, const struct pwfq_sim_packet *pack
 void pwfq_node_prime(struct pwfq_node *node)
 {
 	for (uint64_t rest = node->backlogged; rest; rest &= rest - 1) {
-		const struct pwfq_sim_packet *head = append_backlogged(node, pwfq_lowest_bit(rest));
+		const struct pwfq_sim_packet *head = append_backlogged(node, pwfq_lowest_bit(rest),
+								       0);
 
 		if (head)
 			activate(node, head);

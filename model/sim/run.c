@@ -1,9 +1,17 @@
 // SPDX-License-Identifier: GPL-2.0-or-later
+#include <netinet/in.h>
+
 #include "scenario/keys.h"
 #include "sim/run.h"
 
 #define PACKETS_PER_REPORT (1 << 18)
 #define PACKETS_PER_STRIDE 16
+#define PACKETS_PER_COMPLETION_CHECK 64
+/* Backlogged classes may starve what is left to drain, which is given up after so many packets. */
+#define MAX_DRAINING_PACKETS 1e8
+/* Keeps the flows of a class's sources apart. */
+#define SOURCE_KEY_SHIFT 28
+#define ECN_BITS 3
 
 double pwfq_backlogged_pps(const struct pwfq_scenario *scenario)
 {
@@ -26,9 +34,10 @@ double pwfq_backlogged_pps(const struct pwfq_scenario *scenario)
 }
 
 enum pwfq_status pwfq_run_new(struct pwfq_context *ctx, const struct pwfq_scenario *scenario,
-			      uint64_t seed, struct pwfq_run **run)
+			      const struct pwfq_simulation_options *options, struct pwfq_run **run)
 {
 	double backlogged_pps = pwfq_backlogged_pps(scenario);
+	enum pwfq_status status;
 
 	*run = calloc(1, sizeof(**run));
 	if (!*run)
@@ -37,7 +46,12 @@ enum pwfq_status pwfq_run_new(struct pwfq_context *ctx, const struct pwfq_scenar
 	(*run)->stride_s = backlogged_pps > 0 ? PACKETS_PER_STRIDE / backlogged_pps : INFINITY;
 	for ((*run)->n_leaves = 1; (*run)->n_leaves < scenario->n_classes;)
 		(*run)->n_leaves *= 2;
-	return pwfq_network_new(ctx, scenario, seed, &(*run)->network);
+	for (size_t id = 0; id < scenario->n_classes; id++)
+		(*run)->reacts |= pwfq_class_reacts(&scenario->classes[id]);
+	status = pwfq_network_new(ctx, scenario, options, &(*run)->network);
+	if (!status)
+		pwfq_open_flows_init(&(*run)->flows, (*run)->network);
+	return status;
 }
 
 void pwfq_run_free(struct pwfq_run *run)
@@ -46,6 +60,7 @@ void pwfq_run_free(struct pwfq_run *run)
 		return;
 	for (size_t id = 0; id < PWFQ_MAX_CLASSES; id++)
 		pwfq_generator_free(run->feeds[id].generator);
+	pwfq_open_flows_release(&run->flows);
 	pwfq_network_free(run->network);
 	free(run);
 }
@@ -83,7 +98,8 @@ static inline void look_ahead(struct pwfq_run *run, size_t id)
 	replay_matches(run, id, feed->next < feed->end ? feed->next->time_s : INFINITY);
 }
 
-enum pwfq_status pwfq_run_restart(struct pwfq_run *run)
+enum pwfq_status pwfq_run_restart(struct pwfq_run *run, const struct pwfq_timing *timing,
+				  double replay_s)
 {
 	const struct pwfq_scenario *scenario = run->network->scenario;
 
@@ -98,52 +114,102 @@ enum pwfq_status pwfq_run_restart(struct pwfq_run *run)
 		if (scenario->classes[id].backlogged)
 			continue;
 		pwfq_generator_free(feed->generator);
-		status = pwfq_generator_new(run->ctx, &scenario->classes[id],
-					    pwfq_random_bits(&run->network->random),
-					    &feed->generator);
+		status = pwfq_generator_open_loop(run->ctx, &scenario->classes[id],
+						  pwfq_random_bits(&run->network->random), timing,
+						  &feed->generator);
 		if (status)
 			return status;
 		feed->next = feed->end = feed->arrivals;
 		look_ahead(run, id);
 	}
-	return PWFQ_OK;
+	if (!run->reacts)
+		return PWFQ_OK;
+	return pwfq_open_flows_restart(run->ctx, &run->flows,
+				       (struct pwfq_span){ timing->lead_s, replay_s });
 }
 
 static enum pwfq_status check_in(struct pwfq_run *run)
 {
 	const struct pwfq_network *network = run->network;
+	enum pwfq_status status = pwfq_network_check(run->ctx, network);
 
-	if (network->is_full)
-		return pwfq_fail(
-			run->ctx, PWFQ_TOO_LARGE,
-			"the queues outgrew the simulator's memory; give the classes smaller limits");
-	if (network->packets < run->next_report)
-		return PWFQ_OK;
+	if (status || network->packets < run->next_report)
+		return status;
 	run->next_report = network->packets + PACKETS_PER_REPORT;
-	return pwfq_progress(run->ctx, "simulating", network->packets / run->expected_packets);
+	return pwfq_progress(run->ctx, "simulating",
+			     fmin(1, network->packets / run->expected_packets));
+}
+
+/* Brings in the open-loop arrival that is due first. */
+static inline void feed_next(struct pwfq_run *run)
+{
+	uint32_t id = run->winners[1];
+	const struct pwfq_class *cls = &run->network->scenario->classes[id];
+	const struct pwfq_arrival *arrival = run->feeds[id].next++;
+	uint16_t host = pwfq_source_host(cls, arrival->source);
+	struct pwfq_flow_tag tag = {
+		.flow = arrival->flow + ((arrival->source + 1) << SOURCE_KEY_SHIFT),
+		.source_host = host,
+		.destination_host = host,
+		.protocol = IPPROTO_UDP,
+		.tos = cls->dscp << 2,
+	};
+	struct pwfq_sim_packet packet;
+
+	if (arrival->tag) {
+		tag = *arrival->tag;
+		tag.flow += arrival->source << SOURCE_KEY_SHIFT;
+		if (cls->sources[arrival->source].host)
+			tag.source_host = tag.destination_host = host;
+	}
+	packet = (struct pwfq_sim_packet){
+		.born_s = arrival->time_s,
+		.arrived_s = arrival->time_s,
+		.bytes = arrival->bytes,
+		.flow = tag.flow,
+		.source_host = tag.source_host,
+		.destination_host = tag.destination_host,
+		.owner = run->owns_arrivals,
+		.number = run->feeds[id].fed++,
+		.class_id = id,
+		.is_ect = tag.tos & ECN_BITS,
+	};
+	look_ahead(run, id);
+	pwfq_network_enter(run->network, &packet, &tag);
+	run->now_s = packet.born_s;
 }
 
 /* Delivers arrivals up to either bound; true if it was the time that stopped it. */
 static bool deliver(struct pwfq_run *run, double until_s, uint64_t until_packets)
 {
+	while (run->network->packets < until_packets) {
+		if (run->next[1].s > until_s || isinf(run->next[1].s))
+			return true;
+		feed_next(run);
+	}
+	return false;
+}
+
+/* The same where senders react. A departure may bring one of their events forward, so it goes
+ * first. */
+static bool deliver_and_react(struct pwfq_run *run, double until_s, uint64_t until_packets)
+{
 	struct pwfq_network *network = run->network;
 
-	while (network->packets < until_packets) {
-		uint32_t id = run->winners[1];
-		double now_s = run->next[1].s;
-		struct pwfq_sim_packet packet = { now_s, now_s, .class_id = id };
+	while (network->packets < until_packets && !network->is_full) {
+		double flow_s = pwfq_greater(run->now_s, pwfq_open_flows_next_s(&run->flows));
+		double link_s = pwfq_network_next_s(network);
+		double now_s = pwfq_lesser(link_s, pwfq_lesser(flow_s, run->next[1].s));
 
 		if (now_s > until_s || isinf(now_s))
 			return true;
-		packet.bytes = run->feeds[id].next++->bytes;
-		look_ahead(run, id);
-		if (network->n_nodes > 1 || network->tallies[id].n_judges)
+		run->now_s = pwfq_greater(run->now_s, now_s);
+		if (now_s == link_s)
 			pwfq_network_advance(network, now_s);
-		if (network->is_measuring)
-			pwfq_tally_arrival(&network->tallies[id], now_s);
-		pwfq_node_arrive(&network->nodes[network->first_node[id]], &packet);
-		network->packets++;
-		run->now_s = now_s;
+		else if (now_s == flow_s)
+			pwfq_open_flows_step(&run->flows, now_s);
+		else
+			feed_next(run);
 	}
 	return false;
 }
@@ -156,9 +222,10 @@ enum pwfq_status pwfq_run_until(struct pwfq_run *run, double until_s, uint64_t u
 
 	while (!(status = check_in(run)) && !is_over && network->packets < until_packets) {
 		double stop_s = fmin(until_s, nextafter(run->now_s + run->stride_s, INFINITY));
+		uint64_t stop_packets = pwfq_min64(run->next_report, until_packets);
 
-		if (!deliver(run, stop_s,
-			     run->next_report < until_packets ? run->next_report : until_packets))
+		if (!(run->reacts ? deliver_and_react(run, stop_s, stop_packets) :
+				    deliver(run, stop_s, stop_packets)))
 			continue;
 		is_over = stop_s == until_s;
 		if (isfinite(stop_s)) {
@@ -172,11 +239,22 @@ enum pwfq_status pwfq_run_until(struct pwfq_run *run, double until_s, uint64_t u
 enum pwfq_status pwfq_run_drain(struct pwfq_run *run)
 {
 	enum pwfq_status status;
-	double next_s;
+	double next_s, last_packet = run->network->packets + MAX_DRAINING_PACKETS;
 
-	while (!(status = check_in(run)) && isfinite(next_s = pwfq_network_next_s(run->network))) {
+	while (!(status = check_in(run)) && run->network->packets < last_packet &&
+	       isfinite(next_s = pwfq_network_next_s(run->network))) {
 		run->now_s = fmax(run->now_s, next_s);
 		pwfq_network_advance(run->network, run->now_s);
 	}
+	return status;
+}
+
+enum pwfq_status pwfq_run_complete(struct pwfq_run *run, double until_s)
+{
+	enum pwfq_status status = PWFQ_OK;
+
+	while (!status && run->flows.n_timed && run->now_s < until_s)
+		status = pwfq_run_until(run, until_s,
+					run->network->packets + PACKETS_PER_COMPLETION_CHECK);
 	return status;
 }

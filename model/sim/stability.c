@@ -8,10 +8,12 @@
 
 static bool is_limited(const struct pwfq_class *cls, const struct pwfq_link *link)
 {
-	return cls->limit || cls->limit_bytes || link->limit || link->limit_bytes;
+	return pwfq_class_limit(cls, link) || cls->limit_bytes || link->limit ||
+	       link->limit_bytes || pwfq_class_queueing(cls, link).codel == PWFQ_ON;
 }
 
-/* What a class surely asks of link @index for ever: not a trace, and nothing that may be lost. */
+/* What a class surely asks of link @index for ever: no trace, no sender that reacts, and nothing
+ * that may be lost. */
 static double sure_demand_bps(const struct pwfq_scenario *scenario, const struct pwfq_class *cls,
 			      size_t index)
 {
@@ -21,10 +23,19 @@ static double sure_demand_bps(const struct pwfq_scenario *scenario, const struct
 		if (pwfq_class_crosses(cls, i) && is_limited(cls, pwfq_link_at(scenario, i)))
 			return 0;
 	for (size_t i = 0; i < cls->n_sources; i++)
-		if (cls->sources[i].kind != PWFQ_SOURCE_TRACE)
+		if (cls->sources[i].kind != PWFQ_SOURCE_TRACE &&
+		    !pwfq_source_reacts(&cls->sources[i]))
 			rate_bps += pwfq_source_rate_bps(&cls->sources[i], &cls->size,
 							 pwfq_link_at(scenario, index));
 	return rate_bps;
+}
+
+static bool has_long_flows(const struct pwfq_class *cls)
+{
+	for (size_t i = 0; i < cls->n_sources; i++)
+		if (cls->sources[i].kind == PWFQ_SOURCE_TCP && cls->sources[i].tcp.long_flows)
+			return true;
+	return false;
 }
 
 /* A draw for each packet shares packets by weight, where the others share bytes. */
@@ -51,6 +62,9 @@ static double needed_load(const struct pwfq_scenario *scenario, const struct pwf
 	for (size_t i = 0; i < scenario->n_classes; i++) {
 		if (scenario->classes[i].prio < scenario->classes[id].prio)
 			needed_bps += demands_bps[i];
+		else if (scenario->classes[i].prio == scenario->classes[id].prio &&
+			 link->fair == PWFQ_FAIR_FIFO)
+			needed_bps += isinf(demands_bps[i]) ? 0 : demands_bps[i];
 		else if (scenario->classes[i].prio == scenario->classes[id].prio)
 			needed_bps += fmin(demands_bps[i],
 					   demands_bps[id] * weights[i] / weights[id]);
@@ -71,6 +85,31 @@ static enum pwfq_status refuse(struct pwfq_context *ctx, const struct pwfq_class
 		cls->name, load);
 }
 
+/* What is left of @demand_bps within the class's ceiling and its share. */
+static double bounded_bps(const struct pwfq_scenario *scenario, const struct pwfq_class *cls,
+			  const struct pwfq_link *link, double demand_bps)
+{
+	double ceil_bps = pwfq_class_ceil_bps(cls, link);
+	double share = pwfq_class_share(scenario, cls, link);
+
+	if (ceil_bps > 0)
+		demand_bps = fmin(demand_bps, ceil_bps);
+	return share < 1 ? fmin(demand_bps, share * pwfq_link_capacity_bps(link)) : demand_bps;
+}
+
+static enum pwfq_status check_ceiling(struct pwfq_context *ctx, const struct pwfq_class *cls,
+				      const struct pwfq_link *link, double demand_bps)
+{
+	double ceil_bps = pwfq_class_ceil_bps(cls, link);
+
+	if (ceil_bps == 0 || cls->backlogged || demand_bps < FULL * ceil_bps)
+		return PWFQ_OK;
+	return pwfq_fail(
+		ctx, PWFQ_UNSTABLE,
+		"class %s has no limit and is overloaded: it offers %.4g times its ceiling; give it a limit, or raise the ceiling",
+		cls->name, demand_bps / ceil_bps);
+}
+
 static enum pwfq_status check_link(struct pwfq_context *ctx, const struct pwfq_scenario *scenario,
 				   size_t index, uint64_t *suspects)
 {
@@ -82,9 +121,15 @@ static enum pwfq_status check_link(struct pwfq_context *ctx, const struct pwfq_s
 
 		weights[id] = byte_weight(cls, link);
 		sure_bps[id] = cls->backlogged ? INFINITY : sure_demand_bps(scenario, cls, index);
-		offered_bps[id] = cls->backlogged ? INFINITY : pwfq_class_rate_bps(cls, link);
+		offered_bps[id] = cls->backlogged || has_long_flows(cls) ?
+					  INFINITY :
+					  pwfq_class_rate_bps(cls, link);
 		if (!pwfq_class_crosses(cls, index))
 			sure_bps[id] = offered_bps[id] = 0;
+		if (check_ceiling(ctx, cls, link, sure_bps[id]))
+			return PWFQ_UNSTABLE;
+		offered_bps[id] = bounded_bps(scenario, cls, link, offered_bps[id]);
+		sure_bps[id] = bounded_bps(scenario, cls, link, sure_bps[id]);
 	}
 	for (size_t id = 0; id < scenario->n_classes; id++) {
 		const struct pwfq_class *cls = &scenario->classes[id];
@@ -95,7 +140,10 @@ static enum pwfq_status check_link(struct pwfq_context *ctx, const struct pwfq_s
 		load = needed_load(scenario, link, sure_bps, weights, id);
 		if (isinf(load) || (load >= FULL && sure_bps[id] > 0))
 			return refuse(ctx, cls, load);
-		if (needed_load(scenario, link, offered_bps, weights, id) >= FULL)
+		/* The window of a sender that reacts bounds its queue, however long that is. */
+		if (!pwfq_class_reacts(cls) &&
+		    (needed_load(scenario, link, offered_bps, weights, id) >= FULL ||
+		     bounded_bps(scenario, cls, link, INFINITY) <= pwfq_class_rate_bps(cls, link)))
 			*suspects |= UINT64_C(1) << id;
 	}
 	return PWFQ_OK;
@@ -118,7 +166,7 @@ static double least_limit(uint32_t limit, uint64_t limit_bytes, double packet_by
 	return fmin(limit ? limit : INFINITY, limit_bytes ? limit_bytes / packet_bytes : INFINITY);
 }
 
-double pwfq_buffer_packets(const struct pwfq_scenario *scenario, size_t link)
+static double link_buffer_packets(const struct pwfq_scenario *scenario, size_t link)
 {
 	const struct pwfq_link *shared = pwfq_link_at(scenario, link);
 	double packets = 0, least_bytes = INFINITY;
@@ -130,8 +178,17 @@ double pwfq_buffer_packets(const struct pwfq_scenario *scenario, size_t link)
 		if (!(rate_pps > 0) || !pwfq_class_crosses(cls, link))
 			continue;
 		bytes = pwfq_class_rate_bps(cls, NULL) / 8 / rate_pps;
-		packets += least_limit(cls->limit, cls->limit_bytes, bytes);
+		packets += least_limit(pwfq_class_limit(cls, shared), cls->limit_bytes, bytes);
 		least_bytes = fmin(least_bytes, bytes);
 	}
 	return fmin(packets, least_limit(shared->limit, shared->limit_bytes, least_bytes));
+}
+
+double pwfq_buffer_packets(const struct pwfq_scenario *scenario)
+{
+	double packets = 0;
+
+	for (size_t i = 0; i <= scenario->n_downstream; i++)
+		packets += link_buffer_packets(scenario, i);
+	return packets;
 }

@@ -12,7 +12,8 @@
 enum pwfq_status pwfq_check_stability(struct pwfq_context *ctx,
 				      const struct pwfq_scenario *scenario, uint64_t *suspects);
 
-/* The most packets that can wait in @link; infinite if a class that has arrivals has no limit. */
-double pwfq_buffer_packets(const struct pwfq_scenario *scenario, size_t link);
+/* The most packets that can wait in all links; infinite if a class that has arrivals has no limit.
+ */
+double pwfq_buffer_packets(const struct pwfq_scenario *scenario);
 
 #endif

@@ -3,118 +3,128 @@
 #ifndef PWFQ_SIM_TALLY_H
 #define PWFQ_SIM_TALLY_H
 
-#include <string.h>
-
-#include "base/context.h"
 #include "core/buffer.h"
+#include "sim/histogram.h"
+#include "sim/series.h"
 
 /* A run is cut into this many batches, whose spread gives the confidence intervals. */
 #define PWFQ_BATCHES 20
 
-/*
- * A wait's bucket is the exponent and the first 9 mantissa bits of its double, so a bucket is
- * 0.1% to 0.2% wide. Bucket 0 holds the waits too short to tell from none.
- */
-#define PWFQ_BUCKET_SHIFT (52 - 9)
-#define PWFQ_BUCKETS (64 << 9)
-
-/* A drop's cause is the verdict that refused the packet, or else this. */
+/* A drop's cause is the verdict that refused the packet, or else one of these. */
 #define PWFQ_PUSHED_OUT PWFQ_ADMIT
-#define PWFQ_CAUSES (PWFQ_PUSHED_OUT + 1)
-
-struct pwfq_sums {
-	uint64_t arrivals, drops, sent;
-	double wire_bytes, wait_s, wait_squared, sojourn_s;
-	double queued_s; /* at every link, and by packets that were then dropped too */
-};
+#define PWFQ_DROPPED_BY_CODEL (PWFQ_PUSHED_OUT + 1)
+#define PWFQ_CAUSES (PWFQ_DROPPED_BY_CODEL + 1)
 
 struct pwfq_batch {
 	struct pwfq_sums sums;
-	double duration_s, wait_p50, wait_p99;
+	double duration_s;
+	struct pwfq_percentiles waits, completions;
 };
 
-/* A target that is judged over each interval. */
-struct pwfq_judge {
-	const struct pwfq_target *target;
-	double until_s;
-	struct pwfq_sums sums; /* of this interval */
-	uint64_t too_long;     /* waits in it that reach the bound */
-	uint64_t intervals, violated;
-};
-
-struct pwfq_tally {
+struct pwfq_class_tally {
+	bool is_measuring;		     /* until then it keeps only the load */
+	struct pwfq_in_hand load, last_load; /* now, and when it stopped measuring */
+	double stop_s;
 	struct pwfq_sums sums; /* of this batch */
-	int64_t first_key;
-	uint64_t *counts, *total_counts; /* by bucket: of this batch, and of those before */
-	/* The last wait is counted with the next, by when its bucket has come into the cache. */
-	uint64_t *uncounted, no_count;
-	double longest_s;
+	struct pwfq_histogram waits, completions;
 	uint64_t drops[PWFQ_CAUSES]; /* of the whole run */
-	size_t n_judges;
-	struct pwfq_judge judges[PWFQ_MAX_TARGETS];
+	struct pwfq_extra_figures extra;
+	const struct pwfq_class *cls;
+	size_t n_series;
+	struct pwfq_series *series;
 	size_t n_batches;
 	struct pwfq_batch batches[PWFQ_BATCHES];
 };
 
-/* @packet_s, a typical transmission time, centres the buckets. False when out of memory. */
-bool pwfq_tally_init(struct pwfq_tally *tally, const struct pwfq_class *cls, double packet_s);
-void pwfq_tally_release(struct pwfq_tally *tally);
+/*
+ * For class @id of @scenario. @packet_s, a typical transmission time, centres the buckets.
+ * False when out of memory.
+ */
+bool pwfq_class_tally_init(struct pwfq_class_tally *tally, const struct pwfq_scenario *scenario,
+			   size_t id, const struct pwfq_simulation_options *options,
+			   double packet_s);
+void pwfq_class_tally_release(struct pwfq_class_tally *tally);
 
-/* Starts the targets' intervals at @now_s, and closes those that are complete by @now_s. */
-void pwfq_tally_start_intervals(struct pwfq_tally *tally, double now_s);
-void pwfq_tally_close_intervals(struct pwfq_tally *tally, double now_s);
-void pwfq_tally_judge(struct pwfq_tally *tally, double now_s, const struct pwfq_sums *event);
-void pwfq_tally_end_batch(struct pwfq_tally *tally, double duration_s);
+/* Measures from @now_s. Events after @end_s, which may be infinite, count in the last interval. */
+void pwfq_class_tally_start(struct pwfq_class_tally *tally, unsigned int run, double now_s,
+			    double end_s);
+/* Stops measuring packets at @now_s. Flows that complete later still count. */
+void pwfq_class_tally_stop(struct pwfq_class_tally *tally, double now_s);
+/* Ends the last intervals of a run that has stopped. False if memory ran out. */
+bool pwfq_class_tally_finish(struct pwfq_class_tally *tally);
+void pwfq_class_tally_end_batch(struct pwfq_class_tally *tally, double duration_s);
 
-struct pwfq_sums pwfq_tally_total(const struct pwfq_tally *tally);
-void pwfq_tally_report(const struct pwfq_tally *tally, struct pwfq_class_result *result);
+struct pwfq_sums pwfq_class_tally_total(const struct pwfq_class_tally *tally);
+void pwfq_class_tally_report(const struct pwfq_class_tally *tally,
+			     struct pwfq_class_result *result);
 /* True if neighbouring batches have such like waits that the intervals cannot be trusted. */
-bool pwfq_tally_is_correlated(const struct pwfq_tally *tally);
+bool pwfq_class_tally_is_correlated(const struct pwfq_class_tally *tally);
 
-static inline int64_t pwfq_bucket_key(double wait_s)
+/* Passes an @event, or NULL for a change of load alone, to the series. */
+void pwfq_count_in_series(struct pwfq_class_tally *tally, double now_s,
+			  const struct pwfq_sums *event);
+void pwfq_count_completion(struct pwfq_class_tally *tally, double now_s, double completion_s);
+
+static inline void pwfq_count_arrival(struct pwfq_class_tally *tally, double now_s)
 {
-	int64_t bits;
-
-	memcpy(&bits, &wait_s, sizeof(bits));
-	return bits >> PWFQ_BUCKET_SHIFT;
+	tally->sums.arrivals += tally->is_measuring;
+	if (tally->n_series && tally->is_measuring)
+		pwfq_count_in_series(tally, now_s, &(struct pwfq_sums){ .arrivals = 1 });
+	tally->load.packets++;
 }
 
-static inline void pwfq_tally_arrival(struct pwfq_tally *tally, double now_s)
+static inline void pwfq_count_drop(struct pwfq_class_tally *tally, double now_s, int cause,
+				   double wait_s)
 {
-	tally->sums.arrivals++;
-	if (tally->n_judges)
-		pwfq_tally_judge(tally, now_s, &(struct pwfq_sums){ .arrivals = 1 });
+	if (tally->is_measuring) {
+		tally->drops[cause]++;
+		tally->sums.drops++;
+		tally->sums.queued_s += wait_s;
+		if (tally->n_series)
+			pwfq_count_in_series(tally, now_s, &(struct pwfq_sums){ .drops = 1 });
+	}
+	tally->load.packets--;
 }
 
-static inline void pwfq_tally_drop(struct pwfq_tally *tally, double now_s, enum pwfq_verdict cause)
+static inline void pwfq_count_sent(struct pwfq_class_tally *tally, double now_s, double wait_s,
+				   double sojourn_s, double wire_bytes, bool is_marked)
 {
-	tally->drops[cause]++;
-	tally->sums.drops++;
-	if (tally->n_judges)
-		pwfq_tally_judge(tally, now_s, &(struct pwfq_sums){ .drops = 1 });
+	if (tally->is_measuring) {
+		pwfq_histogram_add(&tally->waits, wait_s);
+		tally->sums.sent++;
+		tally->sums.marks += is_marked;
+		tally->sums.wire_bytes += wire_bytes;
+		tally->sums.wait_s += wait_s;
+		tally->sums.wait_squared += wait_s * wait_s;
+		tally->sums.sojourn_s += sojourn_s;
+		if (tally->n_series)
+			pwfq_count_in_series(tally, now_s,
+					     &(struct pwfq_sums){ .sent = 1,
+								  .marks = is_marked,
+								  .wire_bytes = wire_bytes,
+								  .wait_s = wait_s,
+								  .wait_squared = wait_s * wait_s,
+								  .sojourn_s = sojourn_s });
+	}
+	tally->load.packets--;
 }
 
-static inline void pwfq_tally_sent(struct pwfq_tally *tally, double now_s, double wait_s,
-				   double sojourn_s, double wire_bytes)
+/* Of the packet that was counted last. */
+static inline void pwfq_count_payload(struct pwfq_class_tally *tally, uint32_t bytes)
 {
-	int64_t bucket = pwfq_bucket_key(wait_s) - tally->first_key;
+	if (!tally->is_measuring)
+		return;
+	tally->sums.payload_bytes += bytes;
+	for (size_t i = 0; i < tally->n_series; i++)
+		tally->series[i].sums.payload_bytes += bytes;
+}
 
-	bucket = bucket > 0 ? bucket : 0;
-	++*tally->uncounted;
-	tally->uncounted = &tally->counts[bucket < PWFQ_BUCKETS ? bucket : PWFQ_BUCKETS - 1];
-	__builtin_prefetch(tally->uncounted);
-	tally->longest_s = wait_s > tally->longest_s ? wait_s : tally->longest_s;
-	tally->sums.sent++;
-	tally->sums.wire_bytes += wire_bytes;
-	tally->sums.wait_s += wait_s;
-	tally->sums.wait_squared += wait_s * wait_s;
-	tally->sums.sojourn_s += sojourn_s;
-	if (tally->n_judges)
-		pwfq_tally_judge(tally, now_s,
-				 &(struct pwfq_sums){ .sent = 1,
-						      .wait_s = wait_s,
-						      .wait_squared = wait_s * wait_s,
-						      .sojourn_s = sojourn_s });
+/* A @change of 1 opens a flow, and -1 closes one. */
+static inline void pwfq_count_flow(struct pwfq_class_tally *tally, double now_s, int change)
+{
+	if (tally->n_series && tally->is_measuring)
+		pwfq_count_in_series(tally, now_s, NULL);
+	tally->load.flows += change;
 }
 
 #endif

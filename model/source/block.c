@@ -58,7 +58,8 @@ static bool block_next(struct pwfq_stream *stream, struct pwfq_arrival *arrival)
 	} else {
 		stream->now_s += pwfq_random_exp(&stream->random) / block->blocks_per_s;
 	}
-	*arrival = (struct pwfq_arrival){ due.time_s, fmin(due.tag, block->frame_bytes) };
+	arrival->time_s = due.time_s;
+	arrival->bytes = fmin(due.tag, block->frame_bytes);
 	if (due.tag > block->frame_bytes)
 		pwfq_agenda_push(&stream->agenda, due.time_s + block->gap_s,
 				 due.tag - block->frame_bytes);

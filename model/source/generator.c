@@ -76,7 +76,8 @@ static enum pwfq_status start_lane(struct pwfq_context *ctx, struct lane *lane)
 }
 
 enum pwfq_status pwfq_generator_open_loop(struct pwfq_context *ctx, const struct pwfq_class *cls,
-					  uint64_t seed, struct pwfq_generator **generator)
+					  uint64_t seed, const struct pwfq_timing *timing,
+					  struct pwfq_generator **generator)
 {
 	enum pwfq_status status = pwfq_traffic_check(ctx, cls);
 	struct pwfq_generator *made = NULL;
@@ -90,6 +91,10 @@ enum pwfq_status pwfq_generator_open_loop(struct pwfq_context *ctx, const struct
 
 		lane->stream.source = &cls->sources[i];
 		lane->stream.size = &cls->size;
+		lane->stream.timing = *timing;
+		lane->stream.timing.lead_s *= pwfq_source_speed(&cls->sources[i]);
+		lane->stream.timing.wander_s *= pwfq_source_speed(&cls->sources[i]);
+		lane->next.source = i;
 		pwfq_random_seed(&lane->stream.random, pwfq_random_bits(&made->rounding));
 		status = start_lane(ctx, lane);
 	}
@@ -112,7 +117,7 @@ enum pwfq_status pwfq_generator_new(struct pwfq_context *ctx, const struct pwfq_
 				ctx, PWFQ_UNSUPPORTED,
 				"class %.*s: %s arrivals depend on the link, so they can only be simulated",
 				PWFQ_NAME_SIZE, cls->name, pwfq_source_name(&cls->sources[i]));
-	return pwfq_generator_open_loop(ctx, cls, seed, generator);
+	return pwfq_generator_open_loop(ctx, cls, seed, &(struct pwfq_timing){ 0 }, generator);
 }
 
 size_t pwfq_generator_fill(struct pwfq_generator *generator, struct pwfq_arrival *arrivals,

@@ -29,6 +29,7 @@ struct pwfq_values {
 struct pwfq_stream {
 	const struct pwfq_source *source;
 	const struct pwfq_size *size;
+	struct pwfq_timing timing; /* on the source's own clock */
 	struct pwfq_random random;
 	double now_s;
 	struct pwfq_agenda agenda;

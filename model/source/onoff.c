@@ -128,7 +128,9 @@ static bool onoff_next(struct pwfq_stream *stream, struct pwfq_arrival *arrival)
 
 	if (isinf(due.time_s))
 		return false;
-	*arrival = (struct pwfq_arrival){ due.time_s, sender->bytes };
+	arrival->time_s = due.time_s;
+	arrival->bytes = sender->bytes;
+	arrival->flow = due.tag;
 	sender->bytes = pwfq_size_draw(stream->size, &stream->random);
 	pwfq_agenda_replace(&stream->agenda, accrue(stream, sender, due.time_s, sender->bytes),
 			    due.tag);

@@ -1,9 +1,12 @@
 // SPDX-License-Identifier: GPL-2.0-or-later
 /* Sources whose gaps are independent: Poisson, constant rate and generalised exponential. */
-#include <gsl/gsl_sort_double.h>
 #include <stdlib.h>
 
 #include "source/kind.h"
+
+/* A wandering phase keeps one course for so many periods, which changes a gap by 3% to 0.2%. */
+#define MIN_COURSE 16
+#define MAX_COURSE 256
 
 static double poisson_rate_pps(const struct pwfq_source *source, const struct pwfq_size *size)
 {
@@ -50,35 +53,57 @@ static double constant_rate_pps(const struct pwfq_source *source, const struct p
 }
 
 /* Counting periods, rather than adding them up, keeps rounding from drifting the clock. */
-struct constant_state {
-	double *phases; /* of the streams, ascending, as shares of the period */
+struct metronome {
 	int64_t periods;
-	unsigned int turn;
+	double phase, drift; /* in periods: where it is, and how far it moves in each */
+	int course_left;
 };
 
+struct constant_state {
+	struct metronome *metronomes;
+	int course; /* in periods; 0 if the phases stay */
+};
+
+/* The agenda holds each stream's next packet. */
 static enum pwfq_status constant_start(struct pwfq_context *ctx, struct pwfq_stream *stream)
 {
 	unsigned int count = pwfq_constant_count(stream->source);
+	enum pwfq_status status = pwfq_stream_reserve(ctx, stream, count);
+	double rate_pps = stream->source->rate_pps;
 	struct constant_state *state = stream->state;
 
-	state->phases = calloc(count, sizeof(*state->phases));
-	if (!state->phases)
+	if (status)
+		return status;
+	state->metronomes = calloc(count, sizeof(*state->metronomes));
+	if (!state->metronomes)
 		return pwfq_no_memory(ctx);
-	for (unsigned int i = 0; i < count; i++)
-		state->phases[i] = pwfq_random_uniform(&stream->random);
-	gsl_sort(state->phases, 1, count);
+	if (stream->timing.wander_s > 0)
+		state->course = fmin(fmax(stream->timing.wander_s * rate_pps, MIN_COURSE),
+				     MAX_COURSE);
+	for (unsigned int i = 0; i < count; i++) {
+		state->metronomes[i].phase = pwfq_random_uniform(&stream->random);
+		pwfq_agenda_push(&stream->agenda, state->metronomes[i].phase / rate_pps, i);
+	}
 	return PWFQ_OK;
 }
 
+/* A course ends anywhere in the period with equal chance, so the phase stays uniform. */
 static bool constant_next(struct pwfq_stream *stream, struct pwfq_arrival *arrival)
 {
+	struct pwfq_event due = stream->agenda.events[0];
 	struct constant_state *state = stream->state;
+	struct metronome *metronome = &state->metronomes[due.tag];
 
-	stream->now_s = (state->phases[state->turn] + state->periods) / stream->source->rate_pps;
-	if (++state->turn >= stream->source->count) {
-		state->turn = 0;
-		state->periods++;
+	if (state->course && !metronome->course_left--) {
+		metronome->course_left = state->course - 1;
+		metronome->drift = (pwfq_random_uniform(&stream->random) - 0.5) / state->course;
 	}
+	metronome->phase += metronome->drift;
+	pwfq_agenda_replace(&stream->agenda,
+			    (metronome->phase + ++metronome->periods) / stream->source->rate_pps,
+			    due.tag);
+	stream->now_s = due.time_s;
+	arrival->flow = due.tag;
 	return pwfq_stream_emit(stream, arrival);
 }
 
@@ -86,7 +111,7 @@ static void constant_stop(struct pwfq_stream *stream)
 {
 	struct constant_state *state = stream->state;
 
-	free(state->phases);
+	free(state->metronomes);
 }
 
 const struct pwfq_kind pwfq_kind_constant = {

@@ -2,6 +2,9 @@
 /* A trace as a source: it is replayed once, packet for packet. */
 #include "source/kind.h"
 
+/* A trace that is shorter than so small a part of the lead is no sample of lasting traffic. */
+#define MAX_LEAD_PASSES 64
+
 static enum pwfq_status trace_load(struct pwfq_context *ctx, const char *path,
 				   const struct pwfq_pairs *pairs, struct pwfq_source *source)
 {
@@ -39,15 +42,48 @@ static double trace_wire_bytes(const struct pwfq_source *source, const struct pw
 	return trace->n_packets ? bytes / trace->n_packets : 0;
 }
 
+struct replay {
+	size_t next;
+	double pass; /* of the trace: 0 for its own, and negative in the lead */
+};
+
+static double period_s(const struct pwfq_trace *trace)
+{
+	return trace->start_s + trace->duration_s;
+}
+
+static enum pwfq_status trace_start(struct pwfq_context *ctx, struct pwfq_stream *stream)
+{
+	const struct pwfq_trace *trace = stream->source->trace;
+	struct replay *replay = stream->state;
+
+	(void)ctx;
+	if (stream->timing.lead_s > 0 && trace->duration_s > 0)
+		replay->pass = -fmin(ceil(stream->timing.lead_s / period_s(trace)),
+				     MAX_LEAD_PASSES);
+	return PWFQ_OK;
+}
+
 static bool trace_next(struct pwfq_stream *stream, struct pwfq_arrival *arrival)
 {
 	const struct pwfq_trace *trace = stream->source->trace;
-	size_t *sent = stream->state;
+	struct replay *replay = stream->state;
 
-	if (*sent == trace->n_packets)
-		return false;
-	arrival->time_s = trace->start_s + trace->packets[*sent].time_s;
-	arrival->bytes = trace->packets[(*sent)++].bytes;
+	do {
+		if (replay->next == trace->n_packets) {
+			bool repeats = stream->timing.repeats_scaled && trace->duration_s > 0 &&
+				       pwfq_source_speed(stream->source) != 1;
+
+			if (!trace->n_packets || (replay->pass >= 0 && !repeats))
+				return false;
+			replay->next = 0;
+			replay->pass++;
+		}
+		arrival->time_s = stream->timing.lead_s + replay->pass * period_s(trace) +
+				  (trace->start_s + trace->packets[replay->next].time_s);
+		arrival->tag = trace->tags ? &trace->tags[replay->next] : NULL;
+		arrival->bytes = trace->packets[replay->next++].bytes;
+	} while (arrival->time_s < 0);
 	return true;
 }
 
@@ -57,6 +93,7 @@ const struct pwfq_kind pwfq_kind_trace = {
 	.check = trace_check,
 	.rate_pps = trace_rate_pps,
 	.wire_bytes = trace_wire_bytes,
-	.state_bytes = sizeof(size_t),
+	.start = trace_start,
+	.state_bytes = sizeof(struct replay),
 	.next = trace_next,
 };

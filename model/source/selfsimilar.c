@@ -2,7 +2,7 @@
 /*
  * The self-similar source of Iftikhar, Singh, Landfeldt and Caglar: the flows are the customers of
  * an M/G/infinity queue with Pareto service, and each sends Poisson packets. The agenda holds the
- * ends of the live flows.
+ * ends of the live flows, each with its number.
  */
 #include "source/kind.h"
 
@@ -27,13 +27,14 @@ static enum pwfq_status selfsimilar_start(struct pwfq_context *ctx, struct pwfq_
 {
 	const struct pwfq_selfsimilar *model = &stream->source->selfsimilar;
 	enum pwfq_status status = pwfq_stream_reserve(ctx, stream, mean_flows(model));
+	size_t *started = stream->state;
 
 	if (status)
 		return status;
 	for (unsigned int n = pwfq_random_poisson(&stream->random, mean_flows(model)); n; n--) {
 		double left = pwfq_random_pareto_residual(&stream->random, shape(model));
 
-		pwfq_agenda_push(&stream->agenda, model->flow_min_s * left, 0);
+		pwfq_agenda_push(&stream->agenda, model->flow_min_s * left, (*started)++);
 	}
 	return pwfq_stream_check_pace(ctx, 2 * model->flows_per_s,
 				      selfsimilar_rate_pps(stream->source, NULL));
@@ -44,18 +45,22 @@ static bool selfsimilar_next(struct pwfq_stream *stream, struct pwfq_arrival *ar
 	const struct pwfq_selfsimilar *model = &stream->source->selfsimilar;
 	struct pwfq_random *random = &stream->random;
 	struct pwfq_agenda *flows = &stream->agenda;
+	size_t *started = stream->state;
 
 	for (;;) {
-		double rate = model->flows_per_s + flows->n * model->flow_pps, life_s;
+		double rate = model->flows_per_s + flows->n * model->flow_pps, life_s, drawn;
 
 		stream->now_s += pwfq_random_exp(random) / rate;
 		if (flows->n && flows->events[0].time_s <= stream->now_s) {
 			stream->now_s = flows->events[0].time_s;
 			pwfq_agenda_pop(flows);
-		} else if (pwfq_random_uniform(random) * rate < model->flows_per_s) {
+		} else if ((drawn = pwfq_random_uniform(random) * rate - model->flows_per_s) < 0) {
 			life_s = model->flow_min_s * pwfq_random_pareto(random, shape(model));
-			pwfq_agenda_push(flows, stream->now_s + life_s, 0);
+			pwfq_agenda_push(flows, stream->now_s + life_s, (*started)++);
 		} else {
+			size_t sender = drawn / model->flow_pps;
+
+			arrival->flow = flows->events[sender < flows->n ? sender : 0].tag;
 			return pwfq_stream_emit(stream, arrival);
 		}
 	}
@@ -71,5 +76,6 @@ const struct pwfq_kind pwfq_kind_selfsimilar = {
 	},
 	.rate_pps = selfsimilar_rate_pps,
 	.start = selfsimilar_start,
+	.state_bytes = sizeof(size_t),
 	.next = selfsimilar_next,
 };

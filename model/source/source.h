@@ -77,11 +77,27 @@ void pwfq_matrices_release(struct pwfq_matrices *map);
 /* A packet whose size is not yet rounded. */
 struct pwfq_arrival {
 	double time_s, bytes;
+	const struct pwfq_flow_tag *tag; /* in a tagged trace, and otherwise NULL */
+	uint32_t flow;			 /* among those of its source; 0 if that is one flow */
+	uint32_t source;		 /* among those of its class */
+};
+
+/* How the simulator wants a class's sources run. All zeros runs them as they are written. */
+struct pwfq_timing {
+	/* Traces start so much later, and their ends fill the time before. */
+	double lead_s;
+	bool repeats_scaled; /* a trace that has a scale starts again when it ends */
+	/*
+	 * If not 0, the phase of each constant stream wanders, by up to half a period in this long,
+	 * as that of a real clock does. One run then meets every way in which streams can overlap.
+	 */
+	double wander_s;
 };
 
 /* As pwfq_generator_new(), and it leaves out the senders that react. */
 enum pwfq_status pwfq_generator_open_loop(struct pwfq_context *ctx, const struct pwfq_class *cls,
-					  uint64_t seed, struct pwfq_generator **generator);
+					  uint64_t seed, const struct pwfq_timing *timing,
+					  struct pwfq_generator **generator);
 /* As pwfq_generator_next(), for up to @max packets; fewer only once every source has ended. */
 size_t pwfq_generator_fill(struct pwfq_generator *generator, struct pwfq_arrival *arrivals,
 			   size_t max);

@@ -132,6 +132,14 @@ enum pwfq_status pwfq_simulate(struct pwfq_context *ctx, const struct pwfq_scena
 			       const struct pwfq_simulation_options *options,
 			       struct pwfq_result **result);
 
+/*
+ * Half of the 95% confidence interval of @value, a mean over @n batches that have these @values
+ * and count by these @weights; NAN if fewer than two have any weight. With @correlated it allows
+ * for neighbouring batches being alike.
+ */
+double pwfq_batch_interval(double value, const double *values, const double *weights, size_t n,
+			   bool correlated);
+
 void pwfq_result_free(struct pwfq_result *result);
 /* One JSON object, to free(); NULL when out of memory. */
 char *pwfq_result_json(const struct pwfq_result *result);

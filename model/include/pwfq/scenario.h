@@ -81,7 +81,7 @@ enum pwfq_congestion {
 struct pwfq_sender {
 	enum pwfq_congestion congestion;
 	bool ecn;
-	double rtt_s;	       /* with no wait or transmission on this link */
+	double rtt_s;	       /* the whole round trip but for the wait at this link */
 	double max_bps;	       /* what it cannot exceed elsewhere, in payload; 0 for no bound */
 	uint32_t packet_bytes; /* of a full packet, headers included; 0 means 1514 */
 	uint32_t header_bytes; /* of those, what is not payload; 0 means 66 */
@@ -350,10 +350,13 @@ double pwfq_class_rate_pps(const struct pwfq_class *cls);
 double pwfq_class_rate_bps(const struct pwfq_class *cls, const struct pwfq_link *link);
 /*
  * What @cls has on @link once the link's settings and the defaults are applied. No toggle is left
- * unset. A @share of 1 never yields, and a @ce_threshold_s of 0 marks nothing.
+ * unset. A @share of 1 never yields, and a @ce_threshold_s of 0 marks nothing. The share that sqm
+ * gives is that of one or two strict classes; pwfq_class_share() allows for the other classes.
  */
 struct pwfq_queueing pwfq_class_queueing(const struct pwfq_class *cls,
 					 const struct pwfq_link *link);
+double pwfq_class_share(const struct pwfq_scenario *scenario, const struct pwfq_class *cls,
+			const struct pwfq_link *link);
 /* Its limit in packets and its ceiling there, however they are given; 0 for none. */
 uint32_t pwfq_class_limit(const struct pwfq_class *cls, const struct pwfq_link *link);
 double pwfq_class_ceil_bps(const struct pwfq_class *cls, const struct pwfq_link *link);
