@@ -9,4 +9,6 @@ pwfq-probe = $(shell grep -qsw '$2' $(srctree)/include/$1 && echo -DPWFQ_HAVE_$3
 
 ccflags-y += $(call pwfq-probe,net/gso.h,skb_gso_segment,GSO_H)
 ccflags-y += $(call pwfq-probe,net/sch_generic.h,pkt_segs,PKT_SEGS)
+ccflags-y += $(call pwfq-probe,net/sch_generic.h,tcf_set_qdisc_drop_reason,QDISC_REASONS)
+ccflags-y += $(call pwfq-probe,net/dropreason-core.h,SKB_DROP_REASON_QDISC_CONGESTED,OVERLIMIT_REASON)
 ccflags-y += -DPWFQ_VERSION='"$(shell cat $(src)/VERSION)"'

@@ -12,10 +12,7 @@
  *  - One that holds packets back is set aside as stalled, so that other classes get the link,
  *    and is tried again on every dequeue. Its own watchdog causes one.
  */
-#include "stats.h"
-
-/* Added to our qlen while a child enqueues: the arrival, which it may say it dropped, and one. */
-#define PWFQ_QLEN_HOLD 2
+#include "queue.h"
 
 /* Counts what the child has dropped or added on its own since it was last looked at. */
 static void pwfq_child_sync(struct pwfq_class *cl)
@@ -40,7 +37,8 @@ void pwfq_child_update(struct pwfq_class *cl, u64 now)
 static void pwfq_child_activate(struct pwfq_qdisc *q, u32 id, u64 now)
 {
 	q->stalled &= ~BIT_ULL(id);
-	if (q->sched.classes[id].active)
+	if (q->sched.classes[id].active ||
+	    (q->gate && (q->gate->held | q->gate->yielding) >> id & 1))
 		return;
 	pwfq_wake(q, now);
 	pwfq_sched_activate(&q->sched, id, q->classes[id]->child_wire_len);
@@ -56,14 +54,17 @@ static int pwfq_child_arrive(struct sk_buff *skb, struct Qdisc *sch, struct sk_b
 	int ret;
 
 	cl->child_wire_len = pwfq_wire_len(q, skb, pwfq_segments(skb));
-	pwfq_count_arrival(q, cl, id, len, cl->child_wire_len, now);
+	pwfq_count_arrival(q, cl, id, skb, cl->child_wire_len, now);
 	pwfq_child_update(cl, now);
+	/* Counted first, so that our qlen stays above zero if the child drops others for it. */
+	sch->qstats.backlog += len;
+	sch->q.qlen++;
 	ret = qdisc_enqueue(skb, cl->child, to_free);
 	if (ret == NET_XMIT_SUCCESS) {
 		cl->child_qlen++;
-		sch->qstats.backlog += len;
-		sch->q.qlen++;
 	} else {
+		sch->q.qlen--;
+		sch->qstats.backlog -= len;
 		cl->stats.drops[TC_PWFQ_DROP_CHILD]++;
 		if (net_xmit_drop_count(ret))
 			qdisc_qstats_drop(sch);
@@ -76,31 +77,35 @@ static int pwfq_child_arrive(struct sk_buff *skb, struct Qdisc *sch, struct sk_b
 }
 
 /*
- * A child that drops its older packets for a new one would take our qlen through zero, and our
- * parent would deactivate us: hfsc then never serves the class again. So qlen is held above zero
- * meanwhile, and the parent hears only how things end.
+ * A child such as cake may take a packet and then report it dropped, with all its others. Our qlen
+ * would pass through zero, and our parent would deactivate us: hfsc then never serves the class
+ * again. So qlen is held one higher meanwhile, and the parent hears only how things end. Dumps
+ * read qlen without the lock and would show that, so it is left out where it is not needed: with
+ * no parent, and with a child that declares that it passes packets straight through when empty.
  */
 int pwfq_child_enqueue(struct sk_buff *skb, struct Qdisc *sch, struct sk_buff **to_free, u32 id)
 {
+	const struct pwfq_qdisc *q = qdisc_priv(sch);
+	u32 hold = pwfq_has_parent(sch) && !(q->classes[id]->child->flags & TCQ_F_CAN_BYPASS);
 	int ret, len = qdisc_pkt_len(skb);
 	bool was_empty = !sch->q.qlen;
 
-	sch->q.qlen += PWFQ_QLEN_HOLD;
-	if (pwfq_must_split(qdisc_priv(sch), skb))
+	sch->q.qlen += hold;
+	if (pwfq_must_split(q, skb))
 		ret = pwfq_split(skb, sch, to_free, id, pwfq_child_arrive);
 	else
 		ret = pwfq_child_arrive(skb, sch, to_free, id);
 
 	/* Taken and then dropped: success would have the parent activate an empty qdisc. */
-	if (sch->q.qlen == PWFQ_QLEN_HOLD && ret == NET_XMIT_SUCCESS) {
+	if (sch->q.qlen == hold && ret == NET_XMIT_SUCCESS) {
 		qdisc_tree_reduce_backlog(sch, -1, -len);
 		ret = NET_XMIT_CN | __NET_XMIT_STOLEN;
 	}
-	sch->q.qlen -= PWFQ_QLEN_HOLD;
+	sch->q.qlen -= hold;
 
 	/* Refused, but a part is kept, as by cake: only success has the parent activate us. */
 	if (was_empty && sch->q.qlen && ret != NET_XMIT_SUCCESS) {
-		qdisc_tree_reduce_backlog(sch, 1, len);
+		pwfq_disown_arrival(sch, id, len);
 		return NET_XMIT_SUCCESS;
 	}
 	if (sch->q.qlen || was_empty)
@@ -117,12 +122,10 @@ int pwfq_child_enqueue(struct sk_buff *skb, struct Qdisc *sch, struct sk_buff **
 	return ret | __NET_XMIT_STOLEN;
 }
 
-/*
- * Takes the child's next packet, charges the class, and leaves the length in child_wire_len.
- * Without a packet the class goes idle.
- */
-struct sk_buff *pwfq_child_dequeue(struct pwfq_qdisc *q, u32 id, u64 now)
+/* Sends the child's next packet. Without one, the class goes idle. */
+struct sk_buff *pwfq_child_serve(struct Qdisc *sch, u32 id, u64 now)
 {
+	struct pwfq_qdisc *q = qdisc_priv(sch);
 	struct pwfq_class *cl = q->classes[id];
 	struct sk_buff *skb;
 	u32 wire_len;
@@ -131,7 +134,7 @@ struct sk_buff *pwfq_child_dequeue(struct pwfq_qdisc *q, u32 id, u64 now)
 	skb = qdisc_dequeue_peeked(cl->child);
 	if (!skb) {
 		pwfq_child_sync(cl);
-		pwfq_sched_deactivate(&q->sched, id);
+		pwfq_deactivate(q, id);
 		if (cl->child_qlen)
 			q->stalled |= BIT_ULL(id);
 		return NULL;
@@ -142,8 +145,11 @@ struct sk_buff *pwfq_child_dequeue(struct pwfq_qdisc *q, u32 id, u64 now)
 	wire_len = pwfq_wire_len(q, skb, pwfq_segments(skb));
 	cl->child_wire_len = wire_len;
 	/* Nested netems enqueue at the root from their dequeue, and it may then peek at us. */
+	if (q->gate && q->gate->held >> id & 1)
+		pwfq_deactivate(q, id);
 	pwfq_child_activate(q, id, now);
-	pwfq_sched_sent(&q->sched, id, wire_len, cl->child_qlen ? wire_len : 0);
+	pwfq_depart(skb, sch, cl, wire_len, pwfq_segments(skb), now);
+	pwfq_sent(q, id, wire_len, cl->child_qlen ? wire_len : 0, now);
 	return skb;
 }
 
@@ -164,6 +170,6 @@ u32 pwfq_child_reset(struct pwfq_qdisc *q, u32 id, u64 now)
 	cl->stats.drops[TC_PWFQ_DROP_FLUSH] += packets;
 	cl->child_qlen = 0;
 	q->stalled &= ~BIT_ULL(id);
-	pwfq_sched_deactivate(&q->sched, id);
+	pwfq_deactivate(q, id);
 	return packets;
 }

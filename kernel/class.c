@@ -21,25 +21,45 @@ static int pwfq_class_refuse(struct netlink_ext_ack *extack)
 	return -EOPNOTSUPP;
 }
 
+static int pwfq_class_change_options(struct Qdisc *sch, u32 id, struct nlattr *opt,
+				     struct netlink_ext_ack *extack)
+{
+	const struct pwfq_qdisc *q = qdisc_priv(sch);
+	struct pwfq_config *config = kmemdup(&q->config, sizeof(*config), GFP_KERNEL);
+	int err;
+
+	if (!config)
+		return -ENOMEM;
+	err = pwfq_options_parse_class(config, id, opt, extack);
+	if (!err)
+		err = pwfq_config_commit(sch, config, extack);
+	kfree(config);
+	return err;
+}
+
 static int pwfq_class_change(struct Qdisc *sch, u32 classid, u32 parentid, struct nlattr **tca,
 			     unsigned long *arg, struct netlink_ext_ack *extack)
 {
 	const struct pwfq_qdisc *q = qdisc_priv(sch);
-	struct pwfq_config *config;
-	int err;
+	struct net_rate_estimator __rcu *estimator = NULL;
+	struct pwfq_class *cl;
+	int err = 0;
 
 	if (!*arg)
 		return pwfq_class_refuse(extack);
-	if (!tca[TCA_OPTIONS])
-		return 0;
 
-	config = kmemdup(&q->config, sizeof(*config), GFP_KERNEL);
-	if (!config)
-		return -ENOMEM;
-	err = pwfq_options_parse_class(config, *arg - 1, tca[TCA_OPTIONS], extack);
-	if (!err)
-		err = pwfq_config_commit(sch, config);
-	kfree(config);
+	/* A new estimator takes the place of the old one only once nothing can fail. */
+	cl = q->classes[*arg - 1];
+	if (tca[TCA_RATE]) {
+		err = gen_new_estimator(&cl->bstats, NULL, &estimator, NULL, true, tca[TCA_RATE]);
+		if (err)
+			NL_SET_ERR_MSG(extack, "The rate estimator could not be made");
+	}
+	if (!err && tca[TCA_OPTIONS])
+		err = pwfq_class_change_options(sch, *arg - 1, tca[TCA_OPTIONS], extack);
+	if (!err && tca[TCA_RATE])
+		swap(cl->rate_est, estimator);
+	gen_kill_estimator(&estimator);
 	return err;
 }
 
@@ -59,8 +79,7 @@ static int pwfq_class_graft(struct Qdisc *sch, unsigned long arg, struct Qdisc *
 	pwfq_class_purge(sch, arg - 1);
 	*old = cl->child;
 	cl->child = new;
-	q->with_child &= ~BIT_ULL(arg - 1);
-	q->with_child |= new ? BIT_ULL(arg - 1) : 0;
+	pwfq_choose_paths(q);
 	q->stats.generation++;
 	sch_tree_unlock(sch);
 	return 0;
@@ -87,6 +106,9 @@ static int pwfq_class_dump(struct Qdisc *sch, unsigned long arg, struct sk_buff 
 {
 	const struct Qdisc *child = pwfq_class_leaf(sch, arg);
 
+	/* As in ets and drr, no class is above this one. tc -g draws only what hangs from a root.
+	 */
+	tcm->tcm_parent = TC_H_ROOT;
 	tcm->tcm_handle = TC_H_MAKE(sch->handle, arg);
 	tcm->tcm_info = child ? child->handle : 0;
 	return pwfq_options_dump_class(qdisc_priv(sch), arg - 1, skb, TCA_OPTIONS);

@@ -1,16 +1,10 @@
 // SPDX-License-Identifier: GPL-2.0-or-later
 /* Classification by tc filters and by a packet's own headers. See classify.h for the order. */
-#include <linux/if_arp.h>
-#include <linux/if_pppox.h>
-#include <linux/if_vlan.h>
 #include <linux/ipv6.h>
-#include <linux/ppp_defs.h>
 #include <net/ndisc.h>
 
 #include "classify.h"
-
-/* RFC 1661: protocols from here up negotiate, authenticate and probe the link. */
-#define PWFQ_PPP_FIRST_CONTROL 0x8000
+#include "headers.h"
 
 /* RFC 4861: neighbour discovery has this hop limit, which no routed packet can have. */
 #define PWFQ_ND_HOP_LIMIT 255
@@ -84,66 +78,23 @@ static noinline int pwfq_classify_ipv6(const struct sk_buff *skb, const struct p
 	return q->dscp_class[ipv6_get_dsfield(ip) >> 2];
 }
 
-/* The 16-bit field that ends at @end, or 0 in a packet too short to have it. */
-static u16 pwfq_field_before(const struct sk_buff *skb, int end)
+/* Only reads: the packet may be a clone, and may be cut short anywhere. */
+int pwfq_classify_by_headers(const struct sk_buff *skb, const struct pwfq_qdisc *q)
 {
-	__be16 field;
+	int offset;
 
-	return skb_copy_bits(skb, end - sizeof(field), &field, sizeof(field)) ? 0 : ntohs(field);
-}
+	/* The usual case, spared a call. */
+	if (skb->protocol == htons(ETH_P_IPV6))
+		return pwfq_classify_ipv6(skb, q, skb_network_offset(skb));
 
-static int pwfq_classify_pppoe(const struct sk_buff *skb, const struct pwfq_qdisc *q, int offset)
-{
-	u16 protocol = pwfq_field_before(skb, offset + PPPOE_SES_HLEN);
-
-	if (protocol == PPP_IP)
-		return pwfq_classify_ipv4(skb, q, offset + PPPOE_SES_HLEN);
-	if (protocol == PPP_IPV6)
-		return pwfq_classify_ipv6(skb, q, offset + PPPOE_SES_HLEN);
-	return protocol >= PWFQ_PPP_FIRST_CONTROL ? pwfq_control_class(q) : pwfq_default_class(q);
-}
-
-/*
- * Anything but bare IP. With VLAN tags in the frame the network header may point at a tag or
- * past them all, depending on who added them, so an Ethernet frame is walked from its start.
- */
-static noinline int pwfq_classify_frame(const struct sk_buff *skb, const struct pwfq_qdisc *q)
-{
-	int offset = skb_network_offset(skb), tags;
-	u16 type = ntohs(skb->protocol);
-
-	if (eth_type_vlan(skb->protocol) && qdisc_dev(q->sch)->type == ARPHRD_ETHER) {
-		offset = ETH_HLEN;
-		type = pwfq_field_before(skb, offset);
-	}
-	for (tags = 0; tags < VLAN_MAX_DEPTH && eth_type_vlan(htons(type)); tags++) {
-		offset += VLAN_HLEN;
-		type = pwfq_field_before(skb, offset);
-	}
-
-	switch (type) {
-	case ETH_P_IP:
+	switch (pwfq_find_payload(skb, q, &offset)) {
+	case PWFQ_IPV4:
 		return pwfq_classify_ipv4(skb, q, offset);
-	case ETH_P_IPV6:
+	case PWFQ_IPV6:
 		return pwfq_classify_ipv6(skb, q, offset);
-	case ETH_P_PPP_SES:
-		return pwfq_classify_pppoe(skb, q, offset);
-	case ETH_P_ARP:
-	case ETH_P_PPP_DISC:
-	case ETH_P_SLOW: /* LACP, without which a bond loses the port */
-	case ETH_P_PAE:	 /* 802.1X */
+	case PWFQ_LINK_CONTROL:
 		return pwfq_control_class(q);
 	default:
 		return pwfq_default_class(q);
 	}
-}
-
-/* Only reads: the packet may be a clone, and may be cut short anywhere. */
-int pwfq_classify_by_headers(const struct sk_buff *skb, const struct pwfq_qdisc *q)
-{
-	if (skb->protocol == htons(ETH_P_IP))
-		return pwfq_classify_ipv4(skb, q, skb_network_offset(skb));
-	if (skb->protocol == htons(ETH_P_IPV6))
-		return pwfq_classify_ipv6(skb, q, skb_network_offset(skb));
-	return pwfq_classify_frame(skb, q);
 }

@@ -42,4 +42,23 @@ static inline struct sk_buff *pwfq_gso_segment(struct sk_buff *skb, netdev_featu
 #endif
 }
 
+/*
+ * Why a packet was dropped, for dropwatch and its like. Kernels tell qdiscs' reasons apart from
+ * 6.14, and later give them an enum of their own. Before, the stack gives the one that there is
+ * to whatever an enqueue drops.
+ */
+#if defined(PWFQ_HAVE_QDISC_REASONS)
+#define PWFQ_REASON_CONGESTED ((enum skb_drop_reason)QDISC_DROP_CONGESTED)
+#define PWFQ_REASON_FLOOD ((enum skb_drop_reason)QDISC_DROP_FLOOD_PROTECTION)
+#define pwfq_set_overlimit_reason(skb) tcf_set_qdisc_drop_reason(skb, QDISC_DROP_OVERLIMIT)
+#elif defined(PWFQ_HAVE_OVERLIMIT_REASON)
+#define PWFQ_REASON_CONGESTED SKB_DROP_REASON_QDISC_CONGESTED
+#define PWFQ_REASON_FLOOD SKB_DROP_REASON_QDISC_CONGESTED
+#define pwfq_set_overlimit_reason(skb) tcf_set_drop_reason(skb, SKB_DROP_REASON_QDISC_OVERLIMIT)
+#else
+#define PWFQ_REASON_CONGESTED SKB_DROP_REASON_QDISC_DROP
+#define PWFQ_REASON_FLOOD SKB_DROP_REASON_QDISC_DROP
+#define pwfq_set_overlimit_reason(skb) ((void)(skb))
+#endif
+
 #endif /* PWFQ_COMPAT_H */

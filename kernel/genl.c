@@ -4,8 +4,10 @@
  *
  * pwfq_mutex guards the list of instances and the readers of their rings. An instance leaves the
  * list before it is freed, under RTNL and then the mutex, so either keeps one that was found
- * alive. Reading arrivals takes the mutex alone, and never waits for RTNL.
+ * alive. Reading arrivals takes the mutex alone, and never waits for RTNL. Nothing is allocated
+ * under the mutex: see ring.h.
  */
+#include <linux/log2.h>
 #include <linux/random.h>
 #include <net/genetlink.h>
 #include <net/sock.h>
@@ -151,37 +153,80 @@ static int pwfq_ring_error(int err, struct netlink_ext_ack *extack)
 	return err;
 }
 
-static int pwfq_ring_open_close(struct sk_buff *skb, struct genl_info *info)
+static int pwfq_try_open(struct sk_buff *skb, struct genl_info *info, struct pwfq_opening *opening)
 {
-	const struct nlattr *size = info->attrs[PWFQ_A_RING_SIZE];
 	struct pwfq_qdisc *q;
 	int err;
 
 	mutex_lock(&pwfq_mutex);
 	q = pwfq_genl_find(skb, info->nlhdr, info->extack);
-	if (IS_ERR(q))
-		err = PTR_ERR(q);
-	else if (info->genlhdr->cmd == PWFQ_CMD_RING_CLOSE)
-		err = pwfq_ring_close(q, info->snd_portid);
-	else
-		err = pwfq_ring_open(q, info->snd_portid,
-				     size ? nla_get_u32(size) : PWFQ_RING_DEFAULT_SIZE);
+	err = IS_ERR(q) ? PTR_ERR(q) : pwfq_ring_open(q, opening);
+	mutex_unlock(&pwfq_mutex);
+	return err;
+}
+
+static int pwfq_open_doit(struct sk_buff *skb, struct genl_info *info)
+{
+	const struct nlattr *size = info->attrs[PWFQ_A_RING_SIZE];
+	struct pwfq_opening opening = {
+		.portid = info->snd_portid,
+		.size = size ? roundup_pow_of_two(nla_get_u32(size)) : PWFQ_RING_DEFAULT_SIZE,
+		.wants_tags = nla_get_flag(info->attrs[PWFQ_A_RING_WANT_TAGS]),
+	};
+	int err;
+
+	/* It takes more than two tries only if other readers come and go in between. */
+	while ((err = pwfq_try_open(skb, info, &opening)) == -EAGAIN) {
+		err = fatal_signal_pending(current) ? -EINTR : pwfq_opening_provide(&opening);
+		if (err)
+			break;
+	}
+	pwfq_opening_release(&opening);
+	return pwfq_ring_error(err, info->extack);
+}
+
+static int pwfq_close_doit(struct sk_buff *skb, struct genl_info *info)
+{
+	struct pwfq_qdisc *q;
+	int err;
+
+	mutex_lock(&pwfq_mutex);
+	q = pwfq_genl_find(skb, info->nlhdr, info->extack);
+	err = IS_ERR(q) ? PTR_ERR(q) : pwfq_ring_close(q, info->snd_portid);
 	mutex_unlock(&pwfq_mutex);
 	return pwfq_ring_error(err, info->extack);
+}
+
+static int pwfq_run_step(struct netlink_callback *cb, struct pwfq_run *run,
+			 int (*step)(struct pwfq_qdisc *q, u32 portid, struct pwfq_run *run))
+{
+	struct pwfq_qdisc *q;
+	int err;
+
+	mutex_lock(&pwfq_mutex);
+	q = pwfq_genl_find(cb->skb, cb->nlh, cb->extack);
+	err = IS_ERR(q) ? PTR_ERR(q) : step(q, NETLINK_CB(cb->skb).portid, run);
+	mutex_unlock(&pwfq_mutex);
+	return err;
 }
 
 /* The whole run is copied now, so that the pace of the reader cannot break it. */
 static int pwfq_run_start(struct netlink_callback *cb)
 {
-	struct pwfq_qdisc *q;
-	struct pwfq_run *run;
+	struct pwfq_run *run = kzalloc(sizeof(*run), GFP_KERNEL_ACCOUNT);
+	int err;
 
-	mutex_lock(&pwfq_mutex);
-	q = pwfq_genl_find(cb->skb, cb->nlh, cb->extack);
-	run = IS_ERR(q) ? ERR_CAST(q) : pwfq_ring_read(q, NETLINK_CB(cb->skb).portid);
-	mutex_unlock(&pwfq_mutex);
-	if (IS_ERR(run))
-		return pwfq_ring_error(PTR_ERR(run), cb->extack);
+	if (!run)
+		return -ENOMEM;
+	err = pwfq_run_step(cb, run, pwfq_ring_measure);
+	if (!err)
+		err = pwfq_run_provide(run);
+	if (!err)
+		err = pwfq_run_step(cb, run, pwfq_ring_read);
+	if (err) {
+		pwfq_run_free(run);
+		return pwfq_ring_error(err, cb->extack);
+	}
 
 	pwfq_dump_state(cb)->run = run;
 	cb->min_dump_alloc = PWFQ_DUMP_ALLOC;
@@ -191,11 +236,14 @@ static int pwfq_run_start(struct netlink_callback *cb)
 /* Puts as many of the run's records as fit, and takes them off the run. */
 static int pwfq_put_records(struct sk_buff *skb, struct pwfq_run *run)
 {
-	int room = min(skb_tailroom(skb), U16_MAX - NLA_ALIGNTO) - nla_total_size_64bit(0);
-	u32 count = min_t(u32, run->end - run->first, max(room, 0) / sizeof(*run->records));
+	int room = min(skb_tailroom(skb), U16_MAX - NLA_ALIGNTO) - 2 * nla_total_size_64bit(0);
+	u32 size = sizeof(*run->records) + (run->has_tags ? sizeof(*run->tags) : 0);
+	u32 count = min_t(u32, run->end - run->first, max(room, 0) / size);
 
 	if (nla_put_64bit(skb, PWFQ_A_RING_RECORDS, count * sizeof(*run->records),
-			  run->records + run->first, PWFQ_A_PAD))
+			  run->records + run->first, PWFQ_A_PAD) ||
+	    (run->has_tags &&
+	     nla_put(skb, PWFQ_A_RING_TAGS, count * sizeof(*run->tags), run->tags + run->first)))
 		return -EMSGSIZE;
 	run->first += count;
 	run->lost = 0;
@@ -228,7 +276,7 @@ static int pwfq_run_dump(struct sk_buff *skb, struct netlink_callback *cb)
 
 static int pwfq_run_done(struct netlink_callback *cb)
 {
-	kvfree(pwfq_dump_state(cb)->run);
+	pwfq_run_free(pwfq_dump_state(cb)->run);
 	return 0;
 }
 
@@ -259,6 +307,7 @@ static struct netlink_range_validation pwfq_ring_size_range = {
 static const struct nla_policy pwfq_genl_policy[PWFQ_A_MAX + 1] = {
 	[PWFQ_A_INSTANCE] = { .type = NLA_U64 },
 	[PWFQ_A_RING_SIZE] = NLA_POLICY_FULL_RANGE(NLA_U32, &pwfq_ring_size_range),
+	[PWFQ_A_RING_WANT_TAGS] = { .type = NLA_FLAG },
 };
 
 static const struct genl_ops pwfq_genl_ops[] = {
@@ -270,7 +319,7 @@ static const struct genl_ops pwfq_genl_ops[] = {
 	{
 		.cmd = PWFQ_CMD_RING_OPEN,
 		.flags = GENL_UNS_ADMIN_PERM,
-		.doit = pwfq_ring_open_close,
+		.doit = pwfq_open_doit,
 	},
 	{
 		.cmd = PWFQ_CMD_RING_READ,
@@ -282,7 +331,7 @@ static const struct genl_ops pwfq_genl_ops[] = {
 	{
 		.cmd = PWFQ_CMD_RING_CLOSE,
 		.flags = GENL_UNS_ADMIN_PERM,
-		.doit = pwfq_ring_open_close,
+		.doit = pwfq_close_doit,
 	},
 };
 

@@ -35,7 +35,7 @@ static int pwfq_drop_unsplit(struct sk_buff *skb, struct Qdisc *sch, struct sk_b
 	struct pwfq_qdisc *q = qdisc_priv(sch);
 	struct pwfq_class *cl = q->classes[id];
 
-	pwfq_count_arrival(q, cl, id, qdisc_pkt_len(skb), pwfq_wire_len(q, skb, pwfq_segments(skb)),
+	pwfq_count_arrival(q, cl, id, skb, pwfq_wire_len(q, skb, pwfq_segments(skb)),
 			   ktime_get_ns());
 	cl->stats.drops[TC_PWFQ_DROP_GSO]++;
 	return qdisc_drop(skb, sch, to_free);
@@ -45,11 +45,13 @@ static int pwfq_drop_unsplit(struct sk_buff *skb, struct Qdisc *sch, struct sk_b
  * Hands each segment to @arrive, and succeeds if any is taken. The parents then add the original,
  * which stands for the last segment. They are told of each earlier one at once, since a child may
  * drop it as it takes the next. A parent that had not counted it could seem empty, and be
- * deactivated by its own parent while it holds packets.
+ * deactivated by its own parent while it holds packets. For that reason too, the original never
+ * stands for the only packet here.
  */
 int pwfq_split(struct sk_buff *skb, struct Qdisc *sch, struct sk_buff **to_free, u32 id,
 	       pwfq_arrive_fn *arrive)
 {
+	const struct pwfq_qdisc *q = qdisc_priv(sch);
 	int whole_len = qdisc_pkt_len(skb);
 	struct sk_buff *segs, *seg, *next;
 	bool taken = false;
@@ -66,7 +68,7 @@ int pwfq_split(struct sk_buff *skb, struct Qdisc *sch, struct sk_buff **to_free,
 		qdisc_skb_cb(seg)->pkt_len = len;
 		if (arrive(seg, sch, to_free, id) != NET_XMIT_SUCCESS)
 			continue;
-		if (!next) {
+		if (!next && q->buffer.qlen + q->classes[id]->child_qlen > 1) {
 			if (len != whole_len)
 				qdisc_tree_reduce_backlog(sch, 0, whole_len - len);
 			return NET_XMIT_SUCCESS;
@@ -75,9 +77,9 @@ int pwfq_split(struct sk_buff *skb, struct Qdisc *sch, struct sk_buff **to_free,
 		taken = true;
 	}
 
-	if (!taken || !pwfq_class_qlen(qdisc_priv(sch), id))
+	if (!taken || !pwfq_class_qlen(q, id))
 		return NET_XMIT_DROP;
-	/* Only success has the parents serve the others, so the last is reported as dropped. */
-	qdisc_tree_reduce_backlog(sch, 1, whole_len);
+	/* Only success has the parents serve the others, so the original is reported as dropped. */
+	pwfq_disown_arrival(sch, id, whole_len);
 	return NET_XMIT_SUCCESS;
 }

@@ -15,14 +15,19 @@
  *
  * The lowest prio that has a packet is served; classes of one prio share bytes by weight, under
  * WF2Q+. With a rate, a packet leaves when the one before it has had its transmission time.
- * Those decisions, and admission, are made in core/, which the simulator compiles too.
+ * Within a class, packets may wait in one queue or in one for each flow, under CoDel or not. A
+ * class may have a ceiling, and a share of the link beyond which it yields its priority. All
+ * those decisions, and admission, are made in core/, which the simulator compiles too.
  *
- *	datapath.c	enqueue and dequeue, with classify.c, gso.c, and child.c for child qdiscs
+ *	datapath.c	enqueue and dequeue, with classify.c, gso.c and overflow.c
+ *	flows.c		classes with flow queues or CoDel, with headers.c to tell flows apart
+ *	child.c		classes with a child qdisc; parents.c has what is owed to those above
  *	options.c	netlink attributes to a configuration, which config.c puts into force
  *	class.c		the class operations
  *	stats.c		counters and histograms
  *	genl.c		generic netlink, for the histograms and for the arrivals in ring.c
  */
+#include <linux/random.h>
 #include <linux/slab.h>
 
 #include "stats.h"
@@ -38,7 +43,7 @@ static int pwfq_change(struct Qdisc *sch, struct nlattr *opt, struct netlink_ext
 		return -ENOMEM;
 	err = pwfq_options_parse(config, opt, extack);
 	if (!err)
-		err = pwfq_config_commit(sch, config);
+		err = pwfq_config_commit(sch, config, extack);
 	kfree(config);
 	return err;
 }
@@ -61,6 +66,9 @@ static int pwfq_init(struct Qdisc *sch, struct nlattr *opt, struct netlink_ext_a
 	INIT_LIST_HEAD(&q->instance_node);
 	INIT_LIST_HEAD(&q->ring_readers);
 
+	get_random_bytes(&q->queue_secret, sizeof(q->queue_secret));
+	get_random_bytes(&q->tag_secret, sizeof(q->tag_secret));
+	q->link_header_len = qdisc_dev(sch)->type == ARPHRD_ETHER ? ETH_HLEN : 0;
 	pwfq_buffer_init(&q->buffer, 0);
 	err = pwfq_change(sch, opt, extack);
 	if (err)
@@ -84,6 +92,10 @@ static void pwfq_reset(struct Qdisc *sch)
 
 	for (id = 0; id < q->config.class_count; id++)
 		pwfq_class_flush(sch, id, &bytes);
+	/* Our caller zeroes qlen and backlog, and corrects those of the parents. */
+	q->surplus_packets = 0;
+	q->surplus_bytes = 0;
+	pwfq_choose_paths(q);
 	qdisc_watchdog_cancel(&q->watchdog);
 	q->link.pace.free_ns = 0;
 }
@@ -98,6 +110,7 @@ static void pwfq_destroy(struct Qdisc *sch)
 	tcf_block_put_ext(q->block, sch, &q->block_info);
 	for (id = 0; id < q->config.class_count; id++)
 		pwfq_class_free(q->classes[id]);
+	kvfree(q->gate);
 }
 
 static void pwfq_egress_block_set(struct Qdisc *sch, u32 block_index)
@@ -148,6 +161,7 @@ static void __exit pwfq_module_exit(void)
 {
 	unregister_qdisc(&pwfq_qdisc_ops);
 	pwfq_genl_unregister();
+	rcu_barrier(); /* rings are freed by a callback in this module */
 }
 
 module_init(pwfq_module_init);

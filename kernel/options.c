@@ -2,7 +2,6 @@
 /* Netlink attributes to struct pwfq_config, with every check, and back. Changes no qdisc. */
 #include <net/netlink.h>
 
-#include "core/defaults.h"
 #include "pwfq.h"
 
 /* Not const, since 6.1 points to them without it. */
@@ -12,6 +11,31 @@ static struct netlink_range_validation pwfq_weight_range = { .min = 1, .max = TC
 static struct netlink_range_validation pwfq_memlimit_range = {
 	.min = TC_PWFQ_MIN_MEMLIMIT,
 	.max = TC_PWFQ_MAX_BYTES,
+};
+static struct netlink_range_validation pwfq_quantum_range = { .max = TC_PWFQ_MAX_QUANTUM };
+static struct netlink_range_validation pwfq_time_range = { .max = TC_PWFQ_MAX_TIME_US };
+static struct netlink_range_validation pwfq_share_range = { .max = TC_PWFQ_WHOLE_SHARE };
+
+/* An attribute of the nest is the rule before it in struct pwfq_rules, with the same values. */
+static_assert(TCA_PWFQ_QUEUEING_MAX == PWFQ_RULE_COUNT);
+static_assert(offsetof(struct pwfq_rules, wash) == (TCA_PWFQ_QUEUEING_WASH - 1) * sizeof(u32));
+static_assert((int)TC_PWFQ_ON == PWFQ_RULE_ON && TC_PWFQ_NO_CE_THRESHOLD == PWFQ_RULE_NO_THRESHOLD);
+static_assert((int)TC_PWFQ_ISOLATE_DESTINATIONS == PWFQ_RULE_DESTINATIONS);
+static_assert(TC_PWFQ_CE_SELECTOR(0, 0) == PWFQ_RULE_SELECTOR_SET);
+
+static const struct nla_policy pwfq_rules_policy[TCA_PWFQ_QUEUEING_MAX + 1] = {
+	[TCA_PWFQ_QUEUEING_SQM] = NLA_POLICY_MAX(NLA_U32, TC_PWFQ_ON),
+	[TCA_PWFQ_QUEUEING_ISOLATION] = NLA_POLICY_MAX(NLA_U32, TC_PWFQ_ISOLATE_DESTINATIONS),
+	[TCA_PWFQ_QUEUEING_NAT] = NLA_POLICY_MAX(NLA_U32, TC_PWFQ_ON),
+	[TCA_PWFQ_QUEUEING_QUANTUM] = NLA_POLICY_FULL_RANGE(NLA_U32, &pwfq_quantum_range),
+	[TCA_PWFQ_QUEUEING_CODEL] = NLA_POLICY_MAX(NLA_U32, TC_PWFQ_ON),
+	[TCA_PWFQ_QUEUEING_TARGET_US] = NLA_POLICY_FULL_RANGE(NLA_U32, &pwfq_time_range),
+	[TCA_PWFQ_QUEUEING_INTERVAL_US] = NLA_POLICY_FULL_RANGE(NLA_U32, &pwfq_time_range),
+	[TCA_PWFQ_QUEUEING_ECN] = NLA_POLICY_MAX(NLA_U32, TC_PWFQ_ON),
+	[TCA_PWFQ_QUEUEING_CE_THRESHOLD_US] = { .type = NLA_U32 },
+	[TCA_PWFQ_QUEUEING_CE_SELECTOR] = { .type = NLA_U32 },
+	[TCA_PWFQ_QUEUEING_SHARE] = NLA_POLICY_FULL_RANGE(NLA_U32, &pwfq_share_range),
+	[TCA_PWFQ_QUEUEING_WASH] = NLA_POLICY_MAX(NLA_U32, TC_PWFQ_ON),
 };
 
 #define PWFQ_POLICY_LIST(type) \
@@ -34,6 +58,10 @@ static const struct nla_policy pwfq_policy[TCA_PWFQ_MAX + 1] = {
 	[TCA_PWFQ_LIMITS] = PWFQ_POLICY_LIST(u32),
 	[TCA_PWFQ_BLIMITS] = PWFQ_POLICY_LIST(u32),
 	[TCA_PWFQ_AUTO_LIMITS] = { .type = NLA_U64 },
+	[TCA_PWFQ_QUEUEING] = NLA_POLICY_NESTED(pwfq_rules_policy),
+	[TCA_PWFQ_IP_OVERHEAD] = NLA_POLICY_RANGE(NLA_S32, TC_PWFQ_MIN_OVERHEAD,
+						  TC_PWFQ_MAX_OVERHEAD),
+	[TCA_PWFQ_INGRESS] = NLA_POLICY_MAX(NLA_U8, 1),
 };
 
 static const struct nla_policy pwfq_class_policy[TCA_PWFQ_CLASS_MAX + 1] = {
@@ -42,6 +70,9 @@ static const struct nla_policy pwfq_class_policy[TCA_PWFQ_CLASS_MAX + 1] = {
 	[TCA_PWFQ_CLASS_LIMIT] = NLA_POLICY_FULL_RANGE(NLA_U32, &pwfq_limit_range),
 	[TCA_PWFQ_CLASS_BLIMIT] = NLA_POLICY_FULL_RANGE(NLA_U32, &pwfq_blimit_range),
 	[TCA_PWFQ_CLASS_LIMIT_AUTO] = { .type = NLA_FLAG },
+	[TCA_PWFQ_CLASS_CEIL64] = { .type = NLA_U64 },
+	[TCA_PWFQ_CLASS_CEIL_SHARE] = NLA_POLICY_FULL_RANGE(NLA_U32, &pwfq_share_range),
+	[TCA_PWFQ_CLASS_QUEUEING] = NLA_POLICY_NESTED(pwfq_rules_policy),
 };
 
 /* The size of an entry of each list. */
@@ -68,6 +99,8 @@ static void pwfq_set_class_count(struct pwfq_config *config, u32 count)
 		config->params[i] = (struct pwfq_sched_params){ .prio = 0, .weight = 1 };
 		config->limits[i] = 0;
 		config->blimits[i] = 0;
+		config->class_rules[i] = (struct pwfq_rules){};
+		config->ceils[i] = (struct pwfq_ceil){};
 	}
 	if (!config->default_class || config->default_class > count)
 		config->default_class = count;
@@ -134,6 +167,16 @@ static int pwfq_parse_entry(struct pwfq_config *config, u32 id, struct nlattr **
 	return 0;
 }
 
+static bool pwfq_has_priorities(const struct pwfq_config *config)
+{
+	u32 id;
+
+	for (id = 1; id < config->class_count; id++)
+		if (config->params[id].prio != config->params[0].prio)
+			return true;
+	return false;
+}
+
 static int pwfq_parse_classes(struct pwfq_config *config, struct nlattr **tb,
 			      struct netlink_ext_ack *extack)
 {
@@ -142,10 +185,15 @@ static int pwfq_parse_classes(struct pwfq_config *config, struct nlattr **tb,
 
 	if (count < 0)
 		return count;
-	if (!count && !config->class_count)
+	if (!count && !config->class_count) {
 		pwfq_set_preset(config);
-	else if (count && count != config->class_count)
+	} else if (count && count != config->class_count) {
+		if (!tb[TCA_PWFQ_PRIOS] && pwfq_has_priorities(config))
+			NL_SET_ERR_MSG(
+				extack,
+				"A list of another length makes the classes anew, and without a prio list none has priority");
 		pwfq_set_class_count(config, count);
+	}
 
 	for (id = 0; id < config->class_count && !err; id++)
 		err = pwfq_parse_entry(config, id, tb, extack);
@@ -175,13 +223,87 @@ static int pwfq_parse_mapping(struct pwfq_config *config, struct nlattr **tb,
 	return 0;
 }
 
+static bool pwfq_is_rate(u64 rate)
+{
+	return !rate || (rate >= TC_PWFQ_MIN_RATE && rate <= TC_PWFQ_MAX_RATE);
+}
+
+/* Applies a nest, which may be NULL. */
+static int pwfq_parse_rules(struct pwfq_rules *rules, const struct nlattr *nest,
+			    struct netlink_ext_ack *extack)
+{
+	struct nlattr *tb[TCA_PWFQ_QUEUEING_MAX + 1];
+	u32 i, selector;
+	int err;
+
+	if (!nest)
+		return 0;
+	err = nla_parse_nested(tb, TCA_PWFQ_QUEUEING_MAX, nest, pwfq_rules_policy, extack);
+	if (err)
+		return err;
+	for (i = 0; i < PWFQ_RULE_COUNT; i++)
+		if (tb[i + 1])
+			rules->all[i] = nla_get_u32(tb[i + 1]);
+
+	selector = rules->ce_selector;
+	if (rules->quantum && rules->quantum < TC_PWFQ_MIN_QUANTUM)
+		return pwfq_refuse(extack, nest, "The quantum must be from 256 bytes to 1 MiB");
+	if (rules->share && rules->share < TC_PWFQ_MIN_SHARE)
+		return pwfq_refuse(extack, nest, "A share must be from 0.1% to 100%");
+	if (rules->ce_threshold_us > TC_PWFQ_MAX_TIME_US &&
+	    rules->ce_threshold_us != TC_PWFQ_NO_CE_THRESHOLD)
+		return pwfq_refuse(extack, nest, "The ce_threshold must be at most 100 s");
+	if (selector && (selector >> 16 != 1 || selector & ~(selector >> 8) & 0xff))
+		return pwfq_refuse(extack, nest, "A selector's value must lie within its mask");
+	return 0;
+}
+
+static int pwfq_check_ceils(const struct pwfq_config *config, const struct nlattr *attr,
+			    struct netlink_ext_ack *extack)
+{
+	u32 id;
+
+	for (id = 0; id < config->class_count && !config->rate; id++)
+		if (config->ceils[id].share)
+			return pwfq_refuse(
+				extack, attr,
+				"A class whose ceil is a percentage needs the qdisc to have a rate");
+	return 0;
+}
+
+static int pwfq_parse_ceil(struct pwfq_config *config, u32 id, struct nlattr **tb,
+			   struct netlink_ext_ack *extack)
+{
+	const struct nlattr *rate = tb[TCA_PWFQ_CLASS_CEIL64],
+			    *share = tb[TCA_PWFQ_CLASS_CEIL_SHARE];
+	struct pwfq_ceil *ceil = &config->ceils[id];
+
+	if (!rate && !share)
+		return 0;
+	if (rate && share)
+		return pwfq_refuse(extack, share, "A ceil is either a rate or a percentage");
+	ceil->rate = rate ? nla_get_u64(rate) : 0;
+	ceil->share = share ? nla_get_u32(share) : 0;
+	if (!pwfq_is_rate(ceil->rate))
+		return pwfq_refuse(extack, rate, "A ceil must be from 8 kbit/s to 400 Gbit/s");
+	if (ceil->share && ceil->share < TC_PWFQ_MIN_SHARE)
+		return pwfq_refuse(extack, share, "A ceil must be from 0.1% to 100%");
+	return pwfq_check_ceils(config, share, extack);
+}
+
 static int pwfq_parse_link(struct pwfq_config *config, struct nlattr **tb,
 			   struct netlink_ext_ack *extack)
 {
+	const struct nlattr *overhead = tb[TCA_PWFQ_IP_OVERHEAD] ?: tb[TCA_PWFQ_OVERHEAD];
+
 	if (tb[TCA_PWFQ_RATE64])
 		config->rate = nla_get_u64(tb[TCA_PWFQ_RATE64]);
-	if (tb[TCA_PWFQ_OVERHEAD])
-		config->overhead = nla_get_s32(tb[TCA_PWFQ_OVERHEAD]);
+	if (overhead) {
+		config->overhead = nla_get_s32(overhead);
+		config->overhead_from_ip = tb[TCA_PWFQ_IP_OVERHEAD];
+	}
+	if (tb[TCA_PWFQ_INGRESS])
+		config->ingress = nla_get_u8(tb[TCA_PWFQ_INGRESS]);
 	if (tb[TCA_PWFQ_MPU])
 		config->mpu = nla_get_u32(tb[TCA_PWFQ_MPU]);
 	if (tb[TCA_PWFQ_FRAMING])
@@ -195,10 +317,10 @@ static int pwfq_parse_link(struct pwfq_config *config, struct nlattr **tb,
 	if (tb[TCA_PWFQ_MEMLIMIT])
 		config->memlimit = nla_get_u32(tb[TCA_PWFQ_MEMLIMIT]);
 
-	if (config->rate && (config->rate < TC_PWFQ_MIN_RATE || config->rate > TC_PWFQ_MAX_RATE))
+	if (!pwfq_is_rate(config->rate))
 		return pwfq_refuse(extack, tb[TCA_PWFQ_RATE64],
 				   "The rate must be from 8 kbit/s to 400 Gbit/s");
-	return 0;
+	return pwfq_parse_rules(&config->rules, tb[TCA_PWFQ_QUEUEING], extack);
 }
 
 /* Applies a request, which may be NULL, to @config, which is all zeroes for a new qdisc. */
@@ -225,7 +347,10 @@ int pwfq_options_parse(struct pwfq_config *config, struct nlattr *opt,
 	err = pwfq_parse_classes(config, tb, extack);
 	if (err)
 		return err;
-	return pwfq_parse_mapping(config, tb, extack);
+	err = pwfq_parse_mapping(config, tb, extack);
+	if (err)
+		return err;
+	return pwfq_check_ceils(config, tb[TCA_PWFQ_RATE64], extack);
 }
 
 int pwfq_options_parse_class(struct pwfq_config *config, u32 id, struct nlattr *opt,
@@ -248,7 +373,43 @@ int pwfq_options_parse_class(struct pwfq_config *config, u32 id, struct nlattr *
 		config->limits[id] = 0;
 	if (tb[TCA_PWFQ_CLASS_BLIMIT])
 		config->blimits[id] = nla_get_u32(tb[TCA_PWFQ_CLASS_BLIMIT]);
+	err = pwfq_parse_ceil(config, id, tb, extack);
+	if (err)
+		return err;
+	return pwfq_parse_rules(&config->class_rules[id], tb[TCA_PWFQ_CLASS_QUEUEING], extack);
+}
+
+static int pwfq_dump_rules(const struct pwfq_rules *rules, struct sk_buff *skb, int type)
+{
+	struct nlattr *nest = nla_nest_start(skb, type);
+	u32 i;
+
+	if (!nest)
+		return -EMSGSIZE;
+	for (i = 0; i < PWFQ_RULE_COUNT; i++)
+		if (rules->all[i] && nla_put_u32(skb, i + 1, rules->all[i]))
+			return -EMSGSIZE;
+	nla_nest_end(skb, nest);
 	return 0;
+}
+
+static int pwfq_dump_overhead(const struct pwfq_qdisc *q, struct sk_buff *skb)
+{
+	s32 overhead = q->config.overhead;
+
+	if (!q->config.overhead_from_ip)
+		return nla_put_s32(skb, TCA_PWFQ_OVERHEAD, overhead);
+	return nla_put_s32(skb, TCA_PWFQ_IP_OVERHEAD, overhead) ||
+	       nla_put_s32(skb, TCA_PWFQ_OVERHEAD,
+			   max(overhead - READ_ONCE(q->link_header_len), TC_PWFQ_MIN_OVERHEAD));
+}
+
+static int pwfq_dump_ceil(const struct pwfq_ceil *ceil, struct sk_buff *skb)
+{
+	if (ceil->share)
+		return nla_put_u32(skb, TCA_PWFQ_CLASS_CEIL_SHARE, ceil->share);
+	return ceil->rate &&
+	       nla_put_u64_64bit(skb, TCA_PWFQ_CLASS_CEIL64, ceil->rate, TCA_PWFQ_CLASS_PAD);
 }
 
 static int pwfq_dump_lists(const struct pwfq_qdisc *q, struct sk_buff *skb)
@@ -283,15 +444,16 @@ int pwfq_options_dump(struct Qdisc *sch, struct sk_buff *skb)
 	if (!nest)
 		return -EMSGSIZE;
 	if (nla_put_u64_64bit(skb, TCA_PWFQ_RATE64, config->rate, TCA_PWFQ_PAD) ||
-	    nla_put_s32(skb, TCA_PWFQ_OVERHEAD, config->overhead) ||
-	    nla_put_u32(skb, TCA_PWFQ_MPU, config->mpu) ||
+	    pwfq_dump_overhead(q, skb) || nla_put_u32(skb, TCA_PWFQ_MPU, config->mpu) ||
 	    nla_put_u8(skb, TCA_PWFQ_FRAMING, config->framing) ||
 	    nla_put_u32(skb, TCA_PWFQ_LIMIT, config->limit) ||
 	    nla_put_u8(skb, TCA_PWFQ_OVERFLOW, config->overflow) ||
 	    nla_put_u32(skb, TCA_PWFQ_MEMLIMIT, config->memlimit) ||
 	    nla_put_u32(skb, TCA_PWFQ_DEFAULT, config->default_class) ||
 	    nla_put(skb, TCA_PWFQ_DSCP_MAP, sizeof(config->dscp_map), config->dscp_map) ||
-	    nla_put_u8(skb, TCA_PWFQ_SPLIT_GSO, config->split_gso) || pwfq_dump_lists(q, skb)) {
+	    nla_put_u8(skb, TCA_PWFQ_SPLIT_GSO, config->split_gso) || pwfq_dump_lists(q, skb) ||
+	    nla_put_u8(skb, TCA_PWFQ_INGRESS, config->ingress) ||
+	    pwfq_dump_rules(&config->rules, skb, TCA_PWFQ_QUEUEING)) {
 		nla_nest_cancel(skb, nest);
 		return -EMSGSIZE;
 	}
@@ -311,7 +473,10 @@ int pwfq_options_dump_class(const struct pwfq_qdisc *q, u32 id, struct sk_buff *
 	    nla_put_u32(skb, TCA_PWFQ_CLASS_WEIGHT, config->params[id].weight) ||
 	    nla_put_u32(skb, TCA_PWFQ_CLASS_LIMIT, q->buffer.queues[id].limit) ||
 	    nla_put_u32(skb, TCA_PWFQ_CLASS_BLIMIT, config->blimits[id]) ||
-	    (!config->limits[id] && nla_put_flag(skb, TCA_PWFQ_CLASS_LIMIT_AUTO))) {
+	    (!config->limits[id] && nla_put_flag(skb, TCA_PWFQ_CLASS_LIMIT_AUTO)) ||
+	    pwfq_dump_ceil(&config->ceils[id], skb) ||
+	    pwfq_dump_rules(&config->class_rules[id], skb, TCA_PWFQ_CLASS_QUEUEING) ||
+	    pwfq_dump_rules(&q->classes[id]->rules, skb, TCA_PWFQ_CLASS_IN_FORCE)) {
 		nla_nest_cancel(skb, nest);
 		return -EMSGSIZE;
 	}

@@ -3,14 +3,22 @@
 #ifndef PWFQ_H
 #define PWFQ_H
 
+#include <linux/siphash.h>
 #include <net/pkt_cls.h>
 #include <net/pkt_sched.h>
 
 #include "compat.h"
 #include "core/buffer.h"
+#include "core/gate.h"
 #include "core/link.h"
-#include "core/sched.h"
+#include "core/rules.h"
 #include "uapi/pkt_sched_pwfq.h"
+
+/* At most one of the two is not 0. */
+struct pwfq_ceil {
+	u64 rate; /* bytes a second */
+	u32 share;
+} __packed __aligned(4);
 
 /* All that can be set. A change is made to a copy, and committed whole or not at all. */
 struct pwfq_config {
@@ -24,18 +32,29 @@ struct pwfq_config {
 	u8 framing;
 	u8 overflow;
 	bool split_gso;
+	bool overhead_from_ip;
+	bool ingress;
 	u8 dscp_map[TC_PWFQ_DSCP_COUNT]; /* from 1, or TC_PWFQ_DSCP_UNMAPPED */
 	struct pwfq_sched_params params[TC_PWFQ_MAX_CLASSES];
 	u32 limits[TC_PWFQ_MAX_CLASSES];  /* 0 follows the rate */
 	u32 blimits[TC_PWFQ_MAX_CLASSES]; /* 0 is none */
+	struct pwfq_rules rules;
+	struct pwfq_rules class_rules[TC_PWFQ_MAX_CLASSES];
+	struct pwfq_ceil ceils[TC_PWFQ_MAX_CLASSES];
 };
 
-/* A class keeps its packets in its own list or, once one is grafted, in a child. Never both. */
+/* A class keeps its packets in a child if it has one, else in fq if it has that, else in a list. */
 struct pwfq_class {
 	struct sk_buff *head; /* linked by next; by prev too, except the head */
 	struct sk_buff *tail;
 	struct Qdisc *child;
-	u64 enqueue_sum_ns; /* of the packets in the list, modulo 2^64 */
+	struct pwfq_fq *fq;
+	bool is_plain;		 /* arrivals take the short path */
+	struct pwfq_rules rules; /* in force */
+	struct pwfq_codel_params codel;
+	struct gnet_stats_basic_sync bstats;
+	struct net_rate_estimator __rcu *rate_est;
+	u64 enqueue_sum_ns; /* of the packets that are not in a child, modulo 2^64 */
 	u64 child_since_ns; /* stats.qlen_ns has the child's packets up to here */
 	u32 child_qlen;	    /* as last seen */
 	u32 child_wire_len; /* its latest packet, which stands in for the next */
@@ -62,12 +81,18 @@ struct pwfq_idle {
 struct pwfq_qdisc {
 	struct tcf_proto __rcu *filters;
 	struct pwfq_ring __rcu *ring;
-	u64 with_child; /* a bit for each class that has one */
-	u64 stalled;	/* those whose child holds packets but would not release one */
+	struct pwfq_gate *gate; /* while any class has a ceiling or a share */
+	u64 stalled; /* a bit for each class whose child holds packets but would not release one */
 	u64 last_departure_ns;
 	u32 last_wire_len;
-	u8 named_classes; /* how many of them skb->priority can name */
-	bool busy;	  /* work has been waiting ever since the last departure */
+	u8 named_classes;    /* how many of them skb->priority can name */
+	bool busy;	     /* work has been waiting ever since the last departure */
+	bool is_plain;	     /* departures take the short path */
+	u8 link_header_len;  /* of the latest packet, under overhead_from_ip */
+	u32 surplus_packets; /* in qlen and backlog, but not here: see parents.c */
+	u32 surplus_bytes;
+	hsiphash_key_t queue_secret;
+	siphash_key_t tag_secret;
 	struct pwfq_idle idle;
 	struct pwfq_link link;
 	struct tc_pwfq_qdisc_stats stats;
@@ -85,7 +110,7 @@ struct pwfq_qdisc {
 	struct list_head ring_readers;
 };
 
-/* Kept with each packet in a class's own list. A child uses the same space for itself. */
+/* Kept with each waiting packet. A child uses the same space for itself. */
 struct pwfq_skb_cb {
 	u64 enqueue_ns;
 	u32 wire_len;
@@ -102,10 +127,22 @@ static inline struct pwfq_skb_cb *pwfq_skb_cb(const struct sk_buff *skb)
 /* Precedes the activation of a class: if there was no work until now, a busy period starts. */
 static __always_inline void pwfq_wake(struct pwfq_qdisc *q, u64 now)
 {
-	if (pwfq_sched_idle(&q->sched)) {
+	if (pwfq_sched_idle(&q->sched) && !(q->gate && q->gate->yielding)) {
 		pwfq_pace_skip_to(&q->link.pace, now);
 		q->busy = false;
 	}
+}
+
+/* Whether any class is waiting for the link or for its ceiling. */
+static __always_inline bool pwfq_has_work(const struct pwfq_qdisc *q)
+{
+	return !pwfq_sched_idle(&q->sched) || (q->gate && q->gate->held | q->gate->yielding);
+}
+
+/* Whether a qdisc above this one counts its packets. mq does not. */
+static inline bool pwfq_has_parent(const struct Qdisc *sch)
+{
+	return sch->parent != TC_H_ROOT && !(sch->flags & TCQ_F_NOPARENT);
 }
 
 static inline u32 pwfq_class_qlen(const struct pwfq_qdisc *q, u32 id)
@@ -140,7 +177,24 @@ static __always_inline u32 pwfq_wire_len(const struct pwfq_qdisc *q, const struc
 /* datapath.c */
 int pwfq_enqueue(struct sk_buff *skb, struct Qdisc *sch, struct sk_buff **to_free);
 struct sk_buff *pwfq_dequeue(struct Qdisc *sch);
-struct sk_buff *pwfq_drop_tail(struct Qdisc *sch, u32 id, int cause, u64 now);
+void pwfq_choose_paths(struct pwfq_qdisc *q);
+
+/* flows.c */
+int pwfq_flows_arrive(struct sk_buff *skb, struct Qdisc *sch, struct sk_buff **to_free, u32 id);
+struct sk_buff *pwfq_flows_serve(struct Qdisc *sch, u32 id, u64 now);
+struct sk_buff *pwfq_flows_take_loser(struct pwfq_fq *fq, struct pwfq_fq_flow *flow);
+struct pwfq_fq *pwfq_flows_replace(struct pwfq_qdisc *q, struct pwfq_class *cl, struct pwfq_fq *fq);
+
+/* overflow.c */
+bool pwfq_make_room(struct sk_buff *skb, struct Qdisc *sch, struct sk_buff **to_free, u32 id,
+		    struct pwfq_fq_flow *flow);
+struct sk_buff *pwfq_take_loser(struct pwfq_class *cl);
+void pwfq_count_drop(struct Qdisc *sch, u32 id, struct sk_buff *skb, int cause, u64 now);
+
+/* parents.c */
+void pwfq_disown_arrival(struct Qdisc *sch, u32 id, u32 len);
+void pwfq_settle_parents(struct Qdisc *sch);
+void pwfq_warn_of_parents(const struct Qdisc *sch, struct netlink_ext_ack *extack);
 
 /* gso.c */
 typedef int pwfq_arrive_fn(struct sk_buff *skb, struct Qdisc *sch, struct sk_buff **to_free,
@@ -150,13 +204,14 @@ int pwfq_split(struct sk_buff *skb, struct Qdisc *sch, struct sk_buff **to_free,
 
 /* child.c */
 int pwfq_child_enqueue(struct sk_buff *skb, struct Qdisc *sch, struct sk_buff **to_free, u32 id);
-struct sk_buff *pwfq_child_dequeue(struct pwfq_qdisc *q, u32 id, u64 now);
+struct sk_buff *pwfq_child_serve(struct Qdisc *sch, u32 id, u64 now);
 void pwfq_child_retry_stalled(struct pwfq_qdisc *q);
 void pwfq_child_update(struct pwfq_class *cl, u64 now);
 u32 pwfq_child_reset(struct pwfq_qdisc *q, u32 id, u64 now);
 
 /* config.c */
-int pwfq_config_commit(struct Qdisc *sch, const struct pwfq_config *config);
+int pwfq_config_commit(struct Qdisc *sch, const struct pwfq_config *config,
+		       struct netlink_ext_ack *extack);
 u32 pwfq_class_flush(struct Qdisc *sch, u32 id, u32 *bytes);
 u32 pwfq_class_purge(struct Qdisc *sch, u32 id);
 void pwfq_class_free(struct pwfq_class *cl);

@@ -32,6 +32,7 @@ void pwfq_class_read(struct pwfq_qdisc *q, u32 id, struct tc_pwfq_class_stats *s
 
 	*stats = cl->stats;
 	stats->time_ns = now;
+	stats->departure_bytes = u64_stats_read(&cl->bstats.bytes);
 	stats->qlen = pwfq_class_qlen(q, id);
 	/*
 	 * The integral of a queue's length is the sum of its packets' stays. Those of dropped
@@ -42,6 +43,12 @@ void pwfq_class_read(struct pwfq_qdisc *q, u32 id, struct tc_pwfq_class_stats *s
 	pwfq_sum_add(&stats->qlen_ns, q->buffer.queues[id].qlen * now - cl->enqueue_sum_ns);
 	stats->flags = cl->child ? TC_PWFQ_CLASS_F_CHILD : 0;
 	stats->backlog_bytes = cl->child ? cl->child->qstats.backlog : q->buffer.queues[id].bytes;
+	if (cl->fq) {
+		stats->collisions += cl->fq->collisions;
+		stats->active_flows = cl->fq->flows.size > 1 ? cl->fq->active_flows : 0;
+		stats->table_bytes =
+			roundup_pow_of_two(pwfq_fq_bytes(cl->fq->flows.size, cl->fq->by_host));
+	}
 	for (i = 0; i < TC_PWFQ_WAIT_BUCKETS; i++)
 		stats->wait_count += cl->wait_hist[i];
 	stats->wait_p50_ns = pwfq_wait_quantile(cl, stats->wait_count, 2);
@@ -79,23 +86,26 @@ int pwfq_dump_stats(struct Qdisc *sch, struct gnet_dump *d)
 
 int pwfq_class_dump_stats(struct Qdisc *sch, unsigned long arg, struct gnet_dump *d)
 {
+	struct pwfq_qdisc *q = qdisc_priv(sch);
+	struct pwfq_class *cl = q->classes[arg - 1];
 	struct gnet_stats_queue queue = {};
 	struct gnet_stats_basic_sync basic;
 	struct tc_pwfq_class_stats stats;
 	int cause;
 
+	gnet_stats_basic_sync_init(&basic);
 	sch_tree_lock(sch);
-	pwfq_class_read(qdisc_priv(sch), arg - 1, &stats);
+	pwfq_class_read(q, arg - 1, &stats);
+	_bstats_update(&basic, stats.departure_bytes, 0);
+	u64_stats_set(&basic.packets, u64_stats_read(&cl->bstats.packets));
 	sch_tree_unlock(sch);
 
-	gnet_stats_basic_sync_init(&basic);
-	u64_stats_set(&basic.bytes, stats.departure_bytes);
-	u64_stats_set(&basic.packets, stats.departures);
 	queue.backlog = stats.backlog_bytes;
 	for (cause = 0; cause < __TC_PWFQ_DROP_MAX; cause++)
 		queue.drops += stats.drops[cause];
 
 	if (gnet_stats_copy_basic(d, NULL, &basic, true) < 0 ||
+	    gnet_stats_copy_rate_est(d, &cl->rate_est) < 0 ||
 	    gnet_stats_copy_queue(d, NULL, &queue, stats.qlen) < 0)
 		return -1;
 	return gnet_stats_copy_app(d, &stats, sizeof(stats));

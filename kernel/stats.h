@@ -14,15 +14,17 @@ static __always_inline void pwfq_sum_add(struct tc_pwfq_sum *sum, u64 value)
 	sum->hi += __builtin_add_overflow(sum->lo, value, &sum->lo);
 }
 
-/* Counts and records an arrival of @len bytes. */
+/* Counts and records an arrival. */
 static __always_inline void pwfq_count_arrival(struct pwfq_qdisc *q, struct pwfq_class *cl, u32 id,
-					       u32 len, u32 wire_len, u64 now)
+					       const struct sk_buff *skb, u32 wire_len, u64 now)
 {
+	u32 len = qdisc_pkt_len(skb);
+
 	cl->stats.arrivals++;
 	cl->stats.arrival_bytes += len;
 	cl->stats.arrival_wire_bytes += wire_len;
 	cl->size_hist[tc_pwfq_size_bucket(len)]++;
-	pwfq_ring_record(q, id, len, now);
+	pwfq_ring_record(q, id, skb, now);
 }
 
 static __always_inline void pwfq_count_wait(struct pwfq_class *cl, u64 wait_ns)
@@ -47,10 +49,9 @@ static __always_inline void pwfq_count_wait(struct pwfq_class *cl, u64 wait_ns)
 }
 
 static __always_inline void pwfq_count_departure(struct pwfq_qdisc *q, struct pwfq_class *cl,
-						 u32 len, u32 wire_len, u64 now)
+						 u32 wire_len, u64 now)
 {
 	cl->stats.departures++;
-	cl->stats.departure_bytes += len;
 	cl->stats.departure_wire_bytes += wire_len;
 
 	if (!q->busy) {
@@ -61,6 +62,13 @@ static __always_inline void pwfq_count_departure(struct pwfq_qdisc *q, struct pw
 	}
 	q->last_departure_ns = now;
 	q->last_wire_len = wire_len;
+}
+
+/* The latest departure keeps the link for @wire_len more, which no class counts as sent. */
+static inline void pwfq_count_link_used(struct pwfq_qdisc *q, u32 wire_len)
+{
+	q->last_wire_len += wire_len;
+	q->idle.wire_bytes -= wire_len;
 }
 
 #endif /* PWFQ_STATS_H */
