@@ -3,7 +3,7 @@
 
 PLUGIN := $(BUILD)/tc/q_pwfq.so
 PLUGIN_OBJECTS := $(call objects,obj,$(call product,tc-plugin))
-PLUGIN_PARSER := tc-plugin/parse.c tc-plugin/words.c
+PLUGIN_PARSER := tc-plugin/cake.c tc-plugin/parse.c tc-plugin/words.c
 
 .PHONY: plugin
 all: plugin

@@ -10,17 +10,26 @@
 
 #define RATE_RANGE "a rate from 8kbit to 400gbit"
 
+/* The attributes of the queueing nest follow the others in request.settings. */
+#define QUEUEING(name) (TCA_PWFQ_MAX + TCA_PWFQ_QUEUEING_##name)
+#define SETTING_COUNT (TCA_PWFQ_MAX + TCA_PWFQ_QUEUEING_MAX + 1)
+#define MAX_WARNINGS 3
+
 /* What a line says of one netlink attribute. A list has up to 64 values, a scalar one. */
 struct setting {
 	const char *keyword; /* the word that set it, or NULL if none did */
+	bool is_implied;     /* by a word such as "docsis", so a later word may replace it */
 	int count;
 	int64_t values[TC_PWFQ_MAX_CLASSES];
 };
 
 struct request {
 	/* By TCA_PWFQ_* for a qdisc, and by TCA_PWFQ_CLASS_* for a class. */
-	struct setting settings[TCA_PWFQ_MAX + 1];
+	struct setting settings[SETTING_COUNT];
 	const char *rate_percent; /* a rate such as "90%", which needs the device to resolve */
+	const char *cake_word;	  /* the first that shows the line to be written for cake */
+	const char *warnings[MAX_WARNINGS + 1]; /* of a line that is taken; ends with NULL */
+	bool is_raw; /* it says that "overhead" is meant to add to the whole frame */
 	bool help;
 	char error[256];
 };

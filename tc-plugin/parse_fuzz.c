@@ -11,8 +11,21 @@ struct range {
 	int64_t least, most;
 };
 
+#define QUEUEING_RANGES                                                                            \
+	[QUEUEING(SQM)] = { 0, TC_PWFQ_ON },                                                       \
+	[QUEUEING(ISOLATION)] = { 0, TC_PWFQ_ISOLATE_DESTINATIONS },                               \
+	[QUEUEING(NAT)] = { 0, TC_PWFQ_ON }, [QUEUEING(QUANTUM)] = { 0, TC_PWFQ_MAX_QUANTUM },     \
+	[QUEUEING(CODEL)] = { 0, TC_PWFQ_ON }, [QUEUEING(TARGET_US)] = { 0, TC_PWFQ_MAX_TIME_US }, \
+	[QUEUEING(INTERVAL_US)] = { 0, TC_PWFQ_MAX_TIME_US }, [QUEUEING(ECN)] = { 0, TC_PWFQ_ON }, \
+	[QUEUEING(CE_THRESHOLD_US)] = { 0, TC_PWFQ_NO_CE_THRESHOLD },                              \
+	[QUEUEING(CE_SELECTOR)] = { 0, TC_PWFQ_CE_SELECTOR(0xff, 0xff) },                          \
+	[QUEUEING(SHARE)] = { 0, TC_PWFQ_WHOLE_SHARE }, [QUEUEING(WASH)] = { 0, TC_PWFQ_ON }
+
 /* An attribute that is not listed may not be set to anything but 0. */
-static const struct range qdisc_ranges[TCA_PWFQ_MAX + 1] = {
+static const struct range qdisc_ranges[SETTING_COUNT] = {
+	QUEUEING_RANGES,
+	[TCA_PWFQ_IP_OVERHEAD] = { TC_PWFQ_MIN_OVERHEAD, TC_PWFQ_MAX_OVERHEAD },
+	[TCA_PWFQ_INGRESS] = { 0, 1 },
 	[TCA_PWFQ_RATE64] = { 0, TC_PWFQ_MAX_RATE },
 	[TCA_PWFQ_OVERHEAD] = { TC_PWFQ_MIN_OVERHEAD, TC_PWFQ_MAX_OVERHEAD },
 	[TCA_PWFQ_MPU] = { 0, TC_PWFQ_MAX_MPU },
@@ -29,7 +42,10 @@ static const struct range qdisc_ranges[TCA_PWFQ_MAX + 1] = {
 	[TCA_PWFQ_BLIMITS] = { 0, TC_PWFQ_MAX_BYTES },
 };
 
-static const struct range class_ranges[TCA_PWFQ_MAX + 1] = {
+static const struct range class_ranges[SETTING_COUNT] = {
+	QUEUEING_RANGES,
+	[TCA_PWFQ_CLASS_CEIL64] = { 0, TC_PWFQ_MAX_RATE },
+	[TCA_PWFQ_CLASS_CEIL_SHARE] = { TC_PWFQ_MIN_SHARE, TC_PWFQ_WHOLE_SHARE },
 	[TCA_PWFQ_CLASS_PRIO] = { 0, TC_PWFQ_MAX_PRIO },
 	[TCA_PWFQ_CLASS_WEIGHT] = { 1, TC_PWFQ_MAX_WEIGHT },
 	[TCA_PWFQ_CLASS_LIMIT] = { 0, TC_PWFQ_MAX_LIMIT },
@@ -42,7 +58,7 @@ static void check(bool accepted, const struct request *request, const struct ran
 
 	if (accepted == (request->help || request->error[0]))
 		abort();
-	for (type = 0; accepted && type <= TCA_PWFQ_MAX; type++) {
+	for (type = 0; accepted && type < SETTING_COUNT; type++) {
 		const struct setting *setting = &request->settings[type];
 
 		if (!setting->keyword != !setting->count || setting->count > TC_PWFQ_MAX_CLASSES)

@@ -73,6 +73,78 @@ static void test_every_option_of_a_class(void **state)
 	assert_setting(TCA_PWFQ_CLASS_BLIMIT, 65536);
 }
 
+static void test_queueing_options(void **state)
+{
+	(void)state;
+	assert_true(parse_line(ADD, "prio 0 1 sqm dual-dsthost nat quantum 1k nocodel target 2.5ms "
+				    "interval 1s noecn ce_threshold 900 share 12.5% wash "
+				    "ce_threshold_selector 0x1/0x3 ingress"));
+	assert_setting(QUEUEING(SQM), TC_PWFQ_ON);
+	assert_setting(QUEUEING(ISOLATION), TC_PWFQ_ISOLATE_DESTINATIONS);
+	assert_setting(QUEUEING(NAT), TC_PWFQ_ON);
+	assert_setting(QUEUEING(QUANTUM), 1024);
+	assert_setting(QUEUEING(CODEL), TC_PWFQ_OFF);
+	assert_setting(QUEUEING(TARGET_US), 2500);
+	assert_setting(QUEUEING(INTERVAL_US), 1000000);
+	assert_setting(QUEUEING(ECN), TC_PWFQ_OFF);
+	assert_setting(QUEUEING(CE_THRESHOLD_US), 900);
+	assert_setting(QUEUEING(CE_SELECTOR), 0x10301);
+	assert_setting(QUEUEING(SHARE), 125000);
+	assert_setting(QUEUEING(WASH), TC_PWFQ_ON);
+	assert_setting(TCA_PWFQ_INGRESS, 1);
+
+	assert_true(parse_line(CLASS, "flows inherit noecn ceil 30%"));
+	assert_setting(QUEUEING(ISOLATION), TC_PWFQ_ISOLATE_FLOWS);
+	assert_setting(QUEUEING(ECN), TC_PWFQ_OFF);
+	assert_setting(QUEUEING(SQM), 0);
+	assert_setting(TCA_PWFQ_CLASS_CEIL_SHARE, 300000);
+}
+
+static void test_lines_written_for_cake(void **state)
+{
+	(void)state;
+	assert_true(parse_line(ADD, "bandwidth 8mbit besteffort ethernet ether-vlan ether-vlan "
+				    "mpu 88 oceanic no-ack-filter"));
+	assert_setting(TCA_PWFQ_RATE64, 1000000);
+	assert_setting(TCA_PWFQ_PRIOS, 0);
+	assert_setting(TCA_PWFQ_IP_OVERHEAD, 46);
+	assert_setting(TCA_PWFQ_MPU, 88);
+	assert_setting(QUEUEING(INTERVAL_US), 300000);
+
+	assert_true(parse_line(ADD, "bandwidth unlimited rtt 100ms raw overhead 0"));
+	assert_setting(TCA_PWFQ_OVERHEAD, 0);
+	assert_null(request.settings[TCA_PWFQ_IP_OVERHEAD].keyword);
+}
+
+static void test_warnings(void **state)
+{
+	static const struct {
+		enum command command;
+		const char *line, *warning;
+	} cases[] = {
+		{ ADD, "limits 83 83 83 83", "discards the default priorities" },
+		{ ADD, "weights 1 9 3 1", "discards the default priorities" },
+		{ ADD, "rate 1mbit overhead 40 atm", "write \"ip-overhead\"" },
+		{ CHANGE, "overhead 18 mpu 64", "write \"ip-overhead\"" },
+		{ ADD, "bandwidth 1mbit", "add \"sqm\"" },
+		{ CHANGE, "bandwidth 1mbit limits 83 83 83 83", NULL },
+		{ ADD, "prio 0 1 1 1 limits 83 83 83 83 dscp ef:1", NULL },
+		{ ADD, "rate 1mbit overhead 24 mpu 84", NULL },
+		{ ADD, "rate 1mbit raw overhead 40 atm", NULL },
+		{ ADD, "bandwidth 1mbit docsis sqm", NULL },
+	};
+
+	(void)state;
+	for (size_t i = 0; i < COUNT_OF(cases); i++) {
+		const char *expected = cases[i].warning;
+
+		assert_true(parse_line(cases[i].command, cases[i].line));
+		if (expected ? !request.warnings[0] || !strstr(request.warnings[0], expected) :
+			       !!request.warnings[0])
+			fail_msg("%s: got '%s'", cases[i].line, request.warnings[0] ?: "");
+	}
+}
+
 static void test_a_line_sets_only_what_it_names(void **state)
 {
 	int type;
@@ -80,7 +152,7 @@ static void test_a_line_sets_only_what_it_names(void **state)
 	(void)state;
 	assert_true(parse_line(CHANGE, "unlimited"));
 	assert_setting(TCA_PWFQ_RATE64, 0);
-	for (type = 0; type <= TCA_PWFQ_MAX; type++)
+	for (type = 0; type < SETTING_COUNT; type++)
 		assert_true(type == TCA_PWFQ_RATE64 || !request.settings[type].keyword);
 }
 
@@ -145,7 +217,24 @@ static void test_a_refusal_names_the_word_and_its_range(void **state)
 		{ ADD, "rate 1mbit rate 2mbit", "\"rate\" is given twice" },
 		{ ADD, "rate 1mbit unlimited", "\"unlimited\" contradicts \"rate\"" },
 		{ ADD, "atm ptm", "\"ptm\" contradicts \"atm\"" },
-		{ ADD, "quantum 1514", "\"quantum\" is not an option" },
+		{ ADD, "burst 1514", "\"burst\" is not an option" },
+		{ ADD, "quantum 255", "\"quantum\" needs a size from 256b to 1mb" },
+		{ ADD, "target 101s", "\"target\" needs a time from 1us to 100s" },
+		{ ADD, "ce_threshold 4294967295", "a time from 1us to 100s, or none" },
+		{ ADD, "ce_threshold_selector 4/3", "the value within the mask" },
+		{ ADD, "share 25", "\"share\" needs a percentage" },
+		{ ADD, "sqm nosqm", "\"nosqm\" contradicts \"sqm\"" },
+		{ ADD, "prio 0 1 ceil 1mbit", "use \"tc class change\"" },
+		{ ADD, "bandwidth 1mbit overhead 40 atm", "write \"ip-overhead 40\"" },
+		{ ADD, "docsis overhead 4", "write \"ip-overhead 4\"" },
+		{ ADD, "overhead 4 ip-overhead 18", "contradicts" },
+		{ ADD, "besteffort prio 0 1", "\"prio\" contradicts \"besteffort\"" },
+		{ ADD, "bandwidth 1mbit diffserv4", "write \"sqm\"" },
+		{ ADD, "prio 0 1 triple-isolate", "\"sqm dual-srchost\" on an upload" },
+		{ ADD, "ack-filter", "pwfq has no ACK filter" },
+		{ CLASS, "ceil 101%", "from 0.1% to 100%, or none" },
+		{ CLASS, "ceil 1mbit ceil 5%", "\"ceil\" is given twice" },
+		{ CLASS, "docsis", "\"docsis\" is not an option" },
 		{ CLASS, "weight 65536", "\"weight\" needs a whole number from 1 to 65535" },
 		{ CLASS, "rate 1mbit", "\"rate\" is not an option" },
 	};
@@ -163,6 +252,9 @@ int main(void)
 	const struct CMUnitTest tests[] = {
 		cmocka_unit_test(test_every_option_of_the_qdisc),
 		cmocka_unit_test(test_every_option_of_a_class),
+		cmocka_unit_test(test_queueing_options),
+		cmocka_unit_test(test_lines_written_for_cake),
+		cmocka_unit_test(test_warnings),
 		cmocka_unit_test(test_a_line_sets_only_what_it_names),
 		cmocka_unit_test(test_dscp_pairs),
 		cmocka_unit_test(test_the_most_classes_percentages_and_help),

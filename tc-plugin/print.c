@@ -1,5 +1,5 @@
 // SPDX-License-Identifier: GPL-2.0-or-later
-/* The text of the options is a valid tc line. JSON has every key always, in bytes and ns. */
+/* The text of the options is a valid tc line. JSON is in bytes and ns. */
 #include "print.h"
 
 #include <inttypes.h>
@@ -117,6 +117,8 @@ static void show_link(struct rtattr **tb)
 {
 	static const char *const framings[] = { "noatm", "atm", "ptm" };
 	int32_t overhead = (int32_t)get(uint32_t, tb[TCA_PWFQ_OVERHEAD]);
+	int32_t ip_overhead = (int32_t)get(uint32_t, tb[TCA_PWFQ_IP_OVERHEAD]);
+	bool ingress = get(uint8_t, tb[TCA_PWFQ_INGRESS]);
 	uint8_t framing = get(uint8_t, tb[TCA_PWFQ_FRAMING]);
 	uint64_t rate = get(uint64_t, tb[TCA_PWFQ_RATE64]);
 	const char *framing_name = framing <= TC_PWFQ_FRAMING_PTM ? framings[framing] : "unknown";
@@ -126,13 +128,120 @@ static void show_link(struct rtattr **tb)
 	else
 		text("unlimited ");
 	json_number("rate", rate);
-	if (overhead)
+	if (tb[TCA_PWFQ_IP_OVERHEAD])
+		text("ip-overhead %d ", ip_overhead);
+	else if (overhead)
 		text("overhead %d ", overhead);
 	print_color_int(PRINT_JSON, 0, "overhead", NULL, overhead);
+	if (tb[TCA_PWFQ_IP_OVERHEAD])
+		print_color_int(PRINT_JSON, 0, "ip_overhead", NULL, ip_overhead);
+	else
+		print_color_null(PRINT_JSON, 0, "ip_overhead", NULL, NULL);
 	show_nonzero("mpu", get(uint32_t, tb[TCA_PWFQ_MPU]));
 	if (framing)
 		text("%s ", framing_name);
 	json_string("framing", framing_name);
+	if (ingress)
+		text("ingress ");
+	json_bool("ingress", ingress);
+}
+
+/* Where the settings of a queueing nest go: to JSON always, and maybe to the text. */
+struct rules {
+	struct rtattr *tb[TCA_PWFQ_QUEUEING_MAX + 1];
+	bool in_text;
+};
+
+static struct rules parse_rules(const struct rtattr *nest, bool in_text)
+{
+	struct rules rules = { .in_text = in_text };
+
+	if (nest)
+		parse_rtattr_flags(rules.tb, TCA_PWFQ_QUEUEING_MAX, RTA_DATA(nest),
+				   RTA_PAYLOAD(nest), NLA_F_NESTED);
+	return rules;
+}
+
+static void show_switch(const struct rules *rules, int type, const char *key)
+{
+	uint32_t value = get(uint32_t, rules->tb[type]);
+
+	if (!value)
+		return;
+	if (rules->in_text)
+		text("%s%s ", value == TC_PWFQ_ON ? "" : "no", key);
+	json_bool(key, value == TC_PWFQ_ON);
+}
+
+static void show_isolation(const struct rules *rules)
+{
+	static const char *const names[] = { NULL, "flowblind", "flows", "dual-srchost",
+					     "dual-dsthost" };
+	uint32_t value = get(uint32_t, rules->tb[TCA_PWFQ_QUEUEING_ISOLATION]);
+	const char *name = value <= TC_PWFQ_ISOLATE_DESTINATIONS ? names[value] : "unknown";
+
+	if (!name)
+		return;
+	if (rules->in_text)
+		text("%s ", name);
+	json_string("isolation", name);
+}
+
+static void show_rule_time(const struct rules *rules, int type, const char *keyword,
+			   const char *key)
+{
+	uint32_t us = get(uint32_t, rules->tb[type]);
+	bool is_none = us == TC_PWFQ_NO_CE_THRESHOLD;
+
+	if (!us)
+		return;
+	if (rules->in_text)
+		text("%s %s ", keyword, is_none ? "none" : exact_time_word(us).text);
+	json_number(key, is_none ? 0 : 1000ULL * us);
+}
+
+static void show_percent(const char *keyword, const char *key, uint32_t millionths, bool in_text)
+{
+	if (in_text)
+		text("%s %s ", keyword, percent_word(millionths).text);
+	print_color_float(PRINT_JSON, 0, key, NULL, millionths / 1e4);
+}
+
+/* An object of what the nest sets, and nothing of what it does not. */
+static void show_rules(const char *key, const struct rules *rules)
+{
+	uint32_t selector = get(uint32_t, rules->tb[TCA_PWFQ_QUEUEING_CE_SELECTOR]);
+	uint32_t quantum = get(uint32_t, rules->tb[TCA_PWFQ_QUEUEING_QUANTUM]);
+	uint32_t share = get(uint32_t, rules->tb[TCA_PWFQ_QUEUEING_SHARE]);
+	struct word word;
+
+	open_json_object(key);
+	show_switch(rules, TCA_PWFQ_QUEUEING_SQM, "sqm");
+	show_isolation(rules);
+	show_switch(rules, TCA_PWFQ_QUEUEING_NAT, "nat");
+	if (quantum && rules->in_text)
+		text("quantum %u ", quantum);
+	if (quantum)
+		json_number("quantum", quantum);
+	show_switch(rules, TCA_PWFQ_QUEUEING_CODEL, "codel");
+	show_rule_time(rules, TCA_PWFQ_QUEUEING_TARGET_US, "target", "target_ns");
+	show_rule_time(rules, TCA_PWFQ_QUEUEING_INTERVAL_US, "interval", "interval_ns");
+	show_switch(rules, TCA_PWFQ_QUEUEING_ECN, "ecn");
+	show_rule_time(rules, TCA_PWFQ_QUEUEING_CE_THRESHOLD_US, "ce_threshold", "ce_threshold_ns");
+	snprintf(word.text, sizeof(word.text), "0x%x/0x%x", selector & 0xff, selector >> 8 & 0xff);
+	if (selector && rules->in_text)
+		text("ce_threshold_selector %s ", word.text);
+	if (selector)
+		json_string("ce_threshold_selector", word.text);
+	if (share)
+		show_percent("share", "share_percent", share, rules->in_text);
+	show_switch(rules, TCA_PWFQ_QUEUEING_WASH, "wash");
+	close_json_object();
+}
+
+static void show_sqm(const struct rules *rules)
+{
+	json_bool("sqm", get(uint32_t, rules->tb[TCA_PWFQ_QUEUEING_SQM]) == TC_PWFQ_ON);
 }
 
 static void show_list(const char *key, const struct rtattr *attr, size_t size, size_t count)
@@ -208,13 +317,17 @@ void show_qdisc_options(struct rtattr *opt)
 {
 	struct rtattr *tb[TCA_PWFQ_MAX + 1];
 	const char *overflow;
+	struct rules rules;
 	bool split_gso;
 
 	parse_rtattr_flags(tb, TCA_PWFQ_MAX, RTA_DATA(opt), RTA_PAYLOAD(opt), NLA_F_NESTED);
 	overflow = get(uint8_t, tb[TCA_PWFQ_OVERFLOW]) ? "longest" : "tail";
 	split_gso = get(uint8_t, tb[TCA_PWFQ_SPLIT_GSO]);
+	rules = parse_rules(tb[TCA_PWFQ_QUEUEING], true);
 
 	show_link(tb);
+	show_sqm(&rules);
+	show_rules("queueing", &rules);
 	show_lists(tb);
 	show_nonzero("limit", get(uint32_t, tb[TCA_PWFQ_LIMIT]));
 	text("overflow %s ", overflow);
@@ -226,9 +339,22 @@ void show_qdisc_options(struct rtattr *opt)
 	json_bool("split_gso", split_gso);
 }
 
+static void show_ceil(struct rtattr **tb)
+{
+	uint32_t share = get(uint32_t, tb[TCA_PWFQ_CLASS_CEIL_SHARE]);
+	uint64_t rate = get(uint64_t, tb[TCA_PWFQ_CLASS_CEIL64]);
+
+	if (rate)
+		text("ceil %s ", rate_word(rate).text);
+	json_number("ceil", rate);
+	show_percent("ceil", "ceil_percent", share, share);
+}
+
+/* The text has what the class itself sets, or under -d all that is in force. */
 void show_class_options(struct rtattr *opt)
 {
 	struct rtattr *tb[TCA_PWFQ_CLASS_MAX + 1];
+	struct rules own, in_force;
 
 	parse_rtattr_flags(tb, TCA_PWFQ_CLASS_MAX, RTA_DATA(opt), RTA_PAYLOAD(opt), NLA_F_NESTED);
 	show_number("prio", get(uint32_t, tb[TCA_PWFQ_CLASS_PRIO]));
@@ -236,6 +362,12 @@ void show_class_options(struct rtattr *opt)
 	show_number("limit", get(uint32_t, tb[TCA_PWFQ_CLASS_LIMIT]));
 	json_bool("limit_auto", tb[TCA_PWFQ_CLASS_LIMIT_AUTO]);
 	show_size("blimit", get(uint32_t, tb[TCA_PWFQ_CLASS_BLIMIT]));
+	show_ceil(tb);
+	own = parse_rules(tb[TCA_PWFQ_CLASS_QUEUEING], !show_details);
+	in_force = parse_rules(tb[TCA_PWFQ_CLASS_IN_FORCE], show_details);
+	show_sqm(&in_force);
+	show_rules("queueing", &own);
+	show_rules("in_force", &in_force);
 }
 
 void show_qdisc_stats(const struct rtattr *xstats)
@@ -323,6 +455,13 @@ void show_class_stats(const struct rtattr *xstats)
 	show_number("wire_bytes", stats.departure_wire_bytes);
 	text("queue_mean %.3f ", queue_mean);
 	print_color_float(PRINT_JSON, 0, "queue_mean", NULL, queue_mean);
+	print_nl();
+	text("  ");
+	show_number("active_flows", stats.active_flows);
+	show_number("marks", stats.marks);
+	show_number("threshold_marks", stats.threshold_marks);
+	show_number("collisions", stats.collisions);
+	show_number("table_bytes", stats.table_bytes);
 	print_nl();
 	text("  drops ");
 	open_json_object("drops_by_cause");

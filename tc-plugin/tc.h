@@ -49,6 +49,9 @@ int print_color_string(int type, int colour, const char *key, const char *format
 		       const char *value);
 int print_color_null(int type, int colour, const char *key, const char *format, const char *value);
 
+/* Counts -d. */
+extern int show_details;
+
 /* Ends a line of text, in the way that -oneline asks for. */
 void print_nl(void);
 

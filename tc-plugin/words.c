@@ -52,6 +52,15 @@ static const struct unit size_units[] = {
 	{ "gbit", 1ULL << 30 }, { "mbit", 1ULL << 20 }, { "kbit", 1ULL << 10 }, { NULL, 0 },
 };
 
+/* Times and percentages take the same path: a microsecond, or a millionth, counts as a byte. */
+static const struct unit time_units[] = {
+	{ "s", 8000000 },   { "ms", 8000 },	 { "us", 8 },	   { "", 8 },
+	{ "sec", 8000000 }, { "secs", 8000000 }, { "msec", 8000 }, { "msecs", 8000 },
+	{ "usec", 8 },	    { "usecs", 8 },	 { NULL, 0 },
+};
+
+static const struct unit percent_units[] = { { "%", 80000 }, { NULL, 0 } };
+
 static const char *const dscp_names[DSCP_COUNT] = {
 	[0] = "cs0",   [1] = "le",    [8] = "cs1",   [10] = "af11", [12] = "af12", [14] = "af13",
 	[16] = "cs2",  [18] = "af21", [20] = "af22", [22] = "af23", [24] = "cs3",  [26] = "af31",
@@ -105,6 +114,16 @@ bool read_size(const char *text, int64_t *bytes)
 	return read_scaled(text, size_units, bytes);
 }
 
+bool read_time(const char *text, int64_t *us)
+{
+	return read_scaled(text, time_units, us);
+}
+
+bool read_percent(const char *text, int64_t *millionths)
+{
+	return read_scaled(text, percent_units, millionths);
+}
+
 bool read_dscp(const char *text, int64_t *dscp)
 {
 	size_t i;
@@ -144,6 +163,19 @@ struct word rate_word(uint64_t bytes_per_s)
 struct word size_word(uint64_t bytes)
 {
 	return scaled_word(bytes, size_units);
+}
+
+struct word exact_time_word(uint64_t us)
+{
+	return scaled_word(us, time_units);
+}
+
+struct word percent_word(uint64_t millionths)
+{
+	struct word word;
+
+	snprintf(word.text, sizeof(word.text), "%.7g%%", (double)millionths / 1e4);
+	return word;
 }
 
 struct word dscp_word(unsigned int dscp)

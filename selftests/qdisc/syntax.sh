@@ -88,7 +88,7 @@ test_class_show_can_be_typed_back()
 	add
 	change_class 2 prio 4 weight 17 limit 99 blimit 30001
 	before=$(tc class show dev out0 classid 1:2)
-	read -ra words <<<"${before#*parent 1: }"
+	read -ra words <<<"${before#*root }"
 	change_class 2 prio 0 weight 1 limit 1 blimit none
 	change_class 2 "${words[@]}"
 	equal class "$(tc class show dev out0 classid 1:2)" "$before"
@@ -155,7 +155,7 @@ test_a_wrong_argument_is_named_and_changes_nothing()
 	default.*1 to|qdisc rate 5mbit default 4
 	dscp.*0 to 63.*64:1|qdisc dscp 64:1
 	dscp.*1 to|qdisc rate 5mbit dscp ef:4
-	quantum|qdisc quantum 1514
+	burst|qdisc burst 1514
 	weight.*1 to 65535.*65536|class 1:2 pwfq prio 1 weight 65536
 	blimit.*2gb|class 1:2 pwfq blimit 3gb
 	No such|class 1:4 pwfq weight 2
