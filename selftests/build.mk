@@ -1,6 +1,6 @@
 # SPDX-License-Identifier: GPL-2.0-or-later
 
-SELFTEST_TOOLS := $(addprefix $(BUILD)/selftests/,counters requests ring traffic)
+SELFTEST_TOOLS := $(addprefix $(BUILD)/selftests/,counters requests ring traffic uploads)
 
 $(SELFTEST_TOOLS): $(BUILD)/selftests/%: $(call objects,obj,$(addprefix selftests/tools/, \
 		%.c netlink.c frame.c))

@@ -53,6 +53,12 @@ static void print_class(const char *prefix, const struct tc_pwfq_class_stats *st
 	PRINT(prefix, stats, backlog_bytes);
 	PRINT(prefix, stats, qlen);
 	PRINT(prefix, stats, flags);
+	PRINT(prefix, stats, marks);
+	PRINT(prefix, stats, threshold_marks);
+	PRINT(prefix, stats, collisions);
+	PRINT(prefix, stats, active_flows);
+	PRINT(prefix, stats, table_bytes);
+	printf("[%sage_ns]=%llu\n", prefix, stats->time_ns - stats->created_ns);
 	print_sum(prefix, "wait_ns", stats->wait_ns);
 	print_sum(prefix, "wait_sq_ns2", stats->wait_sq_ns2);
 	print_sum(prefix, "qlen_ns", stats->qlen_ns);
@@ -86,6 +92,8 @@ static int take_class(const struct nlmsghdr *message, void *data)
 	/* Packets that a child makes, by splitting one, are arrivals of no known size. */
 	EXPECT(sum(sizes, TC_PWFQ_SIZE_BUCKETS) <= stats.arrivals);
 	EXPECT(stats.qlen || !stats.backlog_bytes);
+	EXPECT(stats.active_flows <= stats.qlen);
+	EXPECT(stats.marks + stats.threshold_marks <= stats.departures);
 
 	snprintf(prefix, sizeof(prefix), "%u.", class);
 	print_class(prefix, &stats, sizes);
