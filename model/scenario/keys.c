@@ -171,7 +171,7 @@ enum pwfq_status pwfq_link_check(struct pwfq_context *ctx, const struct pwfq_lin
 }
 
 static enum pwfq_status add_arrivals(struct pwfq_context *ctx, struct pwfq_class *cls,
-				     const char *value, const char *folder)
+				     const char *value)
 {
 	struct pwfq_source source;
 	enum pwfq_status status;
@@ -184,12 +184,8 @@ static enum pwfq_status add_arrivals(struct pwfq_context *ctx, struct pwfq_class
 			       pwfq_size_parse(ctx, BACKLOGGED_BYTES, &cls->size) :
 			       PWFQ_OK;
 	}
-	status = pwfq_source_parse(ctx, value, folder, &source);
-	if (status)
-		return status;
-	status = pwfq_class_add_source(ctx, cls, &source);
-	pwfq_source_release(&source);
-	return status;
+	status = pwfq_source_parse(ctx, value, &source);
+	return status ? status : pwfq_class_add_source(ctx, cls, &source);
 }
 
 /* A link by its name, or by its number from 1. */
@@ -300,7 +296,7 @@ static enum pwfq_status assign_dscp(struct pwfq_context *ctx, struct pwfq_class 
 
 enum pwfq_status pwfq_class_assign(struct pwfq_context *ctx, const struct pwfq_scenario *scenario,
 				   struct pwfq_class *cls, size_t key, const char *value,
-				   const char *folder, double *number)
+				   double *number)
 {
 	*number = NAN;
 	if (key >= ARRAY_SIZE(class_keys))
@@ -314,7 +310,7 @@ enum pwfq_status pwfq_class_assign(struct pwfq_context *ctx, const struct pwfq_s
 	case PWFQ_KEY_DSCP:
 		return assign_dscp(ctx, cls, value);
 	case PWFQ_KEY_ARRIVALS:
-		return add_arrivals(ctx, cls, value, folder);
+		return add_arrivals(ctx, cls, value);
 	case PWFQ_KEY_SIZE:
 		return pwfq_size_parse(ctx, value, &cls->size);
 	case PWFQ_KEY_TARGET:

@@ -39,10 +39,10 @@ enum pwfq_status pwfq_class_key(struct pwfq_context *ctx, const char *name, size
 /* These give the @number that the value stands for, or NAN. */
 enum pwfq_status pwfq_link_assign(struct pwfq_context *ctx, struct pwfq_link *link, size_t key,
 				  const char *value, double *number);
-/* Arrivals and targets are appended. Files open as in pwfq_scenario_parse(). */
+/* Arrivals and targets are appended. No file is opened. */
 enum pwfq_status pwfq_class_assign(struct pwfq_context *ctx, const struct pwfq_scenario *scenario,
 				   struct pwfq_class *cls, size_t key, const char *value,
-				   const char *folder, double *number);
+				   double *number);
 
 enum pwfq_status pwfq_link_check(struct pwfq_context *ctx, const struct pwfq_link *link);
 enum pwfq_status pwfq_class_check(struct pwfq_context *ctx, const struct pwfq_scenario *scenario,

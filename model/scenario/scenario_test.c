@@ -118,6 +118,16 @@ static void names_the_line_and_the_cause(void **state)
 		  "row 1 of d0 + d1 must add up to 0" },
 		{ CLASS "arrivals = selfsimilar flows=1 flow_rate=1 hurst=1",
 		  "hurst must be from 0.5" },
+		{ LINK "sqm = maybe", "f:3: " },
+		{ CLASS "isolation = flow", "did you mean \"flows\"?" },
+		{ CLASS "ceil = 150%", "f:4: ceil must be from" },
+		{ CLASS "target = goodput < 1mbit", "is written with \">\"" },
+		{ CLASS "size = erlang 1000", "its mean and stages" },
+		{ CLASS "arrivals = tcp flows=2", "rtt= is missing" },
+		{ CLASS "arrivals = tcp rtt=1ms", "give flows= for long flows" },
+		{ CLASS "arrivals = tcp rate=1 size=1kb law=pareto shape=1 rtt=1ms",
+		  "shape must be" },
+		{ CLASS "arrivals = senders", "the name of its file is missing" },
 		{ CLASS "arrivals = trace a.txt", "may not open files" },
 		{ CLASS "arrivals = backlogged\narrivals = block rate=1", "no other arrivals" },
 	};
@@ -261,11 +271,41 @@ static void makes_weights_whole_within_each_priority(void **state)
 	pwfq_scenario_free(scenario);
 }
 
+static void a_class_takes_its_queueing_from_the_link(void **state)
+{
+	struct pwfq_scenario *scenario = sample_scenario(
+		LINK "codel_interval = 200ms\n[class a]\nsqm = off\nlimit = auto\ndscp = af41, ef\n"
+		     "[class link]\nprio = 1\nlimit = auto\nceil = 10%%\ndscp = default");
+	const struct pwfq_class *cls = scenario->classes;
+	struct pwfq_context ctx = { 0 };
+	struct pwfq_queueing queueing;
+
+	(void)state;
+	expect_ok(&ctx, pwfq_scenario_set(&ctx, scenario, "link.sqm", "on"));
+	queueing = pwfq_class_queueing(&cls[0], &scenario->link);
+	assert_true(queueing.codel == PWFQ_OFF && queueing.isolation == PWFQ_ISOLATE_NONE);
+	assert_true(cls[0].dscp == 34 && cls[0].dscp_mask == (1ULL << 34 | 1ULL << 46));
+	queueing = pwfq_class_queueing(&cls[1], &scenario->link);
+	assert_true(queueing.codel == PWFQ_ON && queueing.isolation == PWFQ_ISOLATE_FLOWS);
+	expect_within(queueing.codel_interval_s, 0.2, 0);
+	expect_within(pwfq_class_ceil_bps(&cls[1], &scenario->link), 1e6, 0);
+	assert_true(cls[1].is_default);
+	/* An automatic limit is 100 ms of full packets. */
+	expect_ok(&ctx, pwfq_scenario_set(&ctx, scenario, "link.rate", "24mbit"));
+	assert_int_equal(cls[0].limit, 200);
+	assert_int_not_equal(pwfq_scenario_set(&ctx, scenario, "link.limit", "9"), PWFQ_OK);
+	expect_says(ctx.error, "a class is named link too");
+	expect_ok(&ctx, pwfq_scenario_set(&ctx, scenario, "class.link.limit", "9"));
+	assert_true(cls[1].limit == 9 && !scenario->link.limit);
+	pwfq_scenario_free(scenario);
+}
+
 int main(void)
 {
 	const struct CMUnitTest tests[] = {
 		cmocka_unit_test(reads_a_scenario_however_it_is_typed),
 		cmocka_unit_test(has_defaults),
+		cmocka_unit_test(a_class_takes_its_queueing_from_the_link),
 		cmocka_unit_test(names_the_line_and_the_cause),
 		cmocka_unit_test(holds_as_much_as_it_states_and_no_more),
 		cmocka_unit_test(finds_a_trace_beside_the_file),

@@ -136,7 +136,7 @@ static enum pwfq_status set_in_class(struct pwfq_context *ctx, struct pwfq_scena
 		pwfq_class_clear_sources(cls);
 		cls->backlogged = false;
 	}
-	return pwfq_class_assign(ctx, scenario, cls, key, value, NULL, number);
+	return pwfq_class_assign(ctx, scenario, cls, key, value, number);
 }
 
 static enum pwfq_status refuse_owner(struct pwfq_context *ctx, const struct pwfq_scenario *scenario,

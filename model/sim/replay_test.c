@@ -8,7 +8,7 @@
 #include <string.h>
 #include <unistd.h>
 
-#include "scenario/testing_sample.h"
+#include "sim/testing_run.h"
 
 /* What the histogram of waits resolves. */
 #define BUCKET 2e-3
@@ -53,14 +53,6 @@ static struct pwfq_result *replay(const char *link, const char *first, const str
 	}
 #define PACKETS(...) ((const struct pwfq_packet[]){ __VA_ARGS__, AT(0, 0) })
 
-static double detail(const struct pwfq_class_result *cls, const char *name)
-{
-	for (size_t i = 0; i < cls->n_details; i++)
-		if (!strcmp(cls->details[i].name, name))
-			return cls->details[i].value;
-	return NAN;
-}
-
 /* b is on the wire until 10, a's two follow at 10 and 12, and b's second at 14. */
 static void priority_does_not_preempt(void **state)
 {
@@ -98,8 +90,8 @@ static void a_full_buffer_drops_the_arrival_or_from_the_longest(void **state)
 
 	(void)state;
 	expect_within(tail->classes[0].value.loss, 0, 0);
-	expect_within(detail(&tail->classes[1], "loss_shared"), 1, 0);
-	expect_within(detail(&longest->classes[0], "loss_pushout"), 0.25, 0);
+	expect_within(sample_detail(&tail->classes[1], "loss_shared"), 1, 0);
+	expect_within(sample_detail(&longest->classes[0], "loss_pushout"), 0.25, 0);
 	expect_within(longest->classes[1].value.loss, 0, 0);
 	pwfq_result_free(tail);
 	pwfq_result_free(longest);
@@ -112,8 +104,8 @@ static void byte_limits_let_a_short_packet_in_after_a_long_one(void **state)
 	struct pwfq_result *shared = replay("memlimit = 15", "", a, "", PACKETS(AT(99, 1)));
 
 	(void)state;
-	expect_within(detail(&own->classes[0], "loss_blimit"), 0.25, 0);
-	expect_within(detail(&shared->classes[0], "loss_memlimit"), 0.25, 0);
+	expect_within(sample_detail(&own->classes[0], "loss_blimit"), 0.25, 0);
+	expect_within(sample_detail(&shared->classes[0], "loss_memlimit"), 0.25, 0);
 	expect_near(own->classes[0].value.wait_mean, (0 + 9 + 17) / 3.0, 1e-12);
 	pwfq_result_free(own);
 	pwfq_result_free(shared);
@@ -127,7 +119,7 @@ static void judges_targets_by_interval(void **state)
 					    PACKETS(AT(41, 1)));
 
 	(void)state;
-	expect_within(detail(result->classes, "target1_violated"), 0.25, 0);
+	expect_within(sample_detail(result->classes, "target1_violated"), 0.25, 0);
 	pwfq_result_free(result);
 }
 

@@ -4,28 +4,16 @@
 #include <stdlib.h>
 #include <string.h>
 
-#include "scenario/testing_sample.h"
+#include "sim/testing_run.h"
 
 #define LINK "[link]\nrate = 8mbit\n"
 #define SERVICE_S 1e-3
 #define PACKETS 1000000
 
-/* The figure is right to within twice its own interval, and that interval is @narrow enough. */
-#define expect_figure(cls, figure, expected, narrow)                              \
-	do {                                                                      \
-		expect_within((cls).value.figure, expected, 2 * (cls).ci.figure); \
-		expect_within((cls).ci.figure, 0, (narrow) * (expected));         \
-	} while (0)
-
 static struct pwfq_result *run(struct pwfq_scenario *scenario, uint64_t packets, uint64_t seed)
 {
-	const struct pwfq_simulation_options options = { .seed = seed, .packets = packets };
-	struct pwfq_context ctx = { 0 };
-	struct pwfq_result *result;
-
-	expect_ok(&ctx, pwfq_simulate(&ctx, scenario, &options, &result));
-	pwfq_scenario_free(scenario);
-	return result;
+	return sample_simulation(scenario, (struct pwfq_simulation_options){ .seed = seed,
+									     .packets = packets });
 }
 
 static struct pwfq_scenario *one_class(const char *link, const char *arrivals, const char *size)
@@ -377,10 +365,64 @@ static void stops_when_cancelled_or_out_of_memory(void **state)
 		       "smaller limits");
 }
 
+/* By Pollaczek and Khinchine, W = rate E[S^2] / 2 (1 - load), for each class of one queue. */
+static void matches_mg1_for_erlang_and_coxian_sizes_in_fifo(void **state)
+{
+	struct pwfq_result *result =
+		run(sample_scenario(
+			    LINK "fair = fifo\n[class a]\nweight = 9\narrivals = poisson rate=400\n"
+				 "size = erlang 1000 stages=4\n[class b]\n"
+				 "arrivals = poisson rate=200\nsize = coxian 500:3,2000:1"),
+		    PACKETS / 2, 1);
+	double erlang = 1 + 1 / 4.0, coxian = 2 * 0.5 * 0.5 + 0.25 * (2 * 0.5 * 2 + 2 * 2 * 2);
+	double wait_s = (400 * erlang + 200 * coxian) * SERVICE_S * SERVICE_S / (2 * (1 - 0.6));
+
+	(void)state;
+	expect_figure(result->classes[0], wait_mean, wait_s, 0.04);
+	expect_figure(result->classes[1], wait_mean, wait_s, 0.04);
+	pwfq_result_free(result);
+}
+
+/* nD/D/1: W = S / 2 times the sum over k of (n - 1)! / (n - 1 - k)! (S / T)^k. */
+static void constant_streams_meet_in_every_phase(void **state)
+{
+	static const int counts[] = { 2, 16 };
+
+	(void)state;
+	for (size_t i = 0; i < ARRAY_SIZE(counts); i++) {
+		double term = SERVICE_S / 2, wait_s = 0;
+		struct pwfq_result *result = run(
+			sample_scenario(
+				LINK "[class a]\narrivals = constant rate=%d count=%d\nsize = 1000",
+				800 / counts[i], counts[i]),
+			PACKETS / 2, 1);
+
+		for (int k = 1; k < counts[i]; k++)
+			wait_s += term *= (counts[i] - k) * 0.8 / counts[i];
+		expect_figure(result->classes[0], wait_mean, wait_s, 0.12);
+		pwfq_result_free(result);
+	}
+}
+
+/* Poisson arrivals see time averages. */
+static void is_full_for_the_share_of_time_that_theory_says(void **state)
+{
+	struct pwfq_result *result =
+		run(one_class("count = system", "poisson rate=900\nlimit = 5", "exp 1000"),
+		    PACKETS / 4, 1);
+
+	(void)state;
+	expect_near(sample_detail(result->classes, "p_full"), mm1k(0.9, 5).loss, 0.03);
+	pwfq_result_free(result);
+}
+
 int main(void)
 {
 	const struct CMUnitTest tests[] = {
 		cmocka_unit_test(matches_mm1),
+		cmocka_unit_test(matches_mg1_for_erlang_and_coxian_sizes_in_fifo),
+		cmocka_unit_test(constant_streams_meet_in_every_phase),
+		cmocka_unit_test(is_full_for_the_share_of_time_that_theory_says),
 		cmocka_unit_test(matches_mm1k_under_either_count),
 		cmocka_unit_test(matches_mg1_for_every_law_of_size),
 		cmocka_unit_test(matches_the_batch_queue),

@@ -12,24 +12,6 @@ struct walk {
 	uint64_t packets_left; /* of that move's mark */
 };
 
-static enum pwfq_status fitted_load(struct pwfq_context *ctx, const char *path,
-				    const struct pwfq_pairs *pairs, struct pwfq_source *source)
-{
-	enum pwfq_status status;
-	size_t length;
-	char *text;
-
-	if (pairs->n)
-		return pwfq_fail(ctx, PWFQ_INVALID,
-				 "unknown option \"%.40s\"; the only one is scale", pairs->keys[0]);
-	status = pwfq_text_read(ctx, path, PWFQ_FITTED_TEXT_BYTES, &text, &length);
-	if (status)
-		return status;
-	status = pwfq_fitted_parse(ctx, text, length, path, &source->fitted);
-	free(text);
-	return status;
-}
-
 static enum pwfq_status fitted_check(struct pwfq_context *ctx, const struct pwfq_source *source)
 {
 	if (!source->fitted)
@@ -139,7 +121,7 @@ static void fitted_stop(struct pwfq_stream *stream)
 
 const struct pwfq_kind pwfq_kind_fitted = {
 	.name = "fitted",
-	.load = fitted_load,
+	.needs_file = true,
 	.check = fitted_check,
 	.rate_pps = fitted_rate_pps,
 	.wire_bytes = fitted_wire_bytes,

@@ -43,9 +43,7 @@ struct pwfq_kind {
 	enum pwfq_status (*build)(struct pwfq_context *ctx, const struct pwfq_values values[],
 				  struct pwfq_source *source);
 	void (*unbuild)(const struct pwfq_source *source, struct pwfq_values values[]);
-	/* For a kind that reads a file: takes all the pairs but scale= and host=. */
-	enum pwfq_status (*load)(struct pwfq_context *ctx, const char *path,
-				 const struct pwfq_pairs *options, struct pwfq_source *source);
+	bool needs_file; /* which only the reader of a scenario file opens */
 	/* What the ranges cannot say; may be NULL. */
 	enum pwfq_status (*check)(struct pwfq_context *ctx, const struct pwfq_source *source);
 

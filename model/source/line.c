@@ -1,6 +1,5 @@
 // SPDX-License-Identifier: GPL-2.0-or-later
 /* Reads, checks, changes and writes `arrivals` lines, by each kind's table of parameters. */
-#include <limits.h>
 #include <stdio.h>
 #include <stdlib.h>
 #include <string.h>
@@ -115,54 +114,31 @@ static enum pwfq_status parse_values(struct pwfq_context *ctx, const struct pwfq
 	return PWFQ_OK;
 }
 
-static enum pwfq_status load_file(struct pwfq_context *ctx, const struct pwfq_pairs *options,
-				  const char *folder, struct pwfq_source *source)
-{
-	const char *name = options->head;
-	bool relative = name[0] != '/' && strcmp(name, "-") != 0;
-	char path[PATH_MAX];
-
-	if (!*name)
-		return pwfq_fail(ctx, PWFQ_INVALID, "the name of its file is missing");
-	if (!folder)
-		return pwfq_fail(ctx, PWFQ_UNSUPPORTED, "this scenario may not open files");
-	relative = relative && *folder && strcmp(folder, ".") != 0;
-	if (snprintf(path, sizeof(path), "%s%s%s", relative ? folder : "", relative ? "/" : "",
-		     name) >= (int)sizeof(path))
-		return pwfq_fail(ctx, PWFQ_INVALID, "the name of its file is too long");
-	return pwfq_kind_of(source)->load(ctx, path, options, source);
-}
-
-static enum pwfq_status parse_pairs(struct pwfq_context *ctx, char *text, const char *folder,
+static enum pwfq_status parse_pairs(struct pwfq_context *ctx, char *text,
 				    struct pwfq_source *source)
 {
-	struct pwfq_pairs pairs, options = { 0 };
+	struct pwfq_pairs pairs;
 	enum pwfq_status status = pwfq_split_pairs(ctx, text, &pairs);
 	struct parts parts;
 	size_t index;
 
 	list_params(&parts, source);
-	for (size_t i = 0; !status && i < pairs.n; i++) {
-		if (parts.kind->load && !pwfq_source_has_param(source, pairs.keys[i])) {
-			options.keys[options.n] = pairs.keys[i];
-			options.values[options.n++] = pairs.values[i];
-		} else if (!(status = find_param(ctx, &parts, pairs.keys[i], &index))) {
+	if (parts.kind->needs_file)
+		return pwfq_fail(ctx, PWFQ_UNSUPPORTED, "a change may not open files");
+	for (size_t i = 0; !status && i < pairs.n; i++)
+		if (!(status = find_param(ctx, &parts, pairs.keys[i], &index)))
 			status = parse_values(ctx, parts.params[index], pairs.values[i],
 					      &parts.values[index]);
-		}
-	}
 	if (status)
 		return status;
-	if (!parts.kind->load && *pairs.head)
+	if (*pairs.head)
 		return pwfq_fail(ctx, PWFQ_INVALID,
 				 "\"%s\" needs the name of its parameter, as in %s=VALUE",
 				 PWFQ_SHOWN(pairs.head), parts.params[0]->name);
-	status = put_together(ctx, &parts, source);
-	options.head = pairs.head;
-	return status || !parts.kind->load ? status : load_file(ctx, &options, folder, source);
+	return put_together(ctx, &parts, source);
 }
 
-enum pwfq_status pwfq_source_parse(struct pwfq_context *ctx, const char *text, const char *folder,
+enum pwfq_status pwfq_source_parse(struct pwfq_context *ctx, const char *text,
 				   struct pwfq_source *source)
 {
 	char *copy = strdup(text), *rest = copy;
@@ -172,10 +148,10 @@ enum pwfq_status pwfq_source_parse(struct pwfq_context *ctx, const char *text, c
 	if (!copy)
 		return pwfq_no_memory(ctx);
 	status = pwfq_kind_find(ctx, pwfq_next_word(&rest), &source->kind);
-	if (!status && (status = parse_pairs(ctx, rest, folder, source)))
+	if (!status && (status = parse_pairs(ctx, rest, source)))
 		pwfq_error_place(ctx, "%s", pwfq_source_name(source));
-	if (!status && (status = pwfq_source_check(ctx, source)))
-		pwfq_source_release(source);
+	if (!status)
+		status = pwfq_source_check(ctx, source);
 	free(copy);
 	return status;
 }

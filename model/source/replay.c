@@ -5,17 +5,6 @@
 /* A trace that is shorter than so small a part of the lead is no sample of lasting traffic. */
 #define MAX_LEAD_PASSES 64
 
-static enum pwfq_status trace_load(struct pwfq_context *ctx, const char *path,
-				   const struct pwfq_pairs *pairs, struct pwfq_source *source)
-{
-	struct pwfq_trace_options options = { 0 };
-
-	for (size_t i = 0; i < pairs->n; i++)
-		if (pwfq_trace_option(ctx, &options, pairs->keys[i], pairs->values[i]))
-			return PWFQ_INVALID;
-	return pwfq_trace_read(ctx, path, &options, &source->trace);
-}
-
 static enum pwfq_status trace_check(struct pwfq_context *ctx, const struct pwfq_source *source)
 {
 	if (!source->trace)
@@ -89,7 +78,7 @@ static bool trace_next(struct pwfq_stream *stream, struct pwfq_arrival *arrival)
 
 const struct pwfq_kind pwfq_kind_trace = {
 	.name = "trace",
-	.load = trace_load,
+	.needs_file = true,
 	.check = trace_check,
 	.rate_pps = trace_rate_pps,
 	.wire_bytes = trace_wire_bytes,

@@ -39,8 +39,8 @@ double pwfq_source_rate_pps(const struct pwfq_source *source, const struct pwfq_
 double pwfq_source_rate_bps(const struct pwfq_source *source, const struct pwfq_size *size,
 			    const struct pwfq_link *link);
 
-/* Reads an `arrivals` value. Paths start at @folder; with NULL no file is opened. */
-enum pwfq_status pwfq_source_parse(struct pwfq_context *ctx, const char *text, const char *folder,
+/* Reads an `arrivals` value of a kind that needs no file. */
+enum pwfq_status pwfq_source_parse(struct pwfq_context *ctx, const char *text,
 				   struct pwfq_source *source);
 enum pwfq_status pwfq_source_check(struct pwfq_context *ctx, const struct pwfq_source *source);
 /* Checks a class's sources and its law of size. */

@@ -315,7 +315,7 @@ static void writes_a_source_as_it_is_read(void **state)
 		char line[PWFQ_MESSAGE_SIZE];
 		struct pwfq_source source;
 
-		expect_ok(&ctx, pwfq_source_parse(&ctx, lines[i], NULL, &source));
+		expect_ok(&ctx, pwfq_source_parse(&ctx, lines[i], &source));
 		pwfq_source_format(&source, line);
 		assert_string_equal(line, lines[i]);
 	}

@@ -310,16 +310,6 @@ char *pwfq_transfers_text(const struct pwfq_transfers *list)
 
 /* The source */
 
-static enum pwfq_status transfers_load(struct pwfq_context *ctx, const char *path,
-				       const struct pwfq_pairs *options, struct pwfq_source *source)
-{
-	if (options->n)
-		return pwfq_fail(ctx, PWFQ_INVALID,
-				 "unknown parameter \"%s\"; the choices are: scale, host",
-				 PWFQ_SHOWN(options->keys[0]));
-	return pwfq_transfers_read(ctx, path, &source->transfers);
-}
-
 static enum pwfq_status transfers_check(struct pwfq_context *ctx, const struct pwfq_source *source)
 {
 	return source->transfers ? PWFQ_OK : pwfq_fail(ctx, PWFQ_INVALID, "it is missing");
@@ -362,7 +352,7 @@ static double transfers_wire_bytes(const struct pwfq_source *source, const struc
 
 const struct pwfq_kind pwfq_kind_transfers = {
 	.name = "transfers",
-	.load = transfers_load,
+	.needs_file = true,
 	.check = transfers_check,
 	.rate_pps = transfers_rate_pps,
 	.wire_bytes = transfers_wire_bytes,

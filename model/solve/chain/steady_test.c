@@ -29,7 +29,7 @@ static void draw_burstiness(struct pwfq_random *random, struct pwfq_class *cls)
 	double pps = pwfq_class_rate_pps(cls);
 
 	expect_ok(&ctx, pwfq_source_parse(&ctx, sources[draw_below(random, ARRAY_SIZE(sources))],
-					  NULL, source));
+					  source));
 	source->scale = pps / pwfq_class_rate_pps(cls);
 }
 

@@ -1,12 +1,17 @@
 // SPDX-License-Identifier: GPL-2.0-or-later
-/* Scenario files. Links are read in a first pass, so that a path can name one further down. */
+/*
+ * Scenario files. Links are read in a first pass, so that a path can name one further down. The
+ * packets of every other code point are read in a last one, when the classes have claimed theirs.
+ */
 #include <libgen.h>
 #include <stdio.h>
 #include <stdlib.h>
 #include <string.h>
 #include <strings.h>
 
+#include "core/base.h"
 #include "scenario/features.h"
+#include "scenario/file/load.h"
 #include "scenario/keys.h"
 #include "source/source.h"
 #include "text/units.h"
@@ -22,6 +27,10 @@ struct reader {
 	unsigned int link_lines[PWFQ_MAX_DOWNSTREAM + 1], class_lines[PWFQ_MAX_CLASSES];
 	/* Where this section set each key; 0 if it has not. */
 	unsigned int key_lines[PWFQ_MAX_KEYS];
+	/* The code points that each class picks from captures, and the classes that pick the rest.
+	 */
+	uint64_t picked[PWFQ_MAX_CLASSES], picks_others;
+	size_t revisited_classes;
 };
 
 static enum pwfq_status note_key(struct pwfq_context *ctx, struct reader *reader, size_t key,
@@ -124,6 +133,76 @@ static enum pwfq_status start_class(struct pwfq_context *ctx, struct reader *rea
 	return PWFQ_OK;
 }
 
+static uint64_t claimed_points(const struct reader *reader, size_t except)
+{
+	uint64_t claimed = 0;
+
+	for (size_t id = 0; id < reader->scenario->n_classes; id++)
+		claimed |= reader->picked[id] |
+			   (id == except ? 0 : reader->scenario->classes[id].dscp_mask);
+	return claimed;
+}
+
+/* A line with dscp=other is loaded only in the last pass, and any other only before it. */
+static enum pwfq_status read_file_line(struct pwfq_context *ctx, struct reader *reader, size_t id,
+				       const char *value, bool is_last_pass)
+{
+	struct pwfq_class *cls = &reader->scenario->classes[id];
+	struct pwfq_file_line line;
+	enum pwfq_status status = pwfq_file_line_parse(ctx, value, &line);
+	bool loads = !status && line.options.other_dscp == is_last_pass;
+
+	reader->picked[id] |= line.options.other_dscp ? 0 : line.options.dscp_mask;
+	reader->picks_others |= (uint64_t)line.options.other_dscp << id;
+	if (loads && is_last_pass && !(line.options.dscp_mask |= ~claimed_points(reader, id)))
+		pwfq_warn(ctx, "class %s is idle, since no code point is left for it", cls->name);
+	else if (loads)
+		status = pwfq_file_line_load(ctx, &line, reader->folder, cls);
+	pwfq_file_line_release(&line);
+	return status;
+}
+
+static enum pwfq_status read_others(struct pwfq_context *ctx, void *user,
+				    const struct pwfq_ini_entry *entry)
+{
+	struct reader *reader = user;
+	size_t key;
+
+	if (strcmp(entry->section, "class") != 0)
+		return PWFQ_OK;
+	reader->revisited_classes += !entry->key;
+	if (!entry->key || pwfq_class_key(ctx, entry->key, &key) || key != PWFQ_KEY_ARRIVALS ||
+	    !pwfq_is_file_line(entry->value))
+		return PWFQ_OK;
+	return read_file_line(ctx, reader, reader->revisited_classes - 1, entry->value, true);
+}
+
+/* A class that states no code points has those of its captures, if no other class has them. */
+static void adopt_picked(const struct reader *reader)
+{
+	struct pwfq_class *classes = reader->scenario->classes;
+	size_t n_classes = reader->scenario->n_classes;
+	bool has_default = false;
+	uint64_t taken = 0;
+
+	for (size_t id = 0; id < n_classes; id++) {
+		taken |= classes[id].dscp_mask;
+		has_default |= classes[id].is_default;
+	}
+	for (size_t id = 0; id < n_classes; id++) {
+		struct pwfq_class *cls = &classes[id];
+
+		if (cls->dscp < 0 && (cls->dscp_mask = reader->picked[id] & ~taken))
+			cls->dscp = pwfq_lowest_bit(cls->dscp_mask);
+		taken |= cls->dscp_mask;
+		if (!has_default && reader->picks_others >> id & 1)
+			cls->is_default = has_default = true;
+	}
+	for (size_t id = 0; id < n_classes; id++)
+		if (classes[id].dscp < 0 && classes[id].is_default && !(taken & 1))
+			classes[id].dscp = 0;
+}
+
 static enum pwfq_status read_classes(struct pwfq_context *ctx, void *user,
 				     const struct pwfq_ini_entry *entry)
 {
@@ -140,8 +219,10 @@ static enum pwfq_status read_classes(struct pwfq_context *ctx, void *user,
 		return PWFQ_INVALID;
 	if (key != PWFQ_KEY_ARRIVALS && key != PWFQ_KEY_TARGET && note_key(ctx, reader, key, entry))
 		return PWFQ_INVALID;
+	if (key == PWFQ_KEY_ARRIVALS && pwfq_is_file_line(entry->value))
+		return read_file_line(ctx, reader, scenario->n_classes - 1, entry->value, false);
 	return pwfq_class_assign(ctx, scenario, &scenario->classes[scenario->n_classes - 1], key,
-				 entry->value, reader->folder, &number);
+				 entry->value, &number);
 }
 
 static enum pwfq_status finish_links(struct pwfq_context *ctx, const struct reader *reader,
@@ -174,6 +255,7 @@ static enum pwfq_status finish_classes(struct pwfq_context *ctx, const struct re
 
 	if (!scenario->n_classes)
 		return pwfq_fail(ctx, PWFQ_INVALID, "%s: a scenario needs a [class NAME]", origin);
+	adopt_picked(reader);
 	for (size_t i = 0; i < scenario->n_classes; i++) {
 		struct pwfq_class *cls = &scenario->classes[i];
 		enum pwfq_status status;
@@ -218,6 +300,8 @@ enum pwfq_status pwfq_scenario_parse(struct pwfq_context *ctx, const char *text,
 	if ((status = pwfq_ini_parse(ctx, text, length, origin, read_links, &reader)) ||
 	    (status = finish_links(ctx, &reader, origin)) ||
 	    (status = pwfq_ini_parse(ctx, text, length, origin, read_classes, &reader)) ||
+	    (reader.picks_others &&
+	     (status = pwfq_ini_parse(ctx, text, length, origin, read_others, &reader))) ||
 	    (status = finish_classes(ctx, &reader, origin)))
 		pwfq_scenario_free(reader.scenario);
 	else
