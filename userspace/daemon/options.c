@@ -21,8 +21,14 @@ static const char usage[] =
 	"  -q, --quiet            print only the log of changes, on standard error\n"
 	"  -c, --config FILE      names and targets (default " CONFIG_DEFAULT_PATH ")\n"
 	"      --check            print the configuration as understood, and exit\n"
+	"      --reload PID       have a running pwfqd read it again, and say how it went\n"
+	"      --setup FOLDER     with pwfq-setup's files (default " CONFIG_DEFAULT_SETUP ")\n"
+	"      --state FOLDER     keep the history there, and not in memory\n"
 	"  -l, --listen ADDRESS   of the dashboard and /metrics (default " WEB_DEFAULT_LISTEN ")\n"
+	"      --metrics-listen ADDRESS  another, that serves /metrics alone\n"
+	"      --token-file FILE  holds a token that the first address then asks for\n"
 	"      --no-web           serve nothing\n"
+	"      --router NAME=COMMAND  also watch the snapshots that COMMAND prints\n"
 	"      --cpu PERCENT      the share of one core to keep to (default 8%)\n"
 	"      --no-arrivals      read counters only, and assume Poisson arrivals\n"
 	"  -r, --record FILE      also write the snapshots to FILE\n"
@@ -36,6 +42,7 @@ static const char usage[] =
 	"  sudo pwfqd eth0\n"
 	"  sudo pwfqd eth0 --interval 1min --count 1 --json --no-web\n"
 	"  ssh router pwfq-collect eth0 | pwfqd --input -\n"
+	"  pwfqd --router 'shop=ssh shop pwfq-collect' --router 'lab=ssh lab pwfq-collect'\n"
 	"  pwfqd --input uplink.rec --stay\n";
 
 enum {
@@ -46,6 +53,12 @@ enum {
 	OPTION_INPUT,
 	OPTION_SPEED,
 	OPTION_STAY,
+	OPTION_RELOAD,
+	OPTION_SETUP,
+	OPTION_STATE,
+	OPTION_METRICS_LISTEN,
+	OPTION_TOKEN_FILE,
+	OPTION_ROUTER,
 };
 
 static const struct option known[] = {
@@ -64,6 +77,12 @@ static const struct option known[] = {
 	{ "input", required_argument, NULL, OPTION_INPUT },
 	{ "speed", required_argument, NULL, OPTION_SPEED },
 	{ "stay", no_argument, NULL, OPTION_STAY },
+	{ "reload", required_argument, NULL, OPTION_RELOAD },
+	{ "setup", required_argument, NULL, OPTION_SETUP },
+	{ "state", required_argument, NULL, OPTION_STATE },
+	{ "metrics-listen", required_argument, NULL, OPTION_METRICS_LISTEN },
+	{ "token-file", required_argument, NULL, OPTION_TOKEN_FILE },
+	{ "router", required_argument, NULL, OPTION_ROUTER },
 	{ "help", no_argument, NULL, 'h' },
 	{ "version", no_argument, NULL, 'V' },
 	{ 0 },
@@ -83,13 +102,24 @@ static double argument(const char *option, double least,
 	return value;
 }
 
-static uint64_t count_argument(void)
+static uint64_t whole_argument(const char *option)
 {
-	double count = argument("--count", 1, pwfq_parse_number);
+	double count = argument(option, 1, pwfq_parse_number);
 
 	if (count != floor(count))
-		errx(EXIT_USAGE, "--count: \"%s\" is not a whole number", optarg);
+		errx(EXIT_USAGE, "%s: \"%s\" is not a whole number", option, optarg);
 	return count;
+}
+
+static void add_router(struct options *options)
+{
+	size_t n = 0;
+
+	while (options->routers[n])
+		n++;
+	if (n == CONFIG_MAX_ROUTERS)
+		errx(EXIT_USAGE, "more than %d routers", CONFIG_MAX_ROUTERS);
+	options->routers[n] = optarg;
 }
 
 static void take_option(struct options *options, int key)
@@ -99,7 +129,7 @@ static void take_option(struct options *options, int key)
 		options->interval = optarg;
 		break;
 	case 'n':
-		options->count = count_argument();
+		options->count = whole_argument("--count");
 		break;
 	case 'd':
 		options->duration_s = argument("--duration", 0.1, pwfq_parse_time);
@@ -120,7 +150,7 @@ static void take_option(struct options *options, int key)
 		options->listen = optarg;
 		break;
 	case OPTION_NO_WEB:
-		options->listen = "off";
+		options->listen = options->metrics_listen = "off";
 		break;
 	case OPTION_CPU:
 		options->cpu = optarg;
@@ -139,6 +169,24 @@ static void take_option(struct options *options, int key)
 		break;
 	case OPTION_STAY:
 		options->stay = true;
+		break;
+	case OPTION_RELOAD:
+		options->reload_pid = (int)whole_argument("--reload");
+		break;
+	case OPTION_SETUP:
+		options->setup = optarg;
+		break;
+	case OPTION_STATE:
+		options->state = optarg;
+		break;
+	case OPTION_METRICS_LISTEN:
+		options->metrics_listen = optarg;
+		break;
+	case OPTION_TOKEN_FILE:
+		options->token_file = optarg;
+		break;
+	case OPTION_ROUTER:
+		add_router(options);
 		break;
 	case 'h':
 		fputs(usage, stdout);
@@ -162,25 +210,41 @@ struct options options_parse(int argc, char **argv)
 		errx(EXIT_USAGE, "--speed paces a recording, so it needs --input");
 	if (options.record && !strcmp(options.record, "-"))
 		errx(EXIT_USAGE, "--record needs a file; pwfq-collect writes to standard output");
-	if (!options.config_path && !access(CONFIG_DEFAULT_PATH, F_OK))
-		options.config_path = CONFIG_DEFAULT_PATH;
+	if (options.input && options.routers[0])
+		errx(EXIT_USAGE, "--input is one stream alone, so it cannot go with --router");
 	return options;
+}
+
+const char *options_config_path(const struct options *options)
+{
+	if (options->config_path)
+		return options->config_path;
+	return access(CONFIG_DEFAULT_PATH, F_OK) ? NULL : CONFIG_DEFAULT_PATH;
 }
 
 enum pwfq_status options_configure(struct pwfq_context *ctx, const struct options *options,
 				   struct config *config)
 {
+	const char *const settings[][2] = {
+		{ "interval", options->interval },
+		{ "listen", options->listen },
+		{ "cpu", options->cpu },
+		{ "metrics_listen", options->metrics_listen },
+		{ "token_file", options->token_file },
+		{ "state", options->state },
+		{ "setup", options->setup },
+	};
+	const char *path = options_config_path(options);
 	enum pwfq_status status = PWFQ_OK;
 
 	*config = config_defaults();
-	if (options->config_path)
-		status = config_read(ctx, options->config_path, config);
-	if (!status && options->interval)
-		status = config_set(ctx, config, "interval", options->interval);
-	if (!status && options->listen)
-		status = config_set(ctx, config, "listen", options->listen);
-	if (!status && options->cpu)
-		status = config_set(ctx, config, "cpu", options->cpu);
+	if (path)
+		status = config_read(ctx, path, config);
+	for (size_t i = 0; i < sizeof(settings) / sizeof(settings[0]) && !status; i++)
+		if (settings[i][1])
+			status = config_set(ctx, config, settings[i][0], settings[i][1]);
+	for (size_t i = 0; options->routers[i] && !status; i++)
+		status = config_add_router(ctx, config, options->routers[i]);
 	if (!status && options->devices[0])
 		status = config_set_devices(ctx, config, options->devices);
 	if (status)

@@ -9,9 +9,12 @@
 #define EXIT_USAGE 2
 
 struct options {
-	const char *config_path; /* NULL if there is no file */
+	const char *config_path; /* as given, or NULL; see options_config_path() */
 	const char *input, *record;
-	const char *interval, *listen, *cpu; /* these override the file */
+	/* These override the file. */
+	const char *interval, *listen, *cpu, *metrics_listen, *token_file, *state, *setup;
+	const char *routers[CONFIG_MAX_ROUTERS + 1]; /* these add to it; NULL ends the list */
+	int reload_pid;				     /* of another pwfqd to ask, or 0 */
 	char **devices;
 	enum report_style style;
 	uint64_t count;	   /* 0 for no end */
@@ -22,6 +25,8 @@ struct options {
 
 /* Exits after --help, --version or a mistake. */
 struct options options_parse(int argc, char **argv);
+/* The file to read now, or NULL if there is none. The default one may come and go. */
+const char *options_config_path(const struct options *options);
 /* Fills @config from the file and then the options. It is left clear after a failure. */
 enum pwfq_status options_configure(struct pwfq_context *ctx, const struct options *options,
 				   struct config *config);

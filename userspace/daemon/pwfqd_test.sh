@@ -79,10 +79,13 @@ quiet_prints_only_the_log()
 	[ -z "$(play -n 1 --quiet 2>"$tmp/log")" ] && grep 'out0 1: found: 3.00 Mbit/s' "$tmp/log"
 }
 
+# The copy is in today's form of the stream, which has more fields than the recording.
 records_what_it_reads()
 {
 	pwfqd none0 --no-web --input - --record "$tmp/copy.rec" <"$recording" &&
-		cmp "$recording" "$tmp/copy.rec"
+		pwfqd none0 --no-web --input "$tmp/copy.rec" --record "$tmp/again.rec" &&
+		cmp "$tmp/copy.rec" "$tmp/again.rec" &&
+		diff <(play --json) <(play --json --input "$tmp/copy.rec")
 }
 
 pipe_and_file_agree()

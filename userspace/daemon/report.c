@@ -62,9 +62,9 @@ void report_say(struct report *report, const char *format, ...)
 	log_line(report, "pwfqd:", text);
 }
 
-static void on_change(void *user, double time_s, const char *text)
+void report_change(struct report *report, double time_s, const char *text)
 {
-	log_line(user, format_clock(time_s, true).text, text);
+	log_line(report, format_clock(time_s, true).text, text);
 }
 
 static void print_json(const struct view_instance *instance)
@@ -79,10 +79,8 @@ static void print_json(const struct view_instance *instance)
 	free(line);
 }
 
-static void on_window(void *user, const struct view_instance *instance)
+void report_window(struct report *report, const struct view_instance *instance)
 {
-	struct report *report = user;
-
 	if (instance->window->sequence > report->windows)
 		report->windows = instance->window->sequence;
 	if (report->count && instance->window->sequence > report->count)
@@ -93,11 +91,6 @@ static void on_window(void *user, const struct view_instance *instance)
 		table_instance(stdout, instance);
 		putchar('\n');
 	}
-}
-
-struct events report_events(struct report *report)
-{
-	return (struct events){ .change = on_change, .window = on_window, .user = report };
 }
 
 static int terminal_rows(void)

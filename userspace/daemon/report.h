@@ -22,7 +22,10 @@ struct report {
 
 struct report report_start(enum report_style style, uint64_t count);
 void report_clear(struct report *report);
-struct events report_events(struct report *report);
+
+void report_change(struct report *report, double time_s, const char *text);
+/* @instance has a new window. */
+void report_window(struct report *report, const struct view_instance *instance);
 
 /* A line on standard error. */
 __attribute__((format(printf, 2, 3))) void report_say(struct report *report, const char *format,

@@ -262,8 +262,9 @@ static void print_heading(FILE *out, const struct view_instance *instance)
 	const struct view_window *window = instance->window;
 	double rate_bps = window ? window->rate_bps : instance->link.rate_bps;
 	bool at_root = !strcmp(instance->parent, "root");
-	char line[LINE_SIZE];
-	int used = snprintf(line, sizeof(line), "%s %s%s%s  %s%s%s", instance->device,
+	char line[LINE_SIZE], device[VIEW_DEVICE_SIZE];
+	int used = snprintf(line, sizeof(line), "%s %s%s%s  %s%s%s",
+			    view_device_name(device, instance->router, instance->device),
 			    instance->handle, at_root ? "" : " under ",
 			    at_root ? "" : instance->parent,
 			    rate_bps > 0 ? format_rate(rate_bps).text : "unshaped",
@@ -310,7 +311,7 @@ void table_instance(FILE *out, const struct view_instance *instance)
 
 void table_view(FILE *out, const struct view *view)
 {
-	char line[LINE_SIZE];
+	char line[LINE_SIZE], device[VIEW_DEVICE_SIZE];
 
 	for (size_t i = 0; i < view->n_instances; i++) {
 		if (i)
@@ -318,8 +319,18 @@ void table_view(FILE *out, const struct view *view)
 		table_instance(out, &view->instances[i]);
 	}
 	for (size_t i = 0; i < view->n_missing; i++) {
-		snprintf(line, sizeof(line), "%s has no pwfq qdisc yet", view->missing[i]);
+		snprintf(line, sizeof(line), "%s has no pwfq qdisc yet",
+			 view_device_name(device, view->missing[i].router,
+					  view->missing[i].device));
 		print_wrapped(out, line);
+	}
+	for (size_t i = 0; i < view->n_routers; i++) {
+		const struct view_router *router = &view->routers[i];
+
+		snprintf(line, sizeof(line), "%s is not connected%s%s", router->name,
+			 router->error[0] ? ": " : " yet", router->error);
+		if (!router->connected)
+			print_wrapped(out, line);
 	}
 	if (!view->n_instances && !view->n_missing)
 		fputs("no pwfq qdisc yet\n", out);

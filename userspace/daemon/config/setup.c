@@ -21,15 +21,6 @@ struct parser {
 	bool upload, download, says_rate;
 };
 
-/* @value without the quotes that the shell's habits put around it. */
-static void unquote(char text[CONFIG_LINE_SIZE], const char *value)
-{
-	size_t length = strlen(value);
-	bool quoted = length >= 2 && strchr("\"'", *value) && value[length - 1] == *value;
-
-	snprintf(text, CONFIG_LINE_SIZE, "%.*s", (int)length - 2 * quoted, value + quoted);
-}
-
 static bool is_rate(const char *text)
 {
 	return strcasecmp(text, "none") != 0 && strcasecmp(text, "off") != 0 &&
@@ -42,7 +33,7 @@ static enum pwfq_status take_entry(struct pwfq_context *ctx, void *user,
 	struct parser *parser = user;
 	struct config *config = parser->config;
 	size_t classes = config->n_rules - parser->first_rule;
-	char value[CONFIG_LINE_SIZE];
+	const char *value = entry->value;
 
 	if (!entry->key) {
 		if (!strcmp(entry->section, "class") && classes < PWFQ_MAX_CLASSES)
@@ -51,7 +42,6 @@ static enum pwfq_status take_entry(struct pwfq_context *ctx, void *user,
 			 PWFQ_MAX_CLASSES);
 		return PWFQ_INVALID;
 	}
-	unquote(value, entry->value);
 	if (classes)
 		return strcmp(entry->key, "target") != 0 ?
 			       PWFQ_OK :
@@ -86,7 +76,7 @@ static void aim(struct class_rule *rule, const char *device, size_t number)
 	rule->number = number;
 }
 
-static void expect(struct device_list *list, const char *device)
+void device_list_add(struct device_list *list, const char *device)
 {
 	char(*names)[SNAPSHOT_NAME_SIZE] = reallocarray(list->names, list->n + 1, sizeof(*names));
 
@@ -119,9 +109,9 @@ enum pwfq_status setup_parse(struct pwfq_context *ctx, const char *text, size_t 
 		config->n_rules = parser.first_rule;
 	/* Where flags give the rates, the file cannot tell whether there is a download side. */
 	if (parser.upload || !parser.says_rate)
-		expect(shaped, device);
+		device_list_add(shaped, device);
 	if (parser.download)
-		expect(shaped, ifb);
+		device_list_add(shaped, ifb);
 	return status;
 }
 
@@ -144,7 +134,7 @@ static enum pwfq_status read_file(struct pwfq_context *ctx, const char *folder, 
 	snprintf(device, sizeof(device), "%.*s", (int)(strlen(name) - strlen(SUFFIX)), name);
 	status = pwfq_text_read(ctx, path, MAX_FILE_BYTES, &text, &length);
 	if (status) {
-		expect(shaped, device);
+		device_list_add(shaped, device);
 		return status;
 	}
 	status = setup_parse(ctx, text, length, path, device, config, shaped);

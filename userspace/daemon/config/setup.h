@@ -12,6 +12,9 @@ struct device_list {
 	char (*names)[SNAPSHOT_NAME_SIZE];
 };
 
+/* Does nothing when out of memory. */
+void device_list_add(struct device_list *list, const char *device);
+
 /* Appends rules for @device and its ifb to @config, and to @shaped those that have a rate. */
 enum pwfq_status setup_parse(struct pwfq_context *ctx, const char *text, size_t length,
 			     const char *origin, const char *device, struct config *config,

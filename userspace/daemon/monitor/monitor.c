@@ -21,19 +21,11 @@ struct monitor {
 	struct track *tracks; /* in track_order() */
 };
 
-static bool has_device(const struct monitor *monitor, const char *device)
-{
-	for (size_t i = 0; i < monitor->n_tracks; i++)
-		if (!strcmp(monitor->tracks[i].view.device, device))
-			return true;
-	return false;
-}
-
 /* When memory is short, readers keep the view before. */
 static void post(struct monitor *monitor)
 {
 	const struct config *config = monitor->around.config;
-	struct view *view = view_new(monitor->n_tracks, config->n_devices);
+	struct view *view = view_new(monitor->n_tracks, 0);
 
 	if (!view)
 		return;
@@ -41,11 +33,6 @@ static void post(struct monitor *monitor)
 	view->time_s = monitor->around.time_s;
 	view->interval_s = config->interval_s;
 	view->health = monitor->around.health;
-	view->n_missing = 0;
-	for (size_t i = 0; i < config->n_devices; i++)
-		if (!has_device(monitor, config->devices[i]))
-			snprintf(view->missing[view->n_missing++], VIEW_NAME_SIZE, "%s",
-				 config->devices[i]);
 	for (size_t i = 0; i < monitor->n_tracks; i++) {
 		if (!view_instance_copy(&view->instances[i], &monitor->tracks[i].view)) {
 			view_put(view);
@@ -69,6 +56,11 @@ struct monitor *monitor_new(const struct config *config, struct solver *solver,
 	monitor->source = source;
 	post(monitor);
 	return monitor;
+}
+
+void monitor_keep(struct monitor *monitor, struct store *store)
+{
+	monitor->around.store = store;
 }
 
 void monitor_free(struct monitor *monitor)

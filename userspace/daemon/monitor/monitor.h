@@ -5,6 +5,7 @@
 
 #include "daemon/compare/solving.h"
 #include "daemon/config/config.h"
+#include "daemon/store/store.h"
 #include "daemon/view/events.h"
 
 struct monitor;
@@ -13,6 +14,8 @@ struct monitor;
 struct monitor *monitor_new(const struct config *config, struct solver *solver,
 			    struct view_board *board, struct events events,
 			    enum view_source source);
+/* From now on, @store keeps what it sees, and gives targets their earlier records. */
+void monitor_keep(struct monitor *monitor, struct store *store);
 void monitor_free(struct monitor *monitor);
 
 /*

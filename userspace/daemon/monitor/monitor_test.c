@@ -224,7 +224,6 @@ static void follows_change_replacement_and_removal(void **state)
 	watch_set(watch, 0, NULL);
 	watch_run(watch, 2);
 	assert_int_equal(watch->view->n_instances, 0);
-	assert_string_equal(watch->view->missing[0], "eth0");
 	assert_string_equal(watch->log, "eth0 1: found: 8.00 Mbit/s, 2 classes\n"
 					"eth0 1: changed: 1.00 Mbit/s, 2 classes\n"
 					"eth0 1: replaced: 8.00 Mbit/s, 1 class\n"

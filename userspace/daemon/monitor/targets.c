@@ -19,15 +19,12 @@ bool targets_bind(struct view_class *cls, struct target_tallies *tallies,
 		  const struct class_rule *rule, double interval_s)
 {
 	const struct view_class was = *cls;
+	struct tally *under_way = tallies->of;
+	size_t n = rule ? rule->n_targets : 0;
 
-	targets_clear(tallies);
 	cls->n_targets = 0;
-	if (!rule || !rule->n_targets)
-		return true;
-	tallies->of = calloc(rule->n_targets, sizeof(*tallies->of));
-	if (!tallies->of)
-		return false;
-	for (size_t i = 0; i < rule->n_targets; i++) {
+	tallies->of = n ? calloc(n, sizeof(*tallies->of)) : NULL;
+	for (size_t i = 0; i < n && tallies->of; i++) {
 		struct view_target fresh = { .target = rule->targets[i], .last = NAN };
 		const struct view_target *old, *twin;
 
@@ -38,12 +35,15 @@ bool targets_bind(struct view_class *cls, struct target_tallies *tallies,
 			fresh = *old;
 		/* The default interval can make two targets alike. The stricter stands for both. */
 		twin = find_target(cls->targets, cls->n_targets, &fresh.target);
+		if (!twin && old && under_way)
+			tallies->of[cls->n_targets] = under_way[old - was.targets];
 		if (!twin)
 			cls->targets[cls->n_targets++] = fresh;
 		else if (fresh.target.bound < twin->target.bound)
 			cls->targets[twin - cls->targets] = fresh;
 	}
-	return true;
+	free(under_way);
+	return !n || tallies->of;
 }
 
 void targets_clear(struct target_tallies *tallies)
@@ -61,8 +61,8 @@ static double measure_metric(const struct tally *tally, enum pwfq_metric metric,
 	const struct totals *totals = &tally->totals;
 	struct pwfq_figures figures = measure_figures(tally, rate_bps);
 
-	if (metric != PWFQ_LOSS && metric != PWFQ_WAIT_STDDEV && totals->sent == 0 &&
-	    totals->queue_s >= totals->span_s)
+	if (metric != PWFQ_LOSS && metric != PWFQ_MARKED && metric != PWFQ_WAIT_STDDEV &&
+	    totals->sent == 0 && totals->queue_s >= totals->span_s)
 		return totals->span_s;
 	return pwfq_metric_value(&figures, metric);
 }
@@ -77,6 +77,9 @@ static bool judge(struct view_target *target, const struct tally *tally, double 
 	target->violated = value >= target->target.bound;
 	target->intervals += !isnan(value);
 	target->violations += target->violated;
+	if (!isnan(value))
+		target->recent = (target->recent << 1 | target->violated) %
+				 (1ULL << VIEW_RECENT_INTERVALS);
 	return target->violated != was;
 }
 
@@ -95,6 +98,8 @@ unsigned int targets_add(struct view_class *cls, struct target_tallies *tallies,
 				      cls->targets[i].target.interval_s))
 			continue;
 		changed |= (unsigned int)judge(&cls->targets[i], tally, rate_bps) << i;
+		tallies->intervals += !isnan(cls->targets[i].last);
+		tallies->violations += cls->targets[i].violated;
 		memset(tally, 0, sizeof(*tally));
 	}
 	return changed;

@@ -10,11 +10,13 @@
 /* The interval under way of each of a class's targets. Start from zeros. */
 struct target_tallies {
 	struct tally *of;
+	unsigned int intervals, violations; /* of them all, since the history last took these */
 };
 
 /*
- * Gives @cls the targets of @rule, which may be NULL, and starts their intervals. One that it
- * had before keeps its record. With no interval of its own, a target takes @interval_s.
+ * Gives @cls the targets of @rule, which may be NULL. One that it had before keeps its record,
+ * and its interval goes on even under a new bound. With no interval of its own, a target takes
+ * @interval_s.
  */
 bool targets_bind(struct view_class *cls, struct target_tallies *tallies,
 		  const struct class_rule *rule, double interval_s);

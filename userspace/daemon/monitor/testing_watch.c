@@ -11,12 +11,13 @@
 
 static struct watch *latest;
 
-static void on_change(void *user, double time_s, const char *text)
+static void on_change(void *user, double time_s, const struct view_instance *instance,
+		      const char *text)
 {
 	struct watch *watch = user;
 	size_t used = strlen(watch->log);
 
-	(void)time_s;
+	(void)time_s, (void)instance;
 	snprintf(watch->log + used, sizeof(watch->log) - used, "%s\n", text);
 }
 

@@ -124,12 +124,14 @@ static bool bind_classes(struct track *track, const struct surroundings *around)
 		bool named = rule && !name_taken(view, i, rule->name);
 
 		snprintf(cls->name, sizeof(cls->name), "%s", named ? rule->name : cls->classid);
+		cls->rtt_s = rule ? rule->rtt_s : 0;
 		if (rule && !named)
 			events_change(&around->events, around->time_s, view, cls,
 				      "another class already has the name %s", rule->name);
 		if (!targets_bind(cls, &track->tallies[i], rule, around->config->interval_s))
 			return false;
 	}
+	keeper_recall(around->store, view, track->tallies);
 	return true;
 }
 
@@ -202,6 +204,7 @@ static bool start_afresh(struct track *track, struct surroundings *around,
 		event = changed ? "changed" : same ? "counters started again" : "replaced";
 		around->health.counter_resets += !changed;
 	}
+	memcpy(track->view.router, around->config->router, sizeof(track->view.router));
 	withdraw(track);
 	if (!resize(track, now->n_classes))
 		return false;
@@ -293,6 +296,7 @@ bool track_advance(struct track *track, struct surroundings *around, struct snap
 	restart = changed && track->uncompared_s < RESTART_INTERVALS * interval_s &&
 		  !(track->view.window && track->unsettled);
 	judge_targets(track, around, now);
+	keeper_note_targets(around->store, &track->view, track->tallies, around->time_s, step_s);
 	window_add(track->window, &track->last, now, arrival_allowance(track, around, step_s));
 	if (changed)
 		scoring_begin(&track->scoring, restart ? track->latest : NULL, now->n_classes,
@@ -399,5 +403,6 @@ void track_finish(struct track *track, struct surroundings *around, struct job *
 	for (size_t i = 0; i < window->n_classes; i++)
 		if (window->classes[i].arrivals || window->classes[i].sent)
 			track->view.state = VIEW_ACTIVE;
+	keeper_note_window(around->store, &track->view, track->tallies);
 	around->events.window(around->events.user, &track->view);
 }

@@ -4,14 +4,15 @@
 #define PWFQ_DAEMON_MONITOR_TRACK_H
 
 #include "daemon/compare/compare.h"
+#include "daemon/monitor/keeper.h"
 #include "daemon/monitor/scoring.h"
-#include "daemon/monitor/targets.h"
 #include "daemon/view/events.h"
 
 /* What all tracks share. */
 struct surroundings {
 	const struct config *config;
 	struct events events;
+	struct store *store; /* or NULL */
 	struct view_health health;
 	double time_s; /* of the latest snapshot */
 	uint64_t tickets;

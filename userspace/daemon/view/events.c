@@ -8,17 +8,18 @@ void events_change(const struct events *events, double time_s, const struct view
 		   const struct view_class *cls, const char *format, ...)
 {
 	bool no_handle = !strcmp(instance->handle, "0:");
-	char text[PWFQ_MESSAGE_SIZE];
+	char text[PWFQ_MESSAGE_SIZE], device[VIEW_DEVICE_SIZE];
 	va_list args;
 	int used;
 
-	used = snprintf(text, sizeof(text), "%s %s%s %s%s", instance->device,
+	used = snprintf(text, sizeof(text), "%s %s%s %s%s",
+			view_device_name(device, instance->router, instance->device),
 			no_handle ? "under " : "", no_handle ? instance->parent : instance->handle,
 			cls ? cls->name : "", cls ? ": " : "");
 	va_start(args, format);
 	vsnprintf(text + used, sizeof(text) - used, format, args);
 	va_end(args);
-	events->change(events->user, time_s, text);
+	events->change(events->user, time_s, instance, text);
 }
 
 const char *verdict_words(enum view_verdict verdict)

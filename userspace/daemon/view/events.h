@@ -10,7 +10,8 @@
 
 struct events {
 	/* A change worth a line in the log. The text is not escaped. */
-	void (*change)(void *user, double time_s, const char *text);
+	void (*change)(void *user, double time_s, const struct view_instance *instance,
+		       const char *text);
 	/* @instance has a new window. Both last only for the call. */
 	void (*window)(void *user, const struct view_instance *instance);
 	void *user;

@@ -54,10 +54,11 @@ char *text_escape(char *text, size_t size, const char *bytes)
 
 char *view_instance_id(char id[INSTANCE_ID_SIZE], const struct view_instance *instance)
 {
-	char raw[3 * VIEW_NAME_SIZE];
+	char raw[VIEW_DEVICE_SIZE + 2 * VIEW_NAME_SIZE], device[VIEW_DEVICE_SIZE];
 	bool no_handle = !strcmp(instance->handle, "0:");
 
-	snprintf(raw, sizeof(raw), "%s:%.*s%s%s", instance->device,
+	snprintf(raw, sizeof(raw), "%s:%.*s%s%s",
+		 view_device_name(device, instance->router, instance->device),
 		 (int)strcspn(instance->handle, ":"), instance->handle, no_handle ? "@" : "",
 		 no_handle ? instance->parent : "");
 	return text_escape(id, INSTANCE_ID_SIZE, raw);
@@ -168,6 +169,18 @@ static json_t *errors(const struct pwfq_figures *predicted, const struct pwfq_fi
 	return object;
 }
 
+/* "0010": oldest first, with a 1 for each interval that was missed. */
+static json_t *recent_intervals(const struct view_target *target)
+{
+	size_t n = target->intervals < VIEW_RECENT_INTERVALS ? target->intervals :
+							       VIEW_RECENT_INTERVALS;
+	char text[VIEW_RECENT_INTERVALS] = "";
+
+	for (size_t i = 0; i < n; i++)
+		text[i] = target->recent >> (n - 1 - i) & 1 ? '1' : '0';
+	return json_stringn(text, n);
+}
+
 static json_t *targets(const struct view_class *cls)
 {
 	json_t *array = json_array();
@@ -182,6 +195,9 @@ static json_t *targets(const struct view_class *cls)
 		json_object_set_new(object, "violated", json_boolean(t->violated));
 		json_object_set_new(object, "intervals", count(t->intervals));
 		json_object_set_new(object, "violations", count(t->violations));
+		json_object_set_new(object, "recent", recent_intervals(t));
+		json_object_set_new(object, "missed_lately",
+				    json_boolean(view_target_missed_lately(t)));
 		json_object_set_new(object, "violation_share",
 				    json_figure((double)t->violations / (double)t->intervals));
 		json_array_append_new(array, object);
@@ -407,12 +423,13 @@ json_t *json_instance(const struct view_instance *instance)
 
 	for (size_t i = 0; i < instance->n_classes; i++)
 		json_array_append_new(classes, json_class(instance, i));
-	return json_pack("{s:s, s:o, s:o, s:o, s:s, s:o, s:o, s:o, s:o, s:o}", "id",
-			 view_instance_id(id, instance), "device", json_text(instance->device),
-			 "handle", json_text(instance->handle), "parent",
-			 json_text(instance->parent), "state", view_state_name(instance->state),
-			 "link", link_object(&instance->link), "window",
-			 window_object(instance->window), "classes", classes, "advice",
+	return json_pack("{s:s, s:o, s:o, s:o, s:o, s:s, s:o, s:o, s:o, s:o, s:o}", "id",
+			 view_instance_id(id, instance), "router",
+			 *instance->router ? json_text(instance->router) : json_null(), "device",
+			 json_text(instance->device), "handle", json_text(instance->handle),
+			 "parent", json_text(instance->parent), "state",
+			 view_state_name(instance->state), "link", link_object(&instance->link),
+			 "window", window_object(instance->window), "classes", classes, "advice",
 			 advice_list(instance), "score", score_object(instance));
 }
 

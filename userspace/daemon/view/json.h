@@ -9,14 +9,17 @@
 
 /* Room for a string of @size bytes once escaped. */
 #define TEXT_SIZE(size) (4 * (size))
-#define INSTANCE_ID_SIZE TEXT_SIZE(3 * VIEW_NAME_SIZE)
+#define INSTANCE_ID_SIZE (VIEW_ROUTER_SIZE + TEXT_SIZE(3 * VIEW_NAME_SIZE))
 
 /*
  * Makes printable UTF-8 of any bytes. A backslash, a control character and a byte that is not
  * UTF-8 become \xNN, so names that differ still do. Stops where @text is full; returns @text.
  */
 char *text_escape(char *text, size_t size, const char *bytes);
-/* "eth0:1" for handle 1: on eth0. A qdisc with no handle is told apart by its parent. */
+/*
+ * "eth0:1" for handle 1: on eth0, or "shop/eth0:1" on a router. A qdisc with no handle is told
+ * apart by its parent.
+ */
 char *view_instance_id(char id[INSTANCE_ID_SIZE], const struct view_instance *instance);
 
 /* Each of these returns a new reference, or NULL when out of memory. */

@@ -9,6 +9,10 @@
 #include "daemon/view/view.h"
 #include "uapi/pkt_sched_pwfq.h"
 
+/* A target is missed lately after a miss among so many intervals, or above this share of misses. */
+#define LAST_FEW_INTERVALS 5
+#define TOLERATED_SHARE 0.05
+
 struct view_board {
 	pthread_mutex_t lock;
 	struct view *view;
@@ -163,6 +167,7 @@ void view_put(const struct view *held)
 		free(view->instances[i].classes);
 	}
 	free(view->instances);
+	free(view->routers);
 	free(view->missing);
 	free(view);
 }
@@ -300,4 +305,17 @@ const char *view_drop_name(size_t cause)
 double view_wait_bound_s(size_t bucket)
 {
 	return ldexp(1e-9, 10 + (int)bucket);
+}
+
+bool view_target_missed_lately(const struct view_target *target)
+{
+	return target->recent % (1U << LAST_FEW_INTERVALS) ||
+	       __builtin_popcountll(target->recent) >
+		       TOLERATED_SHARE * fmin((double)target->intervals, VIEW_RECENT_INTERVALS);
+}
+
+const char *view_device_name(char name[VIEW_DEVICE_SIZE], const char *router, const char *device)
+{
+	snprintf(name, VIEW_DEVICE_SIZE, "%s%s%s", router, *router ? "/" : "", device);
+	return name;
 }

@@ -17,6 +17,8 @@
 #include <pwfq.h>
 
 #define VIEW_NAME_SIZE 16
+#define VIEW_ROUTER_SIZE 64
+#define VIEW_RECENT_INTERVALS 60
 #define VIEW_REASON_SIZE 256
 #define VIEW_WAIT_BUCKETS 27
 #define VIEW_DROP_CAUSES 9
@@ -184,6 +186,9 @@ struct view_window {
 struct view_target {
 	struct pwfq_target target; /* interval_s is never 0 */
 	uint64_t intervals, violations;
+	/* Bit n: the interval judged n before the latest was missed. At most VIEW_RECENT_INTERVALS.
+	 */
+	uint64_t recent;
 	double last;   /* the metric in the latest interval judged */
 	bool violated; /* in that interval */
 };
@@ -223,8 +228,9 @@ enum view_state {
 	VIEW_ACTIVE,
 };
 
-/* One pwfq qdisc, as of the latest snapshot. Device and handle together name it. */
+/* One pwfq qdisc, as of the latest snapshot. Router, device and handle together name it. */
 struct view_instance {
+	char router[VIEW_ROUTER_SIZE]; /* "" on this machine */
 	char device[VIEW_NAME_SIZE];
 	char handle[VIEW_NAME_SIZE]; /* "1:" */
 	char parent[VIEW_NAME_SIZE]; /* "root", or a class such as "2:1" */
@@ -257,6 +263,28 @@ enum view_source {
 	VIEW_SOURCE_ENDED, /* the stream is over, and this view is the last */
 };
 
+/* A device that should have a pwfq qdisc, and has none. */
+struct view_missing {
+	char router[VIEW_ROUTER_SIZE];
+	char device[VIEW_NAME_SIZE];
+};
+
+/* Another machine. Its instances are in the view only while it is connected. */
+struct view_router {
+	char name[VIEW_ROUTER_SIZE];
+	bool connected;
+	uint64_t connections;
+	double time_s;		      /* of its latest snapshot; NAN before the first */
+	char error[VIEW_REASON_SIZE]; /* why it is not connected, or "" */
+};
+
+/* How the history is doing. */
+struct view_store {
+	bool on_disk, failing;
+	double bytes, limit_bytes, written_bytes;
+	uint64_t errors;
+};
+
 struct view {
 	atomic_uint references;
 	uint64_t sequence; /* rises with each view posted */
@@ -264,10 +292,13 @@ struct view {
 	double time_s;	   /* of the latest snapshot; NAN before the first */
 	double interval_s; /* the length of a window */
 	struct view_health health;
-	size_t n_missing; /* devices that were asked for and have no pwfq qdisc */
-	char (*missing)[VIEW_NAME_SIZE];
+	struct view_store store;
+	size_t n_routers;
+	struct view_router *routers;
+	size_t n_missing;
+	struct view_missing *missing;
 	size_t n_instances;		 /* none means "no qdisc yet" */
-	struct view_instance *instances; /* sorted by device, then handle */
+	struct view_instance *instances; /* each router's, by device and then handle */
 };
 
 /* Holds the latest view. */
@@ -291,6 +322,11 @@ const char *view_drop_name(size_t cause);
 /* The upper edge of a bucket of wait_below: 2^(10 + bucket) ns, so 1 us to 69 s. */
 double view_wait_bound_s(size_t bucket);
 
+/* Whether it was missed in one of its last few intervals, or in over 5% of its recent ones. */
+bool view_target_missed_lately(const struct view_target *target);
+/* "eth0", or "shop/eth0" on the router shop. Returns @name. */
+#define VIEW_DEVICE_SIZE (VIEW_ROUTER_SIZE + VIEW_NAME_SIZE)
+const char *view_device_name(char name[VIEW_DEVICE_SIZE], const char *router, const char *device);
 /* The most doubtful standing among the classes that have enough packets, or else among all. */
 const struct view_whatif *view_window_whatif(const struct view_window *window);
 /* The least share of a class's flows that was studied; 1 unless some were left out. */

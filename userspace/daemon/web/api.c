@@ -7,6 +7,17 @@
 
 #define CLASSES "/classes/"
 
+/* Whether @name is the instance's device, its router, or both with a slash between them. */
+static bool is_on(const struct view_instance *instance, const char *name)
+{
+	char text[INSTANCE_ID_SIZE], device[VIEW_DEVICE_SIZE];
+
+	view_device_name(device, instance->router, instance->device);
+	return !strcmp(name, text_escape(text, sizeof(text), instance->device)) ||
+	       !strcmp(name, text_escape(text, sizeof(text), device)) ||
+	       (*name && !strcmp(name, instance->router));
+}
+
 const struct view_instance *api_find_instance(const struct view *view, const char *name,
 					      struct reply *refusal)
 {
@@ -19,7 +30,7 @@ const struct view_instance *api_find_instance(const struct view *view, const cha
 
 		if (name && !strcmp(name, view_instance_id(text, instance)))
 			return instance;
-		if (!name || !strcmp(name, text_escape(text, sizeof(text), instance->device))) {
+		if (!name || is_on(instance, name)) {
 			found = instance;
 			matches++;
 		}
@@ -56,15 +67,43 @@ int api_find_class(const struct view_instance *instance, const char *name, size_
 	return -1;
 }
 
+static json_t *routers(const struct view *view)
+{
+	json_t *array = json_array();
+
+	for (size_t i = 0; i < view->n_routers; i++) {
+		const struct view_router *r = &view->routers[i];
+
+		json_array_append_new(
+			array, json_pack("{s:s, s:b, s:I, s:o, s:o}", "name", r->name, "connected",
+					 r->connected, "connections", (json_int_t)r->connections,
+					 "time", json_exact(r->time_s), "error",
+					 r->error[0] ? json_text(r->error) : json_null()));
+	}
+	return array;
+}
+
+static json_t *store_object(const struct view_store *store)
+{
+	return json_pack("{s:b, s:b, s:I, s:I, s:I, s:I}", "on_disk", store->on_disk, "failing",
+			 store->failing, "bytes", (json_int_t)store->bytes, "limit_bytes",
+			 (json_int_t)store->limit_bytes, "written_bytes",
+			 (json_int_t)store->written_bytes, "errors", (json_int_t)store->errors);
+}
+
 static json_t *status_object(const struct view *view)
 {
 	json_t *missing = json_array();
+	char name[VIEW_DEVICE_SIZE];
 
 	for (size_t i = 0; i < view->n_missing; i++)
-		json_array_append_new(missing, json_text(view->missing[i]));
-	return json_pack("{s:s, s:s, s:o, s:o, s:o, s:o}", "version", pwfq_version(), "source",
-			 view_source_name(view->source), "time", json_exact(view->time_s),
-			 "interval", json_figure(view->interval_s), "missing", missing, "health",
+		json_array_append_new(missing,
+				      json_text(view_device_name(name, view->missing[i].router,
+								 view->missing[i].device)));
+	return json_pack("{s:s, s:s, s:o, s:o, s:o, s:o, s:o, s:o}", "version", pwfq_version(),
+			 "source", view_source_name(view->source), "time", json_exact(view->time_s),
+			 "interval", json_figure(view->interval_s), "missing", missing, "routers",
+			 routers(view), "store", store_object(&view->store), "health",
 			 json_health(&view->health));
 }
 

@@ -75,7 +75,7 @@ static void follows_the_board(void **state)
 	assert_int_equal(http_post(f, "/api/v1/whatif", "{}"), 409);
 
 	view = view_new(0, 1);
-	snprintf(view->missing[0], VIEW_NAME_SIZE, "eth0");
+	snprintf(view->missing[0].device, VIEW_NAME_SIZE, "eth0");
 	view_post(f->board, view);
 	assert_int_equal(http_get(f, "/api/v1/instances"), 200);
 	assert_int_equal(json_array_size(answer_at(f, "instances")), 0);

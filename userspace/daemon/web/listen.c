@@ -1,6 +1,7 @@
 // SPDX-License-Identifier: GPL-2.0-or-later
 #include <arpa/inet.h>
 #include <errno.h>
+#include <net/if.h>
 #include <netdb.h>
 #include <stdio.h>
 #include <stdlib.h>
@@ -9,7 +10,7 @@
 
 #include "daemon/web/listen.h"
 
-#define HOST_SIZE 64
+#define HOST_SIZE 256
 #define DIGITS "0123456789"
 
 union address {
@@ -62,6 +63,45 @@ bool host_is_loopback(const char *host)
 	return split(host, name) && is_loopback(name);
 }
 
+/* The hostname also stands for its mDNS name, which no public DNS server can answer for. */
+bool host_is_own(const char *host)
+{
+	char name[HOST_SIZE], own[HOST_SIZE] = "";
+	struct in6_addr address;
+	size_t length;
+
+	if (!split(host, name))
+		return false;
+	if (inet_pton(AF_INET, name, &address) == 1 || inet_pton(AF_INET6, name, &address) == 1)
+		return true;
+	gethostname(own, sizeof(own) - 1);
+	length = strlen(own);
+	return length && !strncasecmp(name, own, length) &&
+	       (!name[length] || !strcasecmp(name + length, ".local"));
+}
+
+bool host_is_listed(const char *host, const char *names)
+{
+	char name[HOST_SIZE];
+
+	if (!split(host, name))
+		return false;
+	for (size_t length; (length = strcspn(names, " ")); names += length + 1)
+		if (length == strlen(name) && !strncasecmp(names, name, length))
+			return true;
+	return false;
+}
+
+bool token_matches(const char *offered, const char *token)
+{
+	size_t length = strlen(token), n = strlen(offered);
+	volatile unsigned int difference = n != length;
+
+	for (size_t i = 0; i < n; i++)
+		difference |= (unsigned char)(offered[i] ^ token[i % length]);
+	return !difference;
+}
+
 bool is_cross_origin(const char *host, const char *origin, const char *fetch_site)
 {
 	const char *authority = origin ? strstr(origin, "://") : NULL;
@@ -90,7 +130,7 @@ static struct addrinfo *resolve(const char *address)
 /* Reads back the address that the socket got, since port 0 leaves the choice to the kernel. */
 static bool describe(struct listener *listener)
 {
-	char host[HOST_SIZE], port[NI_MAXSERV];
+	char host[INET6_ADDRSTRLEN + IF_NAMESIZE], port[NI_MAXSERV];
 	union address bound = { 0 };
 	socklen_t length = sizeof(bound);
 
@@ -104,19 +144,29 @@ static bool describe(struct listener *listener)
 	return true;
 }
 
-bool listener_open(struct listener *listener, const char *address, char error[PWFQ_MESSAGE_SIZE])
+bool address_is_valid(const char *address, char error[PWFQ_MESSAGE_SIZE])
 {
 	struct addrinfo *found = resolve(address);
+
+	if (found) {
+		freeaddrinfo(found);
+		return true;
+	}
+	snprintf(
+		error, PWFQ_MESSAGE_SIZE,
+		"cannot listen on \"%s\": expected PORT, ADDRESS:PORT or [ADDRESS]:PORT, with a numeric address and a port from 0 to 65535",
+		address);
+	return false;
+}
+
+bool listener_open(struct listener *listener, const char *address, char error[PWFQ_MESSAGE_SIZE])
+{
+	struct addrinfo *found = address_is_valid(address, error) ? resolve(address) : NULL;
 	const int on = 1;
 	bool listening;
 
-	if (!found) {
-		snprintf(
-			error, PWFQ_MESSAGE_SIZE,
-			"cannot listen on \"%s\": expected PORT, ADDRESS:PORT or [ADDRESS]:PORT, with a numeric address and a port from 0 to 65535",
-			address);
+	if (!found)
 		return false;
-	}
 	listener->fd = socket(found->ai_family, SOCK_STREAM | SOCK_CLOEXEC | SOCK_NONBLOCK, 0);
 	listening = listener->fd >= 0 &&
 		    !setsockopt(listener->fd, SOL_SOCKET, SO_REUSEADDR, &on, sizeof(on)) &&

@@ -13,7 +13,7 @@
 #define LAST_BUCKET 22
 
 /* A class's values fit even if every byte is escaped, and every escape quoted. */
-#define LABELS_SIZE (5 * (4 * VIEW_NAME_SIZE + PWFQ_NAME_SIZE) + 256)
+#define LABELS_SIZE (5 * (4 * VIEW_NAME_SIZE + PWFQ_NAME_SIZE) + VIEW_ROUTER_SIZE + 272)
 
 /*
  * The format wants each family in one piece, while a view is ordered by instance and class. So the
@@ -113,6 +113,38 @@ static void counter(struct writer *w, const char *name, double value, const char
 	sample(w, family(w, name, "counter", help), name, value);
 }
 
+/* This machine's own series have no router. */
+static void add_device_labels(struct writer *w, const char *router, const char *device)
+{
+	if (*router)
+		add_label(w, "router", router);
+	add_label(w, "device", device);
+}
+
+static void write_routers(struct writer *w, const struct view *view)
+{
+	for (size_t i = 0; i < view->n_routers; i++) {
+		add_label(w, "router", view->routers[i].name);
+		gauge(w, "pwfq_router_connected", view->routers[i].connected,
+		      "1 while the router's command brings snapshots.");
+		counter(w, "pwfq_router_connections_total", view->routers[i].connections,
+			"Times that it has begun to.");
+		drop_labels(w, 0);
+	}
+}
+
+static void write_store(struct writer *w, const struct view_store *store)
+{
+	if (!store->on_disk)
+		return;
+	gauge(w, "pwfq_store_size_bytes", store->bytes, "The size of the history's files.");
+	gauge(w, "pwfq_store_limit_bytes", store->limit_bytes, "The most that they may take.");
+	gauge(w, "pwfq_store_failing", store->failing, "1 while the history cannot be written.");
+	counter(w, "pwfq_store_written_bytes_total", store->written_bytes,
+		"An upper estimate of what has been written to them.");
+	counter(w, "pwfq_store_errors_total", store->errors, "Failures to open or write them.");
+}
+
 static void write_daemon(struct writer *w, const struct view *view)
 {
 	const struct view_health *health = &view->health;
@@ -145,10 +177,12 @@ static void write_daemon(struct writer *w, const struct view *view)
 		"Windows whose model could not be solved.");
 	counter(w, "pwfq_solve_cpu_seconds_total", health->solve_cpu_s,
 		"Processor time spent fitting and solving.");
+	write_routers(w, view);
+	write_store(w, &view->store);
 	for (size_t i = 0; i < view->n_missing; i++) {
-		add_label(w, "device", view->missing[i]);
+		add_device_labels(w, view->missing[i].router, view->missing[i].device);
 		gauge(w, "pwfq_device_missing", 1,
-		      "A device that pwfqd was asked to watch has no pwfq qdisc.");
+		      "A device that should have a pwfq qdisc has none.");
 		drop_labels(w, 0);
 	}
 }
@@ -350,7 +384,7 @@ static void write_target(struct writer *w, const struct view_target *t)
 
 static void write_instance(struct writer *w, const struct view_instance *instance, double time_s)
 {
-	add_label(w, "device", instance->device);
+	add_device_labels(w, instance->router, instance->device);
 	add_label(w, "handle", instance->handle);
 	add_label(w, "parent", instance->parent);
 	write_link(w, instance, time_s);

@@ -4,7 +4,9 @@
  *
  * One thread runs libmicrohttpd and every function here. The library's own timeout only notices
  * silence, which a client that drips bytes never shows, so each connection has a deadline instead.
- * A study suspends its connection until the worker is done, and a client cancels by hanging up.
+ * When connections run short, those that have kept us waiting longest make way for new ones.
+ * A study, or a lookup in the store, suspends its connection until a worker is done with it, and
+ * a client cancels by hanging up.
  */
 #include <poll.h>
 #include <pthread.h>
@@ -15,18 +17,20 @@
 #include <sys/queue.h>
 #include <unistd.h>
 
-#include "daemon/web/listen.h"
+#include "daemon/web/admit.h"
+#include "daemon/web/lookup.h"
 #include "daemon/web/site.h"
 #include "daemon/web/study.h"
 #include "daemon/web/web.h"
 #include "snapshot/snapshot.h"
 
 #define MAX_CONNECTIONS 256
-#define MAX_BODY_BYTES 65536
+#define CROWDED_CONNECTIONS 192
 #define REQUEST_LIMIT_S 5
 #define STUDY_LIMIT_S 300
 #define RESPONSE_LIMIT_S 30
 #define GRACE_S 30
+#define FRESH_S 1
 #define SWEEP_MS 200
 #define IDLE_SWEEP_MS 5000
 #define SERVER_NICENESS 5
@@ -37,6 +41,7 @@ enum phase {
 	SUSPENDED,
 	RESUMED,
 	RESPONDING,
+	DISMISSED,
 };
 
 struct client {
@@ -44,18 +49,20 @@ struct client {
 	struct MHD_Connection *connection;
 	int fd;
 	enum phase phase;
-	double deadline_s;
+	double since_s, deadline_s; /* of its phase */
 	bool answered; /* at least once, so silence may only mean that it has no more to ask */
 	char *body;
 	size_t length, capacity;
 	struct study *study;
+	struct lookup *lookup;
+	struct task *task; /* of one of those */
 };
 
 struct web {
 	struct listener listener;
-	struct view_board *board;
+	struct web_settings settings;
 	struct site *site;
-	struct worker *worker;
+	struct worker *studies, *lookups; /* apart, so that charts do not wait for a plan */
 	struct MHD_Daemon *http;
 	LIST_HEAD(, client) clients;
 	int wake_fd;
@@ -71,7 +78,8 @@ static double now_s(void)
 static void enter(struct client *client, enum phase phase, double limit_s)
 {
 	client->phase = phase;
-	client->deadline_s = now_s() + limit_s;
+	client->since_s = now_s();
+	client->deadline_s = client->since_s + limit_s;
 }
 
 static struct client *client_of(struct MHD_Connection *connection)
@@ -80,19 +88,72 @@ static struct client *client_of(struct MHD_Connection *connection)
 		->socket_context;
 }
 
-static const char *header(const struct client *client, const char *name)
-{
-	return MHD_lookup_connection_value(client->connection, MHD_HEADER_KIND, name);
-}
-
 static void await_request(struct client *client)
 {
 	free(client->body);
 	study_free(client->study);
+	lookup_free(client->lookup);
 	client->body = NULL;
 	client->study = NULL;
+	client->lookup = NULL;
+	client->task = NULL;
 	client->length = client->capacity = 0;
 	enter(client, AWAITING_HEADERS, REQUEST_LIMIT_S);
+}
+
+/* The library can only answer whole requests, so this refusal goes past it. */
+static void dismiss(struct client *client)
+{
+	static const char refusal[] = "HTTP/1.1 408 Request Timeout\r\nConnection: close\r\n"
+				      "Content-Length: 0\r\n\r\n";
+
+	if (client->phase == AWAITING_BODY ||
+	    (client->phase == AWAITING_HEADERS && !client->answered))
+		send(client->fd, refusal, strlen(refusal), MSG_NOSIGNAL | MSG_DONTWAIT);
+	shutdown(client->fd, SHUT_RDWR);
+	client->phase = DISMISSED;
+}
+
+/* A request that has come, and waits for a starved server, is not the client's fault. */
+static bool has_unread_request(const struct client *client)
+{
+	int bytes;
+
+	return client->phase <= AWAITING_BODY && !ioctl(client->fd, FIONREAD, &bytes) && bytes;
+}
+
+/* Whether @client should go before @other, which may be NULL. An unsent request counts most. */
+static bool is_more_idle(const struct client *client, const struct client *other)
+{
+	if (other && (client->phase == RESPONDING) != (other->phase == RESPONDING))
+		return other->phase == RESPONDING;
+	return !other || client->since_s < other->since_s;
+}
+
+/* Without this, clients that send half a request would hold every connection in turn. */
+static void make_way(struct web *web)
+{
+	struct client *idlest = NULL;
+	double fresh_s = now_s() - FRESH_S;
+	size_t n = 0, n_awaited = 0;
+
+	for (struct client *c = LIST_FIRST(&web->clients); c; c = LIST_NEXT(c, link)) {
+		n += c->phase != DISMISSED;
+		n_awaited += c->phase <= AWAITING_BODY;
+	}
+	if (n < CROWDED_CONNECTIONS)
+		return;
+	for (struct client *c = LIST_FIRST(&web->clients); c; c = LIST_NEXT(c, link)) {
+		/* Among few that are awaited, a new one may be about to send. */
+		bool spared = c->phase <= AWAITING_BODY && n_awaited < n / 2 &&
+			      c->since_s > fresh_s;
+
+		if ((c->phase <= AWAITING_BODY || c->phase == RESPONDING) && !spared &&
+		    is_more_idle(c, idlest))
+			idlest = c;
+	}
+	if (idlest)
+		dismiss(idlest);
 }
 
 static void on_connection(void *user, struct MHD_Connection *connection, void **context,
@@ -119,6 +180,7 @@ static void on_connection(void *user, struct MHD_Connection *connection, void **
 		client->connection = connection;
 		client->fd = fd;
 		await_request(client);
+		make_way(web);
 		LIST_INSERT_HEAD(&web->clients, client, link);
 	}
 }
@@ -129,69 +191,10 @@ static void on_completed(void *user, struct MHD_Connection *connection, void **r
 	struct client *client = client_of(connection);
 
 	(void)user, (void)request, (void)why;
-	if (!client)
+	if (!client || client->phase == DISMISSED)
 		return;
 	client->answered = true;
 	await_request(client);
-}
-
-static bool is_study(const char *path, enum study_kind *kind)
-{
-	*kind = strcmp(path, "/api/v1/plan") ? STUDY_WHATIF : STUDY_PLAN;
-	return *kind == STUDY_PLAN || !strcmp(path, "/api/v1/whatif");
-}
-
-static struct reply wrong_method(const char *path, const char *allow)
-{
-	struct reply reply = reply_error(MHD_HTTP_METHOD_NOT_ALLOWED, "%.200s takes only %s", path,
-					 allow);
-
-	reply.allow = allow;
-	return reply;
-}
-
-/* A form on another site cannot send this type, and its scripts would have to ask first. */
-static bool is_json(const char *type)
-{
-	return type && strcspn(type, "; ") == strlen(JSON_TYPE) &&
-	       !strncasecmp(type, JSON_TYPE, strlen(JSON_TYPE));
-}
-
-/* Judges a request by its headers, and makes room for its body. A status of 0 admits it. */
-static struct reply admit(const struct web *web, struct client *client, const char *method,
-			  const char *path)
-{
-	const char *host = header(client, MHD_HTTP_HEADER_HOST);
-	const char *length = header(client, MHD_HTTP_HEADER_CONTENT_LENGTH);
-	unsigned long long bytes = length ? strtoull(length, NULL, 10) : 0;
-	enum study_kind kind;
-
-	if (!host)
-		return reply_error(MHD_HTTP_BAD_REQUEST, "the request has no Host header");
-	if (web->listener.loopback && !host_is_loopback(host))
-		return reply_error(
-			MHD_HTTP_FORBIDDEN,
-			"pwfqd listens on loopback, so Host must be localhost or a loopback address");
-	if (header(client, MHD_HTTP_HEADER_TRANSFER_ENCODING))
-		return reply_error(MHD_HTTP_LENGTH_REQUIRED, "a body needs a Content-Length");
-	if (bytes > MAX_BODY_BYTES)
-		return reply_error(MHD_HTTP_CONTENT_TOO_LARGE, "a body may have at most %d bytes",
-				   MAX_BODY_BYTES);
-	if (!is_study(path, &kind)) {
-		if (strcmp(method, "GET") != 0 && strcmp(method, "HEAD") != 0)
-			return wrong_method(path, "GET, HEAD");
-	} else if (strcmp(method, "POST") != 0) {
-		return wrong_method(path, "POST");
-	} else if (is_cross_origin(host, header(client, "Origin"),
-				   header(client, "Sec-Fetch-Site"))) {
-		return reply_error(MHD_HTTP_FORBIDDEN, "requests from other sites are refused");
-	} else if (!is_json(header(client, MHD_HTTP_HEADER_CONTENT_TYPE))) {
-		return reply_error(MHD_HTTP_UNSUPPORTED_MEDIA_TYPE,
-				   "Content-Type must be " JSON_TYPE);
-	}
-	client->capacity = bytes;
-	client->body = malloc(bytes + 1);
-	return client->body ? (struct reply){ 0 } : reply_no_memory();
 }
 
 static enum MHD_Result respond(struct web *web, struct client *client, struct reply reply)
@@ -200,35 +203,73 @@ static enum MHD_Result respond(struct web *web, struct client *client, struct re
 	return site_send(web->site, client->connection, reply);
 }
 
-static enum MHD_Result begin_study(struct web *web, struct client *client, enum study_kind kind)
+static struct worker *worker_of(const struct web *web, const struct client *client)
 {
-	struct reply refusal;
+	return client->study ? web->studies : web->lookups;
+}
 
-	client->study = study_new(kind, web->board, NULL, client->body, client->length, &refusal);
-	if (!client->study)
-		return respond(web, client, refusal);
-	if (!web->worker || !worker_submit(web->worker, &client->study->task))
-		return respond(
-			web, client,
-			reply_error(MHD_HTTP_SERVICE_UNAVAILABLE,
-				    "%d what-ifs and plans are already waiting; try again shortly",
-				    WORKER_MAX_WAITING));
+static enum MHD_Result suspend(struct web *web, struct client *client, struct task *task)
+{
+	struct worker *worker = worker_of(web, client);
+
+	if (!worker || !worker_submit(worker, task))
+		return respond(web, client,
+			       reply_error(MHD_HTTP_SERVICE_UNAVAILABLE,
+					   "%d %s are already waiting; try again shortly",
+					   WORKER_MAX_WAITING,
+					   client->study ? "what-ifs and plans" :
+							   "queries of the history"));
+	client->task = task;
 	enter(client, SUSPENDED, STUDY_LIMIT_S);
 	MHD_suspend_connection(client->connection);
 	return MHD_YES;
 }
 
-static enum MHD_Result end_study(struct web *web, struct client *client)
+static enum MHD_Result begin_study(struct web *web, struct client *client, enum study_kind kind)
 {
-	struct reply reply = client->study->reply;
+	struct reply refusal;
 
-	client->study->reply.body = NULL;
+	client->study = study_new(kind, web->settings.board, web->settings.store, client->body,
+				  client->length, &refusal);
+	return client->study ? suspend(web, client, &client->study->task) :
+			       respond(web, client, refusal);
+}
+
+static enum MHD_Result begin_lookup(struct web *web, struct client *client, const char *path)
+{
+	struct reply refusal;
+
+	client->lookup = lookup_new(path, client->connection, web->settings.board,
+				    web->settings.store, &refusal);
+	return client->lookup ? suspend(web, client, &client->lookup->task) :
+				respond(web, client, refusal);
+}
+
+static enum MHD_Result end_task(struct web *web, struct client *client)
+{
+	struct reply *made = client->study ? &client->study->reply : &client->lookup->reply;
+	struct reply reply = *made;
+
+	made->body = NULL;
 	if (!reply.status)
 		reply = reply_error(
 			MHD_HTTP_SERVICE_UNAVAILABLE,
 			"stopped before the answer was found; the limits are %d s of work and %d s in all",
 			STUDY_MOST_CPU_S, STUDY_LIMIT_S);
 	return respond(web, client, reply);
+}
+
+static enum MHD_Result take_headers(struct web *web, struct client *client, const char *method,
+				    const char *path)
+{
+	struct reply refusal = admit(&web->settings, &web->listener, client->connection, method,
+				     path, &client->capacity);
+
+	client->phase = AWAITING_BODY;
+	if (refusal.status)
+		return respond(web, client, refusal);
+	client->body = malloc(client->capacity + 1);
+	return client->body ? MHD_YES : respond(web, client, reply_no_memory());
 }
 
 /* The library calls this with the headers, with each piece of the body, and at its end. */
@@ -241,16 +282,12 @@ static enum MHD_Result on_request(void *user, struct MHD_Connection *connection,
 	enum study_kind kind;
 
 	(void)version, (void)request;
-	if (!client || client->phase == RESPONDING)
+	if (!client || client->phase >= RESPONDING)
 		return MHD_NO;
-	if (client->phase == AWAITING_HEADERS) {
-		struct reply refusal = admit(web, client, method, path);
-
-		client->phase = AWAITING_BODY;
-		return refusal.status ? respond(web, client, refusal) : MHD_YES;
-	}
+	if (client->phase == AWAITING_HEADERS)
+		return take_headers(web, client, method, path);
 	if (client->phase == RESUMED)
-		return end_study(web, client);
+		return end_task(web, client);
 	if (*size) {
 		if (*size > client->capacity - client->length)
 			return MHD_NO;
@@ -261,6 +298,8 @@ static enum MHD_Result on_request(void *user, struct MHD_Connection *connection,
 	}
 	if (is_study(path, &kind))
 		return begin_study(web, client, kind);
+	if (is_lookup(path))
+		return begin_lookup(web, client, path);
 	enter(client, RESPONDING, RESPONSE_LIMIT_S);
 	return site_get(web->site, connection, path);
 }
@@ -270,26 +309,6 @@ static bool hung_up(const struct client *client)
 	struct pollfd peer = { .fd = client->fd, .events = POLLRDHUP };
 
 	return poll(&peer, 1, 0) > 0;
-}
-
-/* The library can only answer whole requests, so this refusal goes past it. */
-static void dismiss(const struct client *client)
-{
-	static const char refusal[] = "HTTP/1.1 408 Request Timeout\r\nConnection: close\r\n"
-				      "Content-Length: 0\r\n\r\n";
-
-	if (client->phase == AWAITING_BODY ||
-	    (client->phase == AWAITING_HEADERS && !client->answered))
-		send(client->fd, refusal, strlen(refusal), MSG_NOSIGNAL | MSG_DONTWAIT);
-	shutdown(client->fd, SHUT_RDWR);
-}
-
-/* A request that has come, and waits for a starved server, is not the client's fault. */
-static bool has_unread_request(const struct client *client)
-{
-	int bytes;
-
-	return client->phase <= AWAITING_BODY && !ioctl(client->fd, FIONREAD, &bytes) && bytes;
 }
 
 /* Enforces deadlines, cancels studies that nobody waits for, and resumes those that are done. */
@@ -303,11 +322,11 @@ static void sweep(struct web *web)
 		if (c->phase != SUSPENDED) {
 			if (late && (!has_unread_request(c) || now > c->deadline_s + GRACE_S))
 				dismiss(c);
-		} else if (c->study->task.done) {
+		} else if (c->task->done) {
 			enter(c, RESUMED, RESPONSE_LIMIT_S);
 			MHD_resume_connection(c->connection);
 		} else if (late || web->stopping || hung_up(c)) {
-			worker_cancel(web->worker, &c->study->task);
+			worker_cancel(worker_of(web, c), c->task);
 		}
 	}
 }
@@ -329,6 +348,13 @@ static void wait_for_events(const struct web *web)
 		eventfd_read(web->wake_fd, &ignored);
 }
 
+static void stop_workers(struct web *web)
+{
+	worker_stop(web->studies);
+	worker_stop(web->lookups);
+	web->studies = web->lookups = NULL;
+}
+
 static void *serve(void *user)
 {
 	struct web *web = user;
@@ -342,8 +368,7 @@ static void *serve(void *user)
 	}
 	/* The library refuses to stop while a connection is suspended. */
 	sweep(web);
-	worker_stop(web->worker);
-	web->worker = NULL;
+	stop_workers(web);
 	sweep(web);
 	MHD_run(web->http);
 	return NULL;
@@ -352,7 +377,7 @@ static void *serve(void *user)
 /* Frees whatever of @web exists. No thread may be serving it. */
 static void destroy(struct web *web)
 {
-	worker_stop(web->worker);
+	stop_workers(web);
 	if (web->http)
 		MHD_stop_daemon(web->http);
 	else
@@ -363,31 +388,37 @@ static void destroy(struct web *web)
 	free(web);
 }
 
-struct web *web_start(const char *listen, struct view_board *board, char error[PWFQ_MESSAGE_SIZE])
+struct web *web_start(const struct web_settings *settings, char error[PWFQ_MESSAGE_SIZE])
 {
 	struct web *web = calloc(1, sizeof(*web));
 
 	snprintf(error, PWFQ_MESSAGE_SIZE, "cannot start the web server: out of memory or threads");
-	if (!web || !listener_open(&web->listener, listen, error)) {
+	if (!web || !listener_open(&web->listener, settings->listen, error)) {
 		free(web);
 		return NULL;
 	}
-	web->board = board;
-	web->site = site_new(board);
+	web->settings = *settings;
+	web->site = site_new(settings->board);
 	web->wake_fd = eventfd(0, EFD_CLOEXEC | EFD_NONBLOCK);
-	web->worker = worker_start(web->wake_fd);
+	web->studies = worker_start(web->wake_fd);
+	web->lookups = worker_start(web->wake_fd);
 	web->http = MHD_start_daemon(MHD_USE_EPOLL | MHD_ALLOW_SUSPEND_RESUME, 0, NULL, NULL,
 				     on_request, web, MHD_OPTION_LISTEN_SOCKET, web->listener.fd,
 				     MHD_OPTION_CONNECTION_LIMIT, MAX_CONNECTIONS,
 				     MHD_OPTION_NOTIFY_CONNECTION, on_connection, web,
 				     MHD_OPTION_NOTIFY_COMPLETED, on_completed, web,
 				     MHD_OPTION_END);
-	if (!web->site || web->wake_fd < 0 || !web->worker || !web->http ||
+	if (!web->site || web->wake_fd < 0 || !web->studies || !web->lookups || !web->http ||
 	    pthread_create(&web->thread, NULL, serve, web)) {
 		destroy(web);
 		return NULL;
 	}
 	return web;
+}
+
+bool web_is_exposed(const struct web *web)
+{
+	return !web->listener.loopback;
 }
 
 const char *web_url(const struct web *web)

@@ -4,6 +4,7 @@
 #include <stdio.h>
 #include <stdlib.h>
 #include <string.h>
+#include <sys/resource.h>
 #include <sys/socket.h>
 #include <unistd.h>
 
@@ -48,11 +49,13 @@ static void listens_on_loopback_unless_told(void **state)
 
 	assert_contains(web_url(f->web), "http://127.0.0.1:");
 	for (size_t i = 0; bad[i]; i++) {
-		assert_null(web_start(bad[i], f->board, error));
+		f->settings.listen = bad[i];
+		assert_null(web_start(&f->settings, error));
 		assert_contains(error, "expected PORT, ADDRESS:PORT");
 	}
 	snprintf(taken, sizeof(taken), "localhost:%u", f->port);
-	assert_null(web_start(taken, f->board, error));
+	f->settings.listen = taken;
+	assert_null(web_start(&f->settings, error));
 	assert_contains(error, "in use");
 }
 
@@ -163,6 +166,30 @@ static void refuses_clients_that_drip(void **state)
 	assert_non_null(f->json); /* nothing follows its answer */
 }
 
+/* The oldest must have made way, and the newest not have timed out, by the time of the answer. */
+static void half_sent_requests_make_way(void **state)
+{
+	enum {
+		HALF_SENT = 800
+	};
+	struct fixture *f = *state;
+	struct pollfd clients[HALF_SENT];
+	struct rlimit files;
+
+	getrlimit(RLIMIT_NOFILE, &files);
+	files.rlim_cur = files.rlim_max;
+	if (setrlimit(RLIMIT_NOFILE, &files) || files.rlim_cur < (rlim_t)2 * HALF_SENT)
+		skip();
+	for (size_t i = 0; i < HALF_SENT; i++)
+		clients[i] = (struct pollfd){ http_open(f, "GET /metrics HTTP/1.1\r\nX: "), POLLIN,
+					      0 };
+	assert_int_equal(http_get(f, "/metrics"), 200);
+	assert_int_equal(poll(clients + HALF_SENT - 100, 100, 0), 0);
+	assert_int_equal(poll(clients, 500, 0), 500);
+	for (size_t i = 0; i < HALF_SENT; i++)
+		close(clients[i].fd);
+}
+
 static void answers_twice_on_one_connection(void **state)
 {
 	struct fixture *f = *state;
@@ -239,6 +266,7 @@ int main(void)
 		web_test(refuses_oversized_requests_unread),
 		web_test(outlives_malformed_requests),
 		web_test(refuses_clients_that_drip),
+		web_test(half_sent_requests_make_way),
 		web_test(answers_twice_on_one_connection),
 		web_test(compresses_for_those_who_ask),
 		web_test(bounds_what_slow_readers_hold),

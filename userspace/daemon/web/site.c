@@ -97,6 +97,10 @@ static struct MHD_Response *response_of(struct site *site, struct reply reply)
 		MHD_add_response_header(response, MHD_HTTP_HEADER_CONTENT_ENCODING, "gzip");
 	if (reply.allow)
 		MHD_add_response_header(response, MHD_HTTP_HEADER_ALLOW, reply.allow);
+	/* Basic makes a browser ask for the token, and send it with the page's own requests. */
+	if (reply.status == MHD_HTTP_UNAUTHORIZED)
+		MHD_add_response_header(response, MHD_HTTP_HEADER_WWW_AUTHENTICATE,
+					"Basic realm=\"pwfqd\", charset=\"UTF-8\"");
 	if (reply.status == MHD_HTTP_SERVICE_UNAVAILABLE)
 		MHD_add_response_header(response, MHD_HTTP_HEADER_RETRY_AFTER, "5");
 	return with_headers(response, reply.type);

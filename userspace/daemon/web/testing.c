@@ -83,7 +83,8 @@ int fixture_setup(void **state)
 
 	f->board = view_board_new();
 	view_post(f->board, fixture_view(1));
-	f->web = web_start("0", f->board, error);
+	f->settings = (struct web_settings){ .listen = "0", .board = f->board };
+	f->web = web_start(&f->settings, error);
 	if (!f->web)
 		return -1;
 	f->port = strtoul(strrchr(web_url(f->web), ':') + 1, NULL, 10);

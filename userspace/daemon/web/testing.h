@@ -18,6 +18,7 @@
 
 struct fixture {
 	struct view_board *board;
+	struct web_settings settings;
 	struct web *web;
 	unsigned int port;
 	unsigned int status; /* of the latest answer; 0 if the server hung up without one */
