@@ -22,7 +22,9 @@
 #define SPREAD_PACKETS 0.9
 #define CUT_SPREAD 0.07
 #define RISE_SPREAD 0.2
-#define BBR_SPREAD 0.25
+#define BBR_SPREAD 0.2
+/* BBR keeps its window, but its pacing fills it only by and by. */
+#define BBR_CUT 0.9
 /* The chance of an event that fits no control, such as a timeout or a pause of the application. */
 #define OUTLIER_CHANCE 0.1
 #define LEAST_CUT_PACKETS 4
@@ -33,16 +35,24 @@
 #define PROBE_S 0.15
 #define PROBE_EVIDENCE 3.0
 
+/* HyStart ends slow start within so many packets of a round as large, whose every wait is longer.
+ */
+#define HYSTART_PACKETS 16
+#define HYSTART_DELAY_S 0.016
+#define LEAST_DOUBLING 1.3
+#define SLOW_START_EVIDENCE 2.0
+
 /* An ACK's effect arrives within this of when it is due, on a path without jitter. */
-#define CLOCK_TOLERANCE_S 3e-4
-/* For each burst that comes with an ACK, so many come without one. */
-#define PACED_SHARE 0.1
-#define UNPACED_SHARE 0.03
-#define LEAST_UNCLOCKED 2
-/* The path has no jitter if this share of the flows get their first ACK when it is due. */
-#define SHARP_SHARE 0.6
-/* Other controls may be paced too, so pacing says only so much for BBR. */
-#define MOST_PACING_EVIDENCE 2.5
+#define CLOCK_TOLERANCE_S 5e-4
+/* A flow seems paced if this share of its slow start's bursts come without an ACK. */
+#define PACED_SHARE 0.06
+/* The chance of that: with BBR and many bursts, the bursts that halve it, and with other controls.
+ */
+#define SEEN_PACED 0.65
+#define HALF_SEEN_BURSTS 4
+#define SEEN_PACED_WRONGLY 0.02
+/* Pacing shows only if later bursts miss their ACK so much more often than first ones do. */
+#define BEYOND_JITTER 1.5
 
 #define MIXTURE_STEPS 30
 #define SURE_CHANCE 0.9
@@ -97,6 +107,15 @@ static double window_before(const struct pwfq_segments *segments, size_t end)
 	return most_flight(segments, end - segments->at[end - 1].flight, end);
 }
 
+/* The window that the loss or mark at packet @signal cuts. Other losses may have shrunk the flight.
+ */
+static double window_at(const struct pwfq_segments *segments, size_t signal)
+{
+	size_t lost = pwfq_place_of(segments, signal) - segments->at;
+
+	return fmax(window_before(segments, signal), most_flight(segments, lost, signal));
+}
+
 static size_t next_signal(const struct pwfq_segments *segments, size_t from)
 {
 	while (from < segments->n && !segments->at[from].is_resent &&
@@ -135,7 +154,7 @@ static void weigh_cut(struct pwfq_seen_flow *flow, double before, double after)
 		return;
 	weigh(flow, PWFQ_RENO, after, reno, CUT_SPREAD * reno, before);
 	weigh(flow, PWFQ_CUBIC, after, cubic, CUT_SPREAD * cubic, before);
-	weigh(flow, PWFQ_BBR, after, before, BBR_SPREAD * before, before);
+	weigh(flow, PWFQ_BBR, after, BBR_CUT * before, BBR_SPREAD * before, before);
 }
 
 /* RFC 9438, equation 1: the window @time_s after it was cut to @low. */
@@ -146,7 +165,7 @@ static double cubic_window(double low, double time_s)
 	return top + CUBIC_C * pow(time_s - cbrt((top - low) / CUBIC_C), 3);
 }
 
-/* The window went from @low at packet @from, after a cut, up to packet @until. */
+/* The window was cut to @low at packet @from, and then rose up to packet @until. */
 static void weigh_rise(const struct pwfq_segments *segments, size_t from, size_t until, double low,
 		       struct pwfq_seen_flow *flow)
 {
@@ -175,7 +194,7 @@ static void weigh_windows(const struct pwfq_segments *segments, struct pwfq_seen
 
 	for (size_t signal = next_signal(segments, 1), next; signal < n; signal = next) {
 		size_t recovered = round_end(segments, signal), settled;
-		double before = window_before(segments, signal), after;
+		double before = window_at(segments, signal), after;
 
 		/* Neither the window's first round nor a flow's last shows the whole window. */
 		if (recovered == n || (ends && (double)(n - recovered) < before))
@@ -221,29 +240,58 @@ static bool is_clocked(const struct pwfq_segments *segments, size_t i, double rt
 	return at[i].arrived_s - at[oldest - 1].left_s - rtt_s < CLOCK_TOLERANCE_S;
 }
 
-static void weigh_pacing(const struct pwfq_segments *segments, struct pwfq_seen_flow *flow)
+static void count_bursts(const struct pwfq_segments *segments, struct pwfq_seen_flow *flow)
 {
 	const struct pwfq_segment *at = segments->at;
-	double clocked = 0, unclocked = 0;
 
-	for (size_t i = FIRST_WINDOW + 1; i < segments->n; i++) {
+	for (size_t i = FIRST_WINDOW + 1, signal = next_signal(segments, 0); i < signal; i++) {
 		double luck = 1;
 		bool is_due;
 
-		if (at[i].arrived_s - at[i - 1].arrived_s < PWFQ_BURST_GAP_S || at[i].is_resent ||
-		    at[i].flight == 1)
+		if (at[i].arrived_s - at[i - 1].arrived_s < PWFQ_BURST_GAP_S || at[i].flight == 1)
 			continue;
 		is_due = is_clocked(segments, i, flow->rtt_s, &luck);
 		/* Every sender waits for its first ACK, which therefore tests the clock. */
 		if (!flow->sharpness && (flow->sharpness = is_due ? 1 : -1) < 0)
 			return;
-		clocked += is_due ? 1 - luck : 0;
-		unclocked += !is_due;
+		flow->clocked += is_due ? 1 - luck : 0;
+		flow->unclocked += !is_due;
 	}
-	if (unclocked >= LEAST_UNCLOCKED && unclocked > PACED_SHARE * clocked)
-		flow->pacing_evidence = MOST_PACING_EVIDENCE;
-	else if (unclocked <= UNPACED_SHARE * clocked)
-		flow->pacing_evidence = -fmin(PACED_SHARE * clocked, MOST_PACING_EVIDENCE);
+}
+
+/* The least wait of the packets from @first to before @end. */
+static double least_wait_s(const struct pwfq_segments *segments, size_t first, size_t end)
+{
+	double least_s = INFINITY;
+
+	for (const struct pwfq_segment *at = segments->at + first; at < segments->at + end; at++)
+		if (at->payload_bytes && !at->is_lost && !at->is_dropped)
+			least_s = fmin(least_s, at->left_s - at->arrived_s);
+	return least_s;
+}
+
+/* Reno doubles its window until a loss. CUBIC's HyStart stops when the round trip grows. */
+static void weigh_slow_start(const struct pwfq_segments *segments, struct pwfq_seen_flow *flow)
+{
+	size_t signal = next_signal(segments, 0), first = 0, end;
+	double base_s = INFINITY, last = 0, most = INFINITY;
+
+	while (first < signal && !segments->at[first].payload_bytes)
+		first++;
+	for (; first < signal && (end = round_end(segments, first)) < signal; first = end) {
+		double window = (double)(end - first), wait_s = least_wait_s(segments, first, end);
+
+		if (last >= HYSTART_PACKETS && window < LEAST_DOUBLING * last) {
+			flow->evidence[PWFQ_RENO] -= SLOW_START_EVIDENCE;
+			return;
+		}
+		if (window >= HYSTART_PACKETS && wait_s > base_s + HYSTART_DELAY_S)
+			most = fmin(most, window + HYSTART_PACKETS);
+		base_s = fmin(base_s, wait_s);
+		last = window;
+	}
+	if (most_flight(segments, 0, signal) > most)
+		flow->evidence[PWFQ_CUBIC] -= SLOW_START_EVIDENCE;
 }
 
 void pwfq_weigh_control(struct pwfq_segments *segments, struct pwfq_seen_flow *flow)
@@ -253,8 +301,10 @@ void pwfq_weigh_control(struct pwfq_segments *segments, struct pwfq_seen_flow *f
 		imply_repairs(segments);
 	weigh_windows(segments, flow);
 	weigh_probes(segments, flow);
-	if (flow->tag.tcp_flags & PWFQ_TCP_SYN)
-		weigh_pacing(segments, flow);
+	if (flow->tag.tcp_flags & PWFQ_TCP_SYN) {
+		weigh_slow_start(segments, flow);
+		count_bursts(segments, flow);
+	}
 }
 
 /* Between two losses a window of @low, which gains @slope packets a round, sends so many. */
@@ -337,17 +387,30 @@ static void fit_mixture(const struct pwfq_seen_class *cls, double flows[PWFQ_CON
 	}
 }
 
-static void admit_pacing(struct pwfq_seen_class *cls)
+/* Jitter makes bursts seem to come without an ACK. The flows' first ACKs show how often. */
+static void weigh_pacing(struct pwfq_seen_class *cls)
 {
-	double sharp = 0, tested = 0;
+	double blurred = 0, tested = 0, unclocked = 0, all_bursts = 0;
 
 	for_each_flow(flow, cls) {
-		sharp += flow->sharpness > 0;
+		blurred += flow->sharpness < 0;
 		tested += flow->sharpness != 0;
+		unclocked += flow->unclocked;
+		all_bursts += flow->clocked + flow->unclocked;
 	}
-	for_each_flow(flow, cls)
-		if (sharp >= SHARP_SHARE * tested)
-			flow->evidence[PWFQ_BBR] += flow->pacing_evidence;
+	if (!tested || (unclocked > SEEN_PACED_WRONGLY * all_bursts &&
+			unclocked * tested < BEYOND_JITTER * blurred * all_bursts))
+		return;
+	for_each_flow(flow, cls) {
+		double bursts = flow->clocked + flow->unclocked;
+		double seen = SEEN_PACED * bursts / (bursts + HALF_SEEN_BURSTS);
+		double mistaken = SEEN_PACED_WRONGLY + blurred / tested / 2;
+
+		if (flow->unclocked > PACED_SHARE * bursts)
+			flow->evidence[PWFQ_BBR] += log(1 + seen / mistaken * (1 - mistaken));
+		else
+			flow->evidence[PWFQ_BBR] += log(1 - seen);
+	}
 }
 
 enum pwfq_certainty pwfq_choose_controls(struct pwfq_seen_class *cls)
@@ -355,7 +418,7 @@ enum pwfq_certainty pwfq_choose_controls(struct pwfq_seen_class *cls)
 	double flows[PWFQ_CONGESTIONS], chances[PWFQ_CONGESTIONS];
 	double bytes = 0, told_bytes = 0, sure_bytes = 0;
 
-	admit_pacing(cls);
+	weigh_pacing(cls);
 	fit_mixture(cls, flows);
 	for (size_t i = 0; i < cls->n_flows; i++) {
 		struct pwfq_seen_flow *flow = &cls->flows[i];

@@ -13,6 +13,8 @@
 #define UDP_HEADER_BYTES 42
 /* Ethernet pads a frame to this, and the padding is no payload. */
 #define PADDED_BYTES 60
+/* How many packets back a repair is looked for, when its data comes a third time. */
+#define RESENT_SPAN 256
 #define FIRST_SLOTS 64
 #define GOLDEN_RATIO_32 0x9e3779b9U
 
@@ -205,6 +207,31 @@ const struct pwfq_segment *pwfq_place_of(const struct pwfq_segments *segments, s
 			low = middle + 1;
 	}
 	return &segments->at[low];
+}
+
+/* The latest packet before @resent with any of its data, if one was seen. */
+static const struct pwfq_segment *last_sending(const struct pwfq_segments *segments, size_t resent)
+{
+	const struct pwfq_segment *again = &segments->at[resent];
+	const struct pwfq_segment *first = pwfq_place_of(segments, resent);
+
+	for (const struct pwfq_segment *at = again - 1; at > first && again - at < RESENT_SPAN;
+	     at--)
+		if (at->is_resent && at->end == again->end)
+			return at;
+	return first->end - first->payload_bytes < again->end ? first : NULL;
+}
+
+void pwfq_mark_losses(const struct pwfq_segments *segments, struct pwfq_seen_class *cls)
+{
+	for (size_t i = 1; i < segments->n; i++) {
+		const struct pwfq_segment *lost = segments->at[i].is_resent ?
+							  last_sending(segments, i) :
+							  NULL;
+
+		if (lost && lost != &segments->at[i])
+			cls->is_lost[lost->index] = true;
+	}
 }
 
 double pwfq_quantile_of(double *values, size_t n, double p)

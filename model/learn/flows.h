@@ -27,10 +27,11 @@ struct pwfq_seen_flow {
 	double payload_bytes;
 
 	enum pwfq_certainty reacts_certainty, rtt_certainty;
-	double rtt_s;			   /* 0 while it is not known */
+	double rtt_s;	    /* 0 while it is not known */
+	double rtt_slack_s; /* the error that the reconstructed waits may have put in it */
 	double evidence[PWFQ_CONGESTIONS]; /* the log-likelihood of each congestion control */
-	double pacing_evidence;		   /* for BBR; it holds only on a path without jitter */
-	int sharpness; /* 1 if its first ACK came just when it was due, and -1 if not */
+	int sharpness;		  /* 1 if its first ACK came just when it was due, and -1 if not */
+	float clocked, unclocked; /* its later bursts that came with an ACK, and without */
 	enum pwfq_congestion congestion;
 };
 
@@ -43,6 +44,8 @@ struct pwfq_seen_class {
 	uint32_t *next; /* of the same flow */
 	float *wait_s;	/* reconstructed; NAN if it was dropped. NULL if the queue is unknown */
 	bool *is_lost;	/* its data was sent again */
+
+	bool knows_losses; /* of every flow that may react */
 
 	/* The reconstruction holds from then on. Infinite if a queue may stand unseen throughout.
 	 */
@@ -98,6 +101,9 @@ void pwfq_list_segments(const struct pwfq_seen_class *cls, const struct pwfq_see
 			struct pwfq_segments *segments);
 /* Where the data of segment @resent belongs: its first sending, or the packet after its hole. */
 const struct pwfq_segment *pwfq_place_of(const struct pwfq_segments *segments, size_t resent);
+
+/* Marks what the listed segments send again as lost. */
+void pwfq_mark_losses(const struct pwfq_segments *segments, struct pwfq_seen_class *cls);
 
 /* Sorts @values, of which there must be some, and returns their quantile @p. */
 double pwfq_quantile_of(double *values, size_t n, double p);

@@ -19,6 +19,10 @@
 /* The ACK clock is costly to read, so it is read for so many flows of each class. */
 #define MOST_CLOCKS 64
 #define LEAST_CLOCK_PACKETS 40
+/* A replay of a queue that overflows is off by up to this share of a wait. */
+#define WAIT_ERROR 0.05
+/* And a round trip that rests on losses, by up to this share. */
+#define LOSS_ERROR 0.3
 /* Between a home and a server on its continent. */
 #define COMMON_RTT_S 0.04
 /* Where the queue is unknown, a round trip includes the wait. By the usual rule for the size of a
@@ -85,20 +89,15 @@ static void pick_sample(struct learning *learning)
 
 static void mark_losses(struct learning *learning, struct pwfq_seen_class *cls)
 {
-	struct pwfq_segments *segments = &learning->segments;
-
+	cls->knows_losses = true;
 	for_each_flow(flow, cls) {
-		if (!flow->is_studied || !pwfq_has_sequence(flow))
-			continue;
-		pwfq_list_segments(cls, flow, segments);
-		for (size_t i = 0; i < segments->n; i++) {
-			const struct pwfq_segment *resent = &segments->at[i];
-			const struct pwfq_segment *first = resent->is_resent ?
-								   pwfq_place_of(segments, i) :
-								   NULL;
+		bool shows_them = flow->is_studied && pwfq_has_sequence(flow);
 
-			if (first && first->end - first->payload_bytes < resent->end)
-				cls->is_lost[first->index] = true;
+		if (pwfq_may_react(flow) && !(shows_them && flow->packets <= PWFQ_MOST_SEGMENTS))
+			cls->knows_losses = false;
+		if (shows_them) {
+			pwfq_list_segments(cls, flow, &learning->segments);
+			pwfq_mark_losses(&learning->segments, cls);
 		}
 	}
 }
@@ -135,10 +134,13 @@ static void study_tcp(struct pwfq_segments *segments, const struct pwfq_seen_cla
 	/* A server's first data waits for a request too, and for its own work. */
 	set_rtt(flow, pwfq_rtt_of_handshake(segments, settled_s(cls)),
 		flow->tag.tcp_flags & PWFQ_TCP_ACK ? PWFQ_LIKELY : PWFQ_SURE);
-	if (flow->rtt_s)
+	if (flow->rtt_s) {
+		flow->rtt_slack_s = WAIT_ERROR * (segments->at->left_s - segments->at->arrived_s);
 		return;
+	}
 	flow->rtt_s = pwfq_rtt_of_losses(segments, settled_s(cls), &agree);
 	set_rtt(flow, flow->rtt_s, agree ? PWFQ_SURE : PWFQ_LIKELY);
+	flow->rtt_slack_s = LOSS_ERROR * flow->rtt_s;
 	if (!cls->wait_s)
 		set_rtt(flow, flow->rtt_s * BLIND_RTT_SHARE, PWFQ_ASSUMED);
 	else if (segments->n >= LEAST_CLOCK_PACKETS && (*clocks)++ < MOST_CLOCKS)
@@ -249,10 +251,22 @@ static size_t pool(struct known_rtt *known, size_t n, double p, double *scratch,
 	return pairs;
 }
 
+/* A doubtful round trip errs on the long side, so it yields to a shorter one. */
+static void borrow(struct pwfq_seen_flow *flow, double rtt_s, enum pwfq_certainty certain,
+		   bool is_blind)
+{
+	bool is_doubtful = flow->rtt_certainty < certain || (is_blind && certain);
+
+	if (!flow->rtt_s ||
+	    (is_doubtful && (rtt_s < flow->rtt_s || flow->rtt_certainty == PWFQ_ASSUMED)))
+		set_rtt(flow, rtt_s, certain ? PWFQ_LIKELY : PWFQ_ASSUMED);
+	else if (fabs(flow->rtt_s - rtt_s) < flow->rtt_slack_s)
+		flow->rtt_s = rtt_s;
+}
+
 /*
  * Among @n_classes from @classes on, flows whose round trip is at least so @certain lend it to
- * others between their hosts. A doubtful one errs on the long side, and yields to a shorter. With
- * no certainty asked for, a flow that has none takes the median of all.
+ * others between their hosts. With no certainty asked for, they lend to any flow that has none.
  */
 static bool lend_rtts(struct pwfq_seen_class *classes, size_t n_classes,
 		      enum pwfq_certainty certain)
@@ -275,18 +289,13 @@ static bool lend_rtts(struct pwfq_seen_class *classes, size_t n_classes,
 	pairs = fits ? pool(known, n, is_blind ? BLIND_QUANTILE : 0.5, scratch, &common_s) : 0;
 	for (size_t id = 0; pairs && id < n_classes; id++) {
 		for_each_flow(flow, &classes[id]) {
-			struct known_rtt key = { .hosts = hosts_of(flow) }, *same;
+			struct known_rtt key = { .hosts = hosts_of(flow) };
+			const struct known_rtt *same = bsearch(&key, known, pairs, sizeof(*known),
+							       by_hosts);
 
-			if (!flow->reacts ||
-			    (flow->rtt_s && flow->rtt_certainty >= certain && !is_blind))
-				continue;
-			same = bsearch(&key, known, pairs, sizeof(*known), by_hosts);
-			if (same &&
-			    (!flow->rtt_s || same->rtt_s < flow->rtt_s ||
-			     flow->rtt_certainty == PWFQ_ASSUMED) &&
-			    (certain || !flow->rtt_s))
-				set_rtt(flow, same->rtt_s, certain ? PWFQ_LIKELY : PWFQ_ASSUMED);
-			else if (!certain && !flow->rtt_s)
+			if (flow->reacts && same)
+				borrow(flow, same->rtt_s, certain, is_blind);
+			else if (flow->reacts && !flow->rtt_s && !certain)
 				set_rtt(flow, common_s, PWFQ_ASSUMED);
 		}
 	}

@@ -10,7 +10,7 @@
 
 #include "learn/queue.h"
 #include "learn/reacts.h"
-#include "learn/waits.h"
+#include "sim/waits.h"
 #include "source/size.h"
 #include "source/tcp.h"
 
@@ -46,10 +46,64 @@ struct replay {
 	float *waits_s[PWFQ_MAX_CLASSES];
 };
 
-static enum pwfq_status run(struct replay *replay)
+/* The class's arrivals but those that were lost. They stay on its clock. */
+static enum pwfq_status without_losses(struct pwfq_context *ctx, const struct pwfq_seen_class *cls,
+				       struct pwfq_trace **kept)
 {
-	return pwfq_replay_waits(replay->ctx, replay->settings, replay->traces, replay->backlog,
-				 replay->waits_s);
+	const struct pwfq_trace *trace = cls->trace;
+	enum pwfq_status status = pwfq_trace_new_tagged(ctx, trace->packets, trace->tags,
+							trace->n_packets, trace->duration_s, kept);
+
+	if (status)
+		return status;
+	(*kept)->start_s = trace->start_s;
+	(*kept)->n_packets = 0;
+	for (size_t i = 0; i < trace->n_packets; i++) {
+		(*kept)->tags[(*kept)->n_packets] = trace->tags[i];
+		(*kept)->packets[(*kept)->n_packets] = trace->packets[i];
+		(*kept)->n_packets += !cls->is_lost[i];
+	}
+	return PWFQ_OK;
+}
+
+/* Moves the waits of the @kept packets back to their places among all. */
+static void put_losses_back(struct pwfq_seen_class *cls, size_t kept)
+{
+	for (size_t i = cls->trace->n_packets; i--;)
+		cls->wait_s[i] = cls->is_lost[i] ? NAN : cls->wait_s[--kept];
+}
+
+/* CoDel would drop other packets in a replay, so where its drops are known, they stand in for it.
+ */
+static enum pwfq_status run(struct replay *replay, struct pwfq_seen_class *classes)
+{
+	struct pwfq_scenario *settings = pwfq_scenario_copy(replay->settings);
+	struct replay plain = *replay;
+	enum pwfq_status status = PWFQ_OK;
+
+	if (!settings)
+		return pwfq_no_memory(replay->ctx);
+	for (size_t id = 0; !status && id < settings->n_classes; id++) {
+		struct pwfq_class *cls = &settings->classes[id];
+
+		if (pwfq_class_queueing(cls, &settings->link).codel == PWFQ_ON &&
+		    classes[id].knows_losses && pwfq_any_may_react(&classes[id])) {
+			cls->queueing.codel = PWFQ_OFF;
+			status = without_losses(replay->ctx, &classes[id], &plain.traces[id]);
+		}
+	}
+	if (!status)
+		status = pwfq_replay_waits(plain.ctx, settings, plain.traces, plain.backlog,
+					   plain.waits_s);
+	for (size_t id = 0; id < settings->n_classes; id++) {
+		if (plain.traces[id] == replay->traces[id])
+			continue;
+		if (!status)
+			put_losses_back(&classes[id], plain.traces[id]->n_packets);
+		pwfq_trace_free(plain.traces[id]);
+	}
+	pwfq_scenario_free(settings);
+	return status;
 }
 
 /* The most full packets that a class can hold; 0 if CoDel or the lack of a limit keeps it from. */
@@ -169,7 +223,7 @@ static double longest_wait_s(const struct pwfq_seen_class *cls)
 static enum pwfq_status find_waits(struct replay *replay, struct pwfq_seen_class *classes,
 				   size_t n_classes, double packet_s)
 {
-	enum pwfq_status status = run(replay);
+	enum pwfq_status status = run(replay, classes);
 	bool may_stand = false;
 
 	for (size_t id = 0; !status && id < n_classes; id++) {
@@ -183,7 +237,7 @@ static enum pwfq_status find_waits(struct replay *replay, struct pwfq_seen_class
 		replay->backlog[id] = capacity;
 		may_stand = true;
 	}
-	if (status || !may_stand || (status = run(replay)))
+	if (status || !may_stand || (status = run(replay, classes)))
 		return status;
 	for (size_t id = 0; id < n_classes; id++) {
 		struct pwfq_seen_class *cls = &classes[id];
@@ -193,7 +247,7 @@ static enum pwfq_status find_waits(struct replay *replay, struct pwfq_seen_class
 		cls->unseen_s = fmax(cls->unseen_s + longest_wait_s(cls), 0);
 		replay->backlog[id] = shed_excess(cls, packet_s, replay->backlog[id]);
 	}
-	return run(replay);
+	return run(replay, classes);
 }
 
 static struct pwfq_seen_slot *slot_at(const struct pwfq_seen_link *link, double time_s)

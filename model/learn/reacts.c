@@ -15,6 +15,8 @@
 /* A timer keeps each packet within so many gaps, or so many seconds, of its place. */
 #define METRONOME_GAPS 2
 #define METRONOME_S 0.005
+/* One that drifts still keeps every gap this near the mean. */
+#define DRIFT_GAPS 0.5
 #define NEW_FLOW_SILENCES 3
 
 bool pwfq_may_react(const struct pwfq_seen_flow *flow)
@@ -41,12 +43,14 @@ bool pwfq_is_metronomic(const struct pwfq_segments *segments)
 {
 	const struct pwfq_segment *at = segments->at;
 	double gap_s = (at[segments->n - 1].arrived_s - at->arrived_s) / (double)(segments->n - 1);
-	size_t astray = 0;
+	size_t astray = 0, uneven = 0;
 
-	for (size_t i = 0; i < segments->n; i++)
+	for (size_t i = 1; i < segments->n; i++) {
 		astray += fabs(at[i].arrived_s - at->arrived_s - (double)i * gap_s) >
 			  fmax(METRONOME_GAPS * gap_s, METRONOME_S);
-	return (double)astray < (1 - FULL_SHARE) * (double)segments->n;
+		uneven += fabs(at[i].arrived_s - at[i - 1].arrived_s - gap_s) > DRIFT_GAPS * gap_s;
+	}
+	return !uneven || (double)astray < (1 - FULL_SHARE) * (double)segments->n;
 }
 
 bool pwfq_starts_in_window(const struct pwfq_segments *segments)

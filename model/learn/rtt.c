@@ -167,7 +167,8 @@ static void count_lags(const struct pwfq_segments *segments, double from_s, bool
 		double weight = fmin(at[i].arrived_s - at[i - 1].arrived_s, LONGEST_SILENCE_S);
 		size_t last_bin = SIZE_MAX;
 
-		if (weight < PWFQ_BURST_GAP_S)
+		/* After a short packet, it was the application that paused. */
+		if (weight < PWFQ_BURST_GAP_S || at[i - 1].payload_bytes < at[i].payload_bytes)
 			continue;
 		lags->bursts++;
 		lags->weight += weight;

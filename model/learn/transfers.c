@@ -24,6 +24,8 @@
 #define ENDLESS_S 30.0
 /* A transfer that the window cuts short is like those that ended, if so many of them are larger. */
 #define LEAST_LARGER 3
+/* Far out in a lognormal law of the web's shape, the median of the larger sizes is so much more. */
+#define TAIL_GROWTH 1.4
 /* Sizes whose logarithms spread by less are of one size. */
 #define LEAST_SHAPE 0.05
 #define JUMBO_BYTES 9216
@@ -227,10 +229,7 @@ static int by_falling(const void *a, const void *b)
 	       (*(const double *)a > *(const double *)b);
 }
 
-/*
- * A transfer that the window cuts short gets the median size of the larger ones. Among the largest
- * it is taken to be half done, as is the median case when all that is known is that it goes on.
- */
+/* A transfer that the window cuts short gets the median size of the larger ones. */
 static bool complete_sizes(struct list *list)
 {
 	double *sizes = calloc(list->n + 1, sizeof(*sizes));
@@ -256,7 +255,7 @@ static bool complete_sizes(struct list *list)
 			else
 				smaller = middle;
 		}
-		*bytes = larger >= LEAST_LARGER ? sizes[larger / 2] : 2 * *bytes;
+		*bytes = larger >= LEAST_LARGER ? sizes[larger / 2] : TAIL_GROWTH * *bytes;
 	}
 	free(sizes);
 	return true;

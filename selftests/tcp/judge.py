@@ -18,6 +18,7 @@ import tempfile
 import time
 import urllib.error
 import urllib.request
+from collections import defaultdict
 from pathlib import Path
 from typing import Any, Callable, Iterator, NamedTuple, Optional
 
@@ -161,18 +162,20 @@ def error_of(metric: str, foretold: Optional[float], measured: float) -> float:
 
 
 def show_error(metric: str, error: float) -> str:
-    return f"x{error:.2f}" if metric == "loss" else f"{100 * error:.1f}%"
+    return f"x{error:.2f}" if metric.endswith("loss") else f"{100 * error:.1f}%"
 
 
 def compare(case: Case, name: str, answer: Answer, errors: dict[str, list[float]]) -> None:
     for index, measured in enumerate(case.measured["after"]):
         figures = (answer[index] if answer else None) or {}
         line = f"#   {name:16}{measured['name']:5}"
+        # The call is easy to foretell, and would flatter the figures of TCP's classes.
+        prefix = "call's " if measured["goodput_bps"] is None else ""
         for metric in WHAT_IF_BOUNDS:
             truth, foretold = measured[metric], figures.get(metric)
             if not truth or (metric == "loss" and truth <= LEAST_LOSS):
                 continue
-            errors[metric].append(error_of(metric, foretold, truth))
+            errors[prefix + metric].append(error_of(metric, foretold, truth))
             ratio = "none" if foretold is None else f"{foretold / truth:.2f}"
             line += f" {metric} {ratio} x {truth:.3g},"
         print(line.rstrip(","), flush=True)
@@ -184,13 +187,11 @@ def percentile(values: list[float], share: float) -> float:
 
 def report(method: Method, errors: dict[str, list[float]]) -> Iterator[str]:
     """Yields a line of TAP, less its number, for each bound, and prints the other figures."""
-    for metric, values in errors.items():
-        if not values:
-            continue
+    for metric, values in sorted(errors.items()):
         median, high = statistics.median(values), percentile(values, 0.9)
         text = (f"{method.title}: {metric} in {len(values)} classes: median "
                 f"{show_error(metric, median)}, 90th percentile {show_error(metric, high)}")
-        if bound := method.bounds.get(metric):
+        if bound := method.bounds.get(metric.split()[-1]):
             limits = ", ".join(show_error(metric, each) for each in bound if each < math.inf)
             verdict = "ok" if median <= bound.median and high <= bound.high else "not ok"
             yield f"{verdict} - {text} (bounds {limits})"
@@ -208,8 +209,7 @@ def main() -> int:
     os.environ["PATH"] = f"{build / 'bin'}:{os.environ['PATH']}"
 
     methods = {name: METHODS[name] for name in options.method or METHODS}
-    errors: dict[str, dict[str, list[float]]] = {
-        name: {metric: [] for metric in WHAT_IF_BOUNDS} for name in methods}
+    errors: dict[str, dict[str, list[float]]] = {name: defaultdict(list) for name in methods}
     for case in map(Case, options.folders):
         print(f"# {case.folder.name}: {case.facts['title']}")
         with contextlib.ExitStack() as stack:
