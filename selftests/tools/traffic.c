@@ -36,24 +36,24 @@
 #define MAX_STREAMS 80
 #define MAX_ORDER 200
 #define IDLE_MS 300
-#define NS_PER_S 1000000000L
+#define NS_PER_S 1000000000LL
 
 struct stream {
 	struct frame_kind kind;
 	long count, start_us, gap_us, burst;
 
-	long attempts; /* frames */
-	long sent;     /* segments, but none while the device is down */
-	long received, bytes, longest, reordered;
-	long contended_bytes; /* received before any stream's last frame */
-	long delay_ns, delay_max_ns;
+	long long attempts; /* frames */
+	long long sent;	    /* segments, but none while the device is down */
+	long long received, bytes, longest, reordered;
+	long long contended_bytes; /* received before any stream's last frame */
+	long long delay_ns, delay_max_ns;
 	uint32_t next_sequence;
 	int socket;
 };
 
 struct watch {
 	int socket;
-	long received, bytes, first_ns, last_ns, last_bytes;
+	long long received, bytes, first_ns, last_ns, last_bytes;
 	bool one_finished;
 	int order[MAX_ORDER]; /* the streams of the first frames */
 };
@@ -98,12 +98,12 @@ static void stop(int number)
 	stopped = number;
 }
 
-static long to_ns(struct timespec time)
+static long long to_ns(struct timespec time)
 {
 	return time.tv_sec * NS_PER_S + time.tv_nsec;
 }
 
-static long now_ns(void)
+static long long now_ns(void)
 {
 	struct timespec now;
 
@@ -150,7 +150,7 @@ static void hold_tun(const char *device)
 	sleep(2);
 }
 
-static long due_us(const struct stream *stream)
+static long long due_us(const struct stream *stream)
 {
 	return stream->start_us + stream->attempts / stream->burst * stream->gap_us;
 }
@@ -167,11 +167,11 @@ static struct stream *next_stream(void)
 
 static void send_streams(unsigned int ifindex)
 {
-	long start_ns = now_ns();
+	long long start_ns = now_ns();
 	struct stream *stream;
 
 	while (!stopped && (stream = next_stream())) {
-		long due_ns = start_ns + due_us(stream) * 1000;
+		long long due_ns = start_ns + due_us(stream) * 1000;
 		struct timespec due = { due_ns / NS_PER_S, due_ns % NS_PER_S };
 		struct frame_tag tag = { FRAME_MAGIC, stream - streams, stream->sent, 0 };
 
@@ -198,10 +198,11 @@ static int open_watch(unsigned int ifindex)
 	return fd;
 }
 
-static void count_frame(struct watch *watch, struct frame_tag tag, long bytes, long time_ns)
+static void count_frame(struct watch *watch, struct frame_tag tag, long long bytes,
+			long long time_ns)
 {
 	struct stream *stream = &streams[tag.stream];
-	long delay_ns = time_ns - (long)tag.sent_ns;
+	long long delay_ns = time_ns - (long long)tag.sent_ns;
 
 	stream->received++;
 	stream->bytes += bytes;
@@ -250,9 +251,9 @@ static void receive_frame(struct watch *watch)
 		count_frame(watch, tag, bytes, to_ns(time));
 }
 
-static long total_sent(void)
+static long long total_sent(void)
 {
-	long sent = 0;
+	long long sent = 0;
 
 	for (int i = 0; i < stream_count; i++)
 		sent += streams[i].sent;
@@ -263,7 +264,7 @@ static long total_sent(void)
 static void receive_until_idle(struct watch *watch, int idle_ms)
 {
 	struct pollfd frames = { watch->socket, POLLIN, 0 };
-	long sent = total_sent();
+	long long sent = total_sent();
 
 	while (poll(&frames, 1, sent && watch->received >= sent ? IDLE_MS : idle_ms) > 0)
 		receive_frame(watch);
@@ -280,21 +281,21 @@ static void run(char **command)
 
 static void report(const struct watch *watch)
 {
-	long reordered = 0;
+	long long reordered = 0;
 
 	for (int i = 1; i <= stream_count; i++) {
 		const struct stream *stream = &streams[i - 1];
 
-		printf("[%d.sent]=%ld [%d.received]=%ld [%d.bytes]=%ld [%d.longest]=%ld\n", i,
+		printf("[%d.sent]=%lld [%d.received]=%lld [%d.bytes]=%lld [%d.longest]=%lld\n", i,
 		       stream->sent, i, stream->received, i, stream->bytes, i, stream->longest);
-		printf("[%d.contended_bytes]=%ld [%d.delay_ns]=%ld [%d.delay_max_ns]=%ld\n", i,
+		printf("[%d.contended_bytes]=%lld [%d.delay_ns]=%lld [%d.delay_max_ns]=%lld\n", i,
 		       stream->contended_bytes, i, stream->delay_ns, i, stream->delay_max_ns);
 		reordered += stream->reordered;
 	}
-	printf("[sent]=%ld [received]=%ld [reordered]=%ld\n", total_sent(), watch->received,
+	printf("[sent]=%lld [received]=%lld [reordered]=%lld\n", total_sent(), watch->received,
 	       reordered);
 	/* From the start of the first frame to the start of the last, and the bytes in between. */
-	printf("[span_ns]=%ld [span_bytes]=%ld\n[order]='", watch->last_ns - watch->first_ns,
+	printf("[span_ns]=%lld [span_bytes]=%lld\n[order]='", watch->last_ns - watch->first_ns,
 	       watch->bytes - watch->last_bytes);
 	for (int i = 0; i < MAX_ORDER && watch->order[i]; i++)
 		printf("%s%d", i ? " " : "", watch->order[i]);
