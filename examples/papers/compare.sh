@@ -1,6 +1,6 @@
 #!/bin/bash
 # SPDX-License-Identifier: GPL-2.0-or-later
-# Prints the papers' figures beside ours and a simulation's, and redraws their main curves.
+# Prints the papers' figures beside ours and a simulation's, and redraws each kind of curve.
 #
 # Usage: compare.sh FOLDER
 #
@@ -39,6 +39,16 @@ curve()
 	echo "curve: $out/$1.svg"
 }
 
+# curves NAME SCENARIO OPTION..: the four figures that the thesis draws for a case
+curves()
+{
+	local metric
+
+	for metric in sojourn_mean queue_mean throughput_pps loss; do
+		packets=$((${packets/e/*10**} / 10)) curve "$1-$metric" "${@:2}" --metric $metric
+	done
+}
+
 row()
 {
 	printf '%-26s %10s %10s %10s  %s\n' "$@"
@@ -70,11 +80,12 @@ selfsimilar()
 	EOF
 	curve selfsimilar-delay selfsimilar.ini --sweep arrivals.hurst=0.55:0.9:8 \
 		--metric sojourn_mean --log
+	curve selfsimilar-figure8-loss selfsimilar.ini --sweep arrivals.hurst=0.55:0.9:8 --metric loss
 }
 
 wfq()
 {
-	local load fluid drawn run class names=(first second)
+	local load fluid drawn run class name file settings set names=(first second)
 
 	echo "Alsawaai, case 1: response time (s). The thesis prints curves and no figures."
 	row '' published gps random 'simulated, random'
@@ -88,8 +99,20 @@ wfq()
 				"$(figure "$run" $class sojourn_mean)"
 		done
 	done
-	curve wfq-response wfq.ini --set link.fair=random --sweep link.load=0.2:2:10 \
-		--metric sojourn_mean
+	while read -r name file settings; do
+		read -ra set <<<"--set link.fair=random ${settings// / --set }"
+		curves "wfq-$name" "$file" --sweep "${set[2]}" "${set[@]:0:2}" "${set[@]:3}"
+	done <<-EOF
+		1 wfq.ini link.load=0.2:2:10
+		1-ge wfq-bursty.ini link.load=0.2:2:10
+		2 wfq.ini second.arrivals.rate=0.1:1:10 first.arrivals.rate=0.2
+		2-hyperexp wfq-variable.ini second.arrivals.rate=0.1:1:10
+		3a wfq.ini first.weight=0.6:60:9:log first.arrivals.rate=0.2 second.arrivals.rate=0.3
+		3b wfq.ini first.weight=0.6:60:9:log first.arrivals.rate=0.6 second.arrivals.rate=0.7
+		4 wfq.ini second.arrivals.rate=0.1:1:10 first.arrivals.rate=0.1 first.weight=54 link.rate=16kbit link.limit=5
+		5b wfq-unequal.ini second.arrivals.rate=1:10:10
+		three-1 wfq-three.ini link.load=0.15:1.5:10
+	EOF
 }
 
 hap()
@@ -115,13 +138,19 @@ hap()
 	EOF
 	curve hap-delay hap.ini --sweep link.rate=13kbit,15kbit,17kbit,20kbit,23kbit,30kbit \
 		--metric sojourn_mean --log
+	curve hap-figure28-gaps hap-gaps.ini --gaps 0.8s
+	curve hap-figure29-gaps-tail hap-gaps.ini --gaps 1.2s --log
+	curve hap-figure37-busy-periods hap.ini --sweep link.rate=17kbit,20kbit,23kbit,30kbit --metric busy_mean
+	"$pwfq" simulate "$here/hap.ini" --set link.rate=13kbit --over-time 5s --duration 1h \
+		--svg "$out/hap-figure33-queue.svg" --csv "$out/hap-figure33-queue.csv"
+	echo "curve: $out/hap-figure33-queue.svg"
 }
 
 onoff()
 {
-	local working buffer set asymptote fluid run
+	local working buffer set asymptote fluid run key
 
-	echo "Teymori and Zhuang, Figure 5: share of traffic lost. The paper prints curves and no figures."
+	echo "Teymori and Zhuang, Figure 5: P[Q = B], which is p_full, and the share of traffic lost."
 	row '' published heavytail fluid simulated
 	for working in 0.5 1.0; do
 		for buffer in 10000 100000; do
@@ -129,14 +158,17 @@ onoff()
 			asymptote=$(model onoff.ini "${set[@]}" --method heavytail)
 			fluid=$(model onoff.ini "${set[@]}")
 			run=$(simulation onoff.ini "${set[@]}")
-			row "Pw $working, $buffer bytes" - "$(figure "$asymptote" 0 loss)" \
-				"$(figure "$fluid" 0 loss)" "$(figure "$run" 0 loss)"
+			for key in p_full loss; do
+				row "Pw $working, $buffer B, $key" - "$(figure "$asymptote" 0 $key)" \
+					"$(figure "$fluid" 0 $key)" "$(figure "$run" 0 $key)"
+			done
 		done
+		curve "onoff-figure5-pw$working" onoff.ini --method heavytail --set "link.p_working=$working" \
+			--sweep ftp.blimit=1000:100000:5:log --metric p_full --log
 	done
-	curve onoff-loss-by-buffer onoff.ini --method heavytail \
-		--sweep ftp.blimit=1000:100000:5:log --metric loss --log
-	curve onoff-loss-by-rate onoff.ini --method heavytail --set link.p_working=0.7 \
-		--sweep link.rate=200kbit:700kbit:6 --metric loss --log
+	curve onoff-figure6 onoff.ini --method heavytail --set link.p_working=0.7 \
+		--sweep link.rate=200kbit:700kbit:6 --metric p_full --log
+	curve onoff-figure2-tail onoff.ini --tail --log
 }
 
 mkdir -p "$out"

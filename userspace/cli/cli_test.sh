@@ -66,6 +66,11 @@ import xml.etree.ElementTree as tree
 svg = tree.parse("plot.svg")
 assert "=a,<b>\"" in [text.text for text in svg.iterfind("{*}text")]
 assert len(svg.findall("{*}circle")) == 3'
+check "a sweep keeps its first columns, and has every figure after them" prints \
+	'^load,class,method,loss,throughput_pps,wait_mean,wait_p50,wait_p99,wait_stddev,sojourn_mean,queue_mean,wait_mean_ci95,loss_ci95,.*throughput_bps' \
+	pwfq predict queue.ini --sweep load=1,2
+check "an unknown figure is refused, with those that there are" refuses 'wiat.* queue_mean' \
+	pwfq predict queue.ini --sweep load=1,2 --metric wiat --svg plot.svg
 echo kept >kept.csv
 check "a bad sweep is refused" refuses 'sweep.*rate' \
 	pwfq predict queue.ini --sweep link.rate=1mbit,-5 --csv kept.csv

@@ -1,9 +1,11 @@
 // SPDX-License-Identifier: GPL-2.0-or-later
-/* A sweep as an SVG plot: a line for each class's prediction, and marks for its simulation. */
+/* A curve as an SVG plot: a line for each class's prediction, and marks for its simulation. */
+#include <fnmatch.h>
 #include <math.h>
+#include <stdlib.h>
 #include <string.h>
 
-#include "cli/sweep.h"
+#include "cli/curve.h"
 #include "common/format.h"
 
 #define LEFT 90
@@ -24,11 +26,41 @@ struct axis {
 	double from_px, to_px;
 };
 
+enum unit {
+	UNIT_NUMBER,
+	UNIT_TIME,
+	UNIT_FRACTION,
+	UNIT_RATE
+};
+
+/* A figure is of the first kind whose pattern matches its key. Without a title, the key is one. */
+static const struct kind {
+	const char *pattern, *title;
+	enum unit unit;
+} kinds[] = {
+	{ "wait_mean", "Mean wait", UNIT_TIME },
+	{ "wait_p50", "Median wait", UNIT_TIME },
+	{ "wait_p99", "99th percentile of wait", UNIT_TIME },
+	{ "wait_stddev", "Jitter", UNIT_TIME },
+	{ "sojourn_mean", "Mean sojourn", UNIT_TIME },
+	{ "loss", "Loss", UNIT_FRACTION },
+	{ "p_full", "Share of time with a full buffer", UNIT_FRACTION },
+	{ "p_longer", "Share that is longer", UNIT_FRACTION },
+	{ "queue_mean", "Mean queue, in packets", UNIT_NUMBER },
+	{ "queue_max", "Longest queue, in packets", UNIT_NUMBER },
+	{ "throughput_pps", "Throughput, in packets a second", UNIT_NUMBER },
+	{ "density", "Probability density, per second", UNIT_NUMBER },
+	{ "@(completion_*|busy_*|idle_*|paper_delay|*_s)", NULL, UNIT_TIME },
+	{ "@(*loss*|p_*|marked|sigma|*_violated)", NULL, UNIT_FRACTION },
+	{ "*_bps", NULL, UNIT_RATE },
+	{ "*", NULL, UNIT_NUMBER },
+};
+
 struct plot {
 	FILE *out;
-	const struct sweep *sweep;
+	const struct curve *curve;
+	const struct kind *kind;
 	struct axis x, y;
-	size_t order[SWEEP_MAX_POINTS]; /* the points from left to right */
 };
 
 /* Okabe and Ito's palette, which colour-blind readers can tell apart; dashes differ too. */
@@ -95,50 +127,23 @@ static double pixel(const struct axis *axis, double value)
 	return axis->from_px + fmin(fmax(share, 0), 1) * (axis->to_px - axis->from_px);
 }
 
-/* The figure to plot, or NAN where there is none or the axis cannot show it. */
-static double figure(const struct plot *plot, size_t point, enum engine engine, size_t cls)
+/* The figure to plot or, by @suffix, its uncertainty; NAN if the axis cannot show it. */
+static double figure(const struct plot *plot, const struct sample *sample, const char *suffix)
 {
-	const struct pwfq_result *result = plot->sweep->points[point].results[engine];
-	double value = result ?
-			       pwfq_metric_value(&result->classes[cls].value, plot->sweep->metric) :
-			       NAN;
+	double value = sample_figure(sample, plot->curve->figure, suffix);
 
 	return isfinite(along(&plot->y, value)) ? value : NAN;
-}
-
-static void order_points(struct plot *plot)
-{
-	const struct sweep_point *points = plot->sweep->points;
-
-	for (size_t i = 0; i < plot->sweep->n_points; i++) {
-		size_t place = i;
-
-		for (; place && points[plot->order[place - 1]].value > points[i].value; place--)
-			plot->order[place] = plot->order[place - 1];
-		plot->order[place] = i;
-	}
-}
-
-/* Half of a simulated figure's 95% interval, or NAN. */
-static double margin(const struct plot *plot, size_t point, size_t cls)
-{
-	const struct pwfq_result *result = plot->sweep->points[point].results[ENGINE_SIMULATION];
-
-	return result ? pwfq_metric_value(&result->classes[cls].ci, plot->sweep->metric) : NAN;
 }
 
 static void fit_axes(struct plot *plot)
 {
 	include(&plot->y, 0);
-	for (size_t i = 0; i < plot->sweep->n_points; i++) {
-		include(&plot->x, plot->sweep->points[i].value);
-		for (size_t cls = 0; cls < plot->sweep->scenario->n_classes; cls++) {
-			double simulated = figure(plot, i, ENGINE_SIMULATION, cls);
+	for (size_t i = 0; i < plot->curve->n_samples; i++) {
+		const struct sample *sample = &plot->curve->samples[i];
 
-			include(&plot->y, figure(plot, i, ENGINE_MODEL, cls));
-			include(&plot->y, simulated);
-			include(&plot->y, simulated + margin(plot, i, cls));
-		}
+		include(&plot->x, sample->x);
+		include(&plot->y, figure(plot, sample, ""));
+		include(&plot->y, figure(plot, sample, "") + figure(plot, sample, "_ci95"));
 	}
 	round_axis(&plot->x);
 	round_axis(&plot->y);
@@ -154,7 +159,7 @@ static double tick(const struct axis *axis, int index)
 	return axis->log ? pow(10, at) : at;
 }
 
-static struct figure_text x_label(double value)
+static struct figure_text number_label(double value)
 {
 	static const char *const prefixes[] = { "", "k", "M", "G" };
 	struct figure_text label;
@@ -166,13 +171,20 @@ static struct figure_text x_label(double value)
 	return label;
 }
 
-/* An axis of losses keeps to one notation. */
+static struct figure_text x_label(const struct plot *plot, double value)
+{
+	return plot->curve->x_is_time ? format_time(value) : number_label(value);
+}
+
+/* An axis of fractions keeps to one notation. */
 static struct figure_text y_label(const struct plot *plot, double value)
 {
 	struct figure_text label;
 
-	if (plot->sweep->metric != PWFQ_LOSS)
-		return format_time(value);
+	if (plot->kind->unit == UNIT_NUMBER)
+		return number_label(value);
+	if (plot->kind->unit != UNIT_FRACTION)
+		return plot->kind->unit == UNIT_TIME ? format_time(value) : format_rate(value);
 	if (plot->y.log ? plot->y.min < -4 : plot->y.tick < 1e-4)
 		snprintf(label.text, sizeof(label.text), plot->y.log ? "%.0e" : "%g", value);
 	else
@@ -182,21 +194,13 @@ static struct figure_text y_label(const struct plot *plot, double value)
 
 static void write_grid(const struct plot *plot)
 {
-	static const char *const titles[] = {
-		[PWFQ_WAIT_MEAN] = "Mean wait",
-		[PWFQ_WAIT_P50] = "Median wait",
-		[PWFQ_WAIT_P99] = "99th percentile of wait",
-		[PWFQ_WAIT_STDDEV] = "Jitter",
-		[PWFQ_SOJOURN_MEAN] = "Mean sojourn",
-		[PWFQ_LOSS] = "Loss",
-	};
 	double value;
 
 	for (int i = 0; !isnan(value = tick(&plot->x, i)); i++) {
 		double x = pixel(&plot->x, value);
 
 		fprintf(plot->out, "<path d='M%.1f %dV%d' stroke='#ddd'/>\n", x, TOP, BOTTOM);
-		write_text(plot->out, x, BOTTOM + 20, "middle", x_label(value).text);
+		write_text(plot->out, x, BOTTOM + 20, "middle", x_label(plot, value).text);
 	}
 	for (int i = 0; !isnan(value = tick(&plot->y, i)); i++) {
 		double y = pixel(&plot->y, value);
@@ -206,63 +210,103 @@ static void write_grid(const struct plot *plot)
 	}
 	fprintf(plot->out, "<path d='M%d %dV%dH%d' fill='none' stroke='#444'/>\n", LEFT, TOP,
 		BOTTOM, RIGHT);
-	write_text(plot->out, (LEFT + RIGHT) / 2.0, BOTTOM + 45, "middle", plot->sweep->parameter);
-	write_text(plot->out, LEFT, TOP - 20, "start", titles[plot->sweep->metric]);
+	write_text(plot->out, (LEFT + RIGHT) / 2.0, BOTTOM + 45, "middle", plot->curve->x_name);
+	write_text(plot->out, LEFT, TOP - 20, "start", plot->kind->title ?: plot->curve->figure);
 }
 
-static void write_line(const struct plot *plot, size_t cls)
+/* Each of these takes the @n samples of one class and engine, from left to right. */
+
+static void write_line(const struct plot *plot, const struct sample *samples, size_t n)
 {
 	char pen = 'M';
 
 	fputs("<path stroke-linecap='round' d='M0 0", plot->out);
-	for (size_t place = 0; place < plot->sweep->n_points; place++) {
-		size_t i = plot->order[place];
-		double value = figure(plot, i, ENGINE_MODEL, cls);
+	for (size_t i = 0; i < n; i++) {
+		double value = figure(plot, &samples[i], "");
 
 		if (!isnan(value))
-			fprintf(plot->out, "%c%.1f %.1fh0", pen,
-				pixel(&plot->x, plot->sweep->points[i].value),
+			fprintf(plot->out, "%c%.1f %.1fh0", pen, pixel(&plot->x, samples[i].x),
 				pixel(&plot->y, value));
 		pen = isnan(value) ? 'M' : 'L';
 	}
 	fputc('\'', plot->out);
-	write_stroke(plot->out, cls);
+	write_stroke(plot->out, samples->cls);
 }
 
-static void write_marks(const struct plot *plot, size_t cls)
+/* Along its upper edge, and back along the lower. */
+static void write_band(const struct plot *plot, const struct sample *samples, size_t n)
 {
-	for (size_t i = 0; i < plot->sweep->n_points; i++) {
-		double value = figure(plot, i, ENGINE_SIMULATION, cls), ci = margin(plot, i, cls);
-		double x = pixel(&plot->x, plot->sweep->points[i].value);
+	fprintf(plot->out, "<polygon fill='%s' opacity='0.12' points='", colour(samples->cls));
+	for (size_t i = 0; i < 2 * n; i++) {
+		const struct sample *sample = &samples[i < n ? i : 2 * n - 1 - i];
+
+		if (!isnan(figure(plot, sample, "_high")))
+			fprintf(plot->out, "%.1f,%.1f ", pixel(&plot->x, sample->x),
+				pixel(&plot->y, figure(plot, sample, i < n ? "_high" : "_low")));
+	}
+	fputs("'/>\n", plot->out);
+}
+
+static void write_marks(const struct plot *plot, const struct sample *samples, size_t n)
+{
+	for (size_t i = 0; i < n; i++) {
+		double value = figure(plot, &samples[i], ""),
+		       ci = figure(plot, &samples[i], "_ci95");
+		double x = pixel(&plot->x, samples[i].x);
 
 		if (isnan(value))
 			continue;
 		if (isfinite(ci))
 			fprintf(plot->out, "<path d='M%.1f %.1fV%.1f' stroke='%s'/>\n", x,
 				pixel(&plot->y, value - ci), pixel(&plot->y, value + ci),
-				colour(cls));
+				colour(samples->cls));
 		fprintf(plot->out, "<circle cx='%.1f' cy='%.1f' r='3.5' fill='%s'/>\n", x,
-			pixel(&plot->y, value), colour(cls));
+			pixel(&plot->y, value), colour(samples->cls));
 	}
 }
 
-static const struct pwfq_result *first_result(const struct sweep *sweep, enum engine engine)
+static int compare_series(const struct sample *a, const struct sample *b)
 {
-	for (size_t i = 0; i < sweep->n_points; i++)
-		if (sweep->points[i].results[engine])
-			return sweep->points[i].results[engine];
-	return NULL;
+	return (int)a->cls - (int)b->cls ?: (int)a->engine - (int)b->engine;
 }
 
-static const char *method_of(const struct sweep *sweep)
+static int compare_samples(const void *left, const void *right)
 {
-	const char *method = first_result(sweep, ENGINE_MODEL)->method;
+	const struct sample *a = left, *b = right;
 
-	for (size_t i = 0; i < sweep->n_points; i++) {
-		const struct pwfq_result *result = sweep->points[i].results[ENGINE_MODEL];
+	return compare_series(a, b) ?: (a->x > b->x) - (a->x < b->x);
+}
 
-		if (result && strcmp(result->method, method) != 0)
-			return "several";
+static void write_series(const struct plot *plot)
+{
+	const struct curve *curve = plot->curve;
+
+	qsort(curve->samples, curve->n_samples, sizeof(*curve->samples), compare_samples);
+	for (size_t start = 0, n; start < curve->n_samples; start += n) {
+		const struct sample *first = &curve->samples[start];
+
+		for (n = 1; start + n < curve->n_samples && !compare_series(first, first + n); n++)
+			;
+		if (first->engine == ENGINE_MODEL)
+			write_band(plot, first, n);
+		if (first->engine == ENGINE_MODEL || curve->is_path)
+			write_line(plot, first, n);
+		else
+			write_marks(plot, first, n);
+	}
+}
+
+/* The method of the samples from @engine that have a figure with @suffix; NULL if none has. */
+static const char *method_of(const struct plot *plot, enum engine engine, const char *suffix)
+{
+	const char *method = NULL;
+
+	for (size_t i = 0; i < plot->curve->n_samples; i++) {
+		const struct sample *sample = &plot->curve->samples[i];
+
+		if (sample->engine == engine && !isnan(figure(plot, sample, suffix)))
+			method = method && strcmp(method, sample->method) != 0 ? "several" :
+										 sample->method;
 	}
 	return method;
 }
@@ -278,7 +322,8 @@ static int legend_width(const struct pwfq_scenario *scenario)
 
 static void write_legend(const struct plot *plot)
 {
-	const struct pwfq_scenario *scenario = plot->sweep->scenario;
+	const struct pwfq_scenario *scenario = plot->curve->scenario;
+	const char *method = method_of(plot, ENGINE_MODEL, "");
 	char text[PWFQ_NAME_SIZE];
 	int y = TOP;
 
@@ -288,29 +333,36 @@ static void write_legend(const struct plot *plot)
 		write_text(plot->out, LEGEND_X + SAMPLE_WIDTH, y + 4, "start",
 			   scenario->classes[cls].name);
 	}
-	if (first_result(plot->sweep, ENGINE_MODEL)) {
-		snprintf(text, sizeof(text), "lines: predicted by %s", method_of(plot->sweep));
+	if (method) {
+		snprintf(text, sizeof(text), "lines: predicted by %s", method);
 		write_text(plot->out, LEGEND_X, y += LEGEND_STEP, "start", text);
 	}
-	if (first_result(plot->sweep, ENGINE_SIMULATION))
+	if (method_of(plot, ENGINE_MODEL, "_high"))
+		write_text(plot->out, LEGEND_X, y += LEGEND_STEP, "start", "shaded: error band");
+	if (method_of(plot, ENGINE_SIMULATION, ""))
 		write_text(plot->out, LEGEND_X, y + LEGEND_STEP, "start",
-			   "dots: simulation, 95% bars");
+			   plot->curve->is_path ? "lines: simulation" :
+			   method_of(plot, ENGINE_SIMULATION, "_ci95") ?
+						  "dots: simulation, 95% bars" :
+						  "dots: simulation");
 }
 
-void sweep_write_svg(FILE *out, const void *data)
+void curve_write_svg(FILE *out, const void *data)
 {
-	const struct sweep *sweep = data;
+	const struct curve *curve = data;
 	struct plot plot = {
 		.out = out,
-		.sweep = sweep,
-		.x = { sweep->geometric, INFINITY, -INFINITY, 0, LEFT, RIGHT },
-		.y = { sweep->log_scale, INFINITY, -INFINITY, 0, BOTTOM, TOP },
+		.curve = curve,
+		.kind = kinds,
+		.x = { curve->x_is_geometric, INFINITY, -INFINITY, 0, LEFT, RIGHT },
+		.y = { curve->log_scale, INFINITY, -INFINITY, 0, BOTTOM, TOP },
 	};
-	size_t n_classes = sweep->scenario->n_classes;
-	int height = MARGIN_BELOW + fmax(BOTTOM, TOP + LEGEND_STEP * n_classes);
-	int width = LEGEND_X + legend_width(sweep->scenario);
+	int height = MARGIN_BELOW +
+		     fmax(BOTTOM, TOP + LEGEND_STEP * (curve->scenario->n_classes + 1));
+	int width = LEGEND_X + legend_width(curve->scenario);
 
-	order_points(&plot);
+	while (fnmatch(plot.kind->pattern, curve->figure, FNM_EXTMATCH))
+		plot.kind++;
 	fit_axes(&plot);
 	fprintf(out,
 		"<svg xmlns='http://www.w3.org/2000/svg' viewBox='0 0 %d %d' width='%d'"
@@ -318,10 +370,7 @@ void sweep_write_svg(FILE *out, const void *data)
 		"<rect width='100%%' height='100%%' fill='white'/>\n",
 		width, height, width);
 	write_grid(&plot);
-	for (size_t cls = 0; cls < n_classes; cls++) {
-		write_line(&plot, cls);
-		write_marks(&plot, cls);
-	}
+	write_series(&plot);
 	write_legend(&plot);
 	fputs("</svg>\n", out);
 }

@@ -1,34 +1,33 @@
 // SPDX-License-Identifier: GPL-2.0-or-later
 /* pwfq predict and pwfq simulate, which differ only in what they use by default. */
-#include <stdlib.h>
-#include <string.h>
-
 #include "cli/command.h"
+#include "cli/laws.h"
 #include "cli/output.h"
 #include "cli/report.h"
 #include "cli/sweep.h"
 
-#define SHARED_OPTIONS                                                                          \
-	"  --set PARAM=VALUE    change the scenario first: link.rate=20mbit, voice.limit=50,\n" \
-	"                       voice.arrivals.rate=600, load=1.5\n"                            \
-	"  --json               print one object, in seconds, bytes and fractions\n"            \
-	"  --seed N             the simulation's random seed (default 1)\n"                     \
-	"  --packets N          simulate this many packets\n"                                   \
-	"  --duration TIME      simulate this much time\n"                                      \
-	"  --sweep PARAM=FROM:TO[:STEPS[:log]], --sweep PARAM=A,B,C\n"                          \
-	"                       repeat over a parameter, and print CSV\n"                       \
-	"  --csv FILE           write the sweep to a file instead\n"                            \
-	"  --svg FILE           plot the sweep\n"                                               \
-	"  --metric KEY         what to plot: wait_mean (default), wait_p50, wait_p99,\n"       \
-	"                       wait_stddev, sojourn_mean or loss\n"                            \
+#define SHARED_OPTIONS                                                                                 \
+	"  --set PARAM=VALUE    change the scenario first: link.rate=20mbit, voice.limit=50,\n"        \
+	"                       voice.arrivals.rate=600, load=1.5\n"                                   \
+	"  --json               print one object, in seconds, bytes and fractions\n"                   \
+	"  --seed N             the simulation's random seed (default 1)\n"                            \
+	"  --packets N          simulate this many packets\n"                                          \
+	"  --duration TIME      simulate this much time\n"                                             \
+	"  --sweep PARAM=FROM:TO[:STEPS[:log]], --sweep PARAM=A,B,C\n"                                 \
+	"                       repeat over a parameter, and print CSV\n"                              \
+	"  --tail               print, as CSV, the share of packets that wait longer than each time\n" \
+	"  --gaps LONGEST       print the law of the time between arrivals, up to that long\n"         \
+	"  --csv FILE           write any of those curves to a file instead\n"                         \
+	"  --svg FILE           plot it\n"                                                             \
+	"  --metric KEY         what to plot: any column, such as wait_p99, loss or queue_mean\n"      \
 	"  --log                plot it on a log scale\n"
 
 struct request {
 	struct solving solving;
 	struct text_list settings;
-	const char *sweep, *csv, *svg;
-	enum pwfq_metric metric;
-	bool json, log_scale;
+	const char *sweep, *csv, *svg, *figure;
+	double gaps_s, interval_s;
+	bool tail, json, log_scale;
 };
 
 static enum pwfq_status run_once(struct pwfq_context *ctx, const struct pwfq_scenario *scenario,
@@ -47,31 +46,47 @@ static enum pwfq_status run_once(struct pwfq_context *ctx, const struct pwfq_sce
 	return status;
 }
 
-static enum pwfq_status run_sweep(struct pwfq_context *ctx, const struct pwfq_scenario *scenario,
-				  const struct request *request)
+static enum pwfq_status make_curve(struct pwfq_context *ctx, const struct request *request,
+				   struct sweep *sweep, struct curve *curve)
 {
-	struct sweep sweep = { .metric = request->metric, .log_scale = request->log_scale };
-	const char *csv = request->csv || request->svg || request->json ? request->csv : "-";
-	enum pwfq_status status = sweep_parse(ctx, scenario, request->sweep, &sweep);
+	enum pwfq_status status;
 
+	if (request->tail)
+		return curve_of_waits(ctx, &request->solving, curve);
+	if (request->gaps_s)
+		return curve_of_gaps(ctx, &request->solving, request->gaps_s, curve);
+	if (request->interval_s)
+		return curve_over_time(ctx, &request->solving, request->interval_s, curve);
+	status = sweep_parse(ctx, curve->scenario, request->sweep, sweep);
 	if (!status)
-		status = sweep_run(ctx, &sweep, &request->solving);
-	if (!status && csv)
-		status = output_file(ctx, csv, sweep_write_csv, &sweep);
-	if (!status && request->svg)
-		status = output_file(ctx, request->svg, sweep_write_svg, &sweep);
-	if (!status && request->json)
-		status = sweep_print_json(ctx, &sweep);
-	sweep_release(&sweep);
-	return status;
+		status = sweep_run(ctx, sweep, &request->solving);
+	return status ?: sweep_curve(ctx, sweep, curve);
 }
 
-static enum pwfq_metric find_metric(const struct command *command, const char *name)
+static enum pwfq_status run_curve(struct pwfq_context *ctx, const struct pwfq_scenario *scenario,
+				  const struct request *request)
 {
-	for (enum pwfq_metric metric = 0; metric <= PWFQ_LOSS; metric++)
-		if (!strcmp(name, pwfq_metric_name(metric)))
-			return metric;
-	command_misused(command, "unknown --metric \"%s\"", name);
+	struct curve curve = { .scenario = scenario,
+			       .figure = "wait_mean",
+			       .log_scale = request->log_scale };
+	const char *csv = request->csv || request->svg || request->json ? request->csv : "-";
+	struct sweep sweep = { 0 };
+	enum pwfq_status status = make_curve(ctx, request, &sweep, &curve);
+
+	if (!status && request->figure) {
+		curve.figure = request->figure;
+		status = curve_check_figure(ctx, &curve);
+	}
+	if (!status && csv)
+		status = output_file(ctx, csv, curve_write_csv, &curve);
+	if (!status && request->json)
+		status = request->sweep ? sweep_print_json(ctx, &sweep) :
+					  curve_print_json(ctx, &curve);
+	if (!status && request->svg)
+		status = output_file(ctx, request->svg, curve_write_svg, &curve);
+	curve_release(&curve);
+	sweep_release(&sweep);
+	return status;
 }
 
 static void list_methods(void)
@@ -88,10 +103,11 @@ static int run(const struct command *command, int argc, char **argv)
 	struct request request = { .solving.simulation.seed = 1 };
 	struct pwfq_context ctx = command_context();
 	struct pwfq_scenario *scenario = NULL;
-	const char *path, *metric = "wait_mean";
+	const char *path;
 	uint64_t memory_mib = 0, threads = 0;
 	enum pwfq_status status;
 	bool methods = false;
+	int curves;
 	const struct flag flags[] = {
 		{ "set", .list = &request.settings },
 		{ "json", .on = &request.json },
@@ -101,7 +117,10 @@ static int run(const struct command *command, int argc, char **argv)
 		{ "sweep", .text = &request.sweep },
 		{ "csv", .text = &request.csv },
 		{ "svg", .text = &request.svg },
-		{ "metric", .text = &metric },
+		{ "metric", .text = &request.figure },
+		{ "tail", .on = &request.tail },
+		{ "gaps", .seconds = &request.gaps_s },
+		{ "over-time", .seconds = &request.interval_s },
 		{ "log", .on = &request.log_scale },
 		/* The rest are predict's alone: for simulate the list ends here. */
 		{ engine == ENGINE_MODEL ? "method" : NULL, .text = &request.solving.method },
@@ -119,18 +138,23 @@ static int run(const struct command *command, int argc, char **argv)
 	}
 	if (!path)
 		command_misused(command, "SCENARIO is missing");
-	if (!request.sweep &&
-	    (request.csv || request.svg || request.solving.use[ENGINE_SIMULATION]))
-		command_misused(command, "--csv, --svg and --simulate go with --sweep");
-	request.metric = find_metric(command, metric);
+	curves = !!request.sweep + request.tail + !!request.gaps_s + !!request.interval_s;
+	if (curves > 1)
+		command_misused(command,
+				"give only one of --sweep, --tail, --gaps and --over-time");
+	if (!curves && (request.csv || request.svg || request.solving.use[ENGINE_SIMULATION]))
+		command_misused(command,
+				"--csv, --svg and --simulate go with --sweep, --tail or --gaps");
+	if (request.interval_s && engine == ENGINE_MODEL)
+		command_misused(command, "a model has no path through time; use 'pwfq simulate'");
 	request.solving.use[engine] = true;
 	ctx.memory_limit_bytes = memory_mib << 20;
 	ctx.threads = threads;
 
 	status = command_scenario(&ctx, path, &request.settings, &scenario);
 	if (!status)
-		status = request.sweep ? run_sweep(&ctx, scenario, &request) :
-					 run_once(&ctx, scenario, &request, engine);
+		status = curves ? run_curve(&ctx, scenario, &request) :
+				  run_once(&ctx, scenario, &request, engine);
 	pwfq_scenario_free(scenario);
 	return command_exit(&ctx, status);
 }
@@ -145,7 +169,7 @@ const struct command predict_command = {
 		"  --methods            list the methods\n"
 		"  --memory MIB         refuse a model that needs more (default 2048)\n"
 		"  --threads N          use at most N threads\n"
-		"  --simulate           put a simulation beside each point of a sweep\n" SHARED_OPTIONS
+		"  --simulate           put a simulation beside each point of a curve\n" SHARED_OPTIONS
 		"\nExamples:\n"
 		"  pwfq predict office.ini --set link.rate=50mbit\n"
 		"  pwfq predict office.ini --sweep load=0.5:2:16 --simulate --svg wait.svg\n",
@@ -157,7 +181,8 @@ const struct command simulate_command = {
 	.summary = "run a scenario through the qdisc's own scheduler",
 	.usage =
 		"Usage: pwfq simulate SCENARIO [OPTION]..\n"
-		"Run the qdisc's scheduler on the scenario's traffic. A trace is replayed once.\n\n" SHARED_OPTIONS
+		"Run the qdisc's scheduler on the scenario's traffic. A trace is replayed once.\n\n"
+		"  --over-time TIME     print, as CSV, the queue and the figures of each such interval\n" SHARED_OPTIONS
 		"\nExamples:\n"
 		"  pwfq simulate office.ini --packets 1e8\n"
 		"  pwfq simulate office.ini --sweep bulk.limit=10,100,1000\n",

@@ -8,15 +8,6 @@
 
 #define DEFAULT_STEPS 11
 
-enum pwfq_status solve_with(struct pwfq_context *ctx, const struct pwfq_scenario *scenario,
-			    const struct solving *solving, enum engine engine,
-			    struct pwfq_result **result)
-{
-	if (engine == ENGINE_MODEL)
-		return pwfq_predict(ctx, scenario, solving->method, result);
-	return pwfq_simulate(ctx, scenario, &solving->simulation, result);
-}
-
 static enum pwfq_status parse_list(struct pwfq_context *ctx, char *text, struct sweep *sweep)
 {
 	enum pwfq_status status = PWFQ_OK;
@@ -184,55 +175,6 @@ void sweep_release(struct sweep *sweep)
 			pwfq_result_free(sweep->points[i].results[engine]);
 }
 
-/* Quotes as RFC 4180 does. A leading apostrophe keeps a spreadsheet from running a formula. */
-static void write_csv_text(FILE *out, const char *text)
-{
-	bool formula = *text && strchr("=+-@", *text), quoted = strpbrk(text, "\",");
-
-	fprintf(out, "%s%s", quoted ? "\"" : "", formula ? "'" : "");
-	for (; *text; text++)
-		fprintf(out, *text == '"' ? "%c\"" : "%c", *text);
-	fputs(quoted ? "\"" : "", out);
-}
-
-static void write_csv_row(FILE *out, double value, const char *method,
-			  const struct pwfq_class_result *cls)
-{
-	const struct pwfq_figures *figures = &cls->value;
-	const double cells[] = {
-		figures->loss,	       figures->throughput_pps, figures->wait_mean,
-		figures->wait_p50,     figures->wait_p99,	figures->wait_stddev,
-		figures->sojourn_mean, figures->queue_mean,	cls->ci.wait_mean,
-		cls->ci.loss,
-	};
-
-	fprintf(out, "%.12g,", value);
-	write_csv_text(out, cls->name);
-	fprintf(out, ",%s", method);
-	for (size_t i = 0; i < sizeof(cells) / sizeof(cells[0]); i++)
-		fprintf(out, isfinite(cells[i]) ? ",%.9g" : ",", cells[i]);
-	fputc('\n', out);
-}
-
-void sweep_write_csv(FILE *out, const void *data)
-{
-	const struct sweep *sweep = data;
-
-	write_csv_text(out, sweep->parameter);
-	fputs(",class,method,loss,throughput_pps,wait_mean,wait_p50,wait_p99,wait_stddev,"
-	      "sojourn_mean,queue_mean,wait_mean_ci95,loss_ci95\n",
-	      out);
-	for (size_t i = 0; i < sweep->n_points; i++) {
-		for (enum engine engine = 0; engine < ENGINES; engine++) {
-			const struct pwfq_result *result = sweep->points[i].results[engine];
-
-			for (size_t c = 0; result && c < result->n_classes; c++)
-				write_csv_row(out, sweep->points[i].value, result->method,
-					      &result->classes[c]);
-		}
-	}
-}
-
 static json_t *result_object(const struct pwfq_result *result)
 {
 	char *text = result ? pwfq_result_json(result) : NULL;
@@ -240,6 +182,63 @@ static json_t *result_object(const struct pwfq_result *result)
 
 	free(text);
 	return object;
+}
+
+/* Lifts the figures of a class's object @nest to the top, with @suffix after each key. */
+static void lift(json_t *cls, const char *nest, const char *suffix)
+{
+	char name[PWFQ_MESSAGE_SIZE];
+	const char *key;
+	json_t *value;
+
+	json_object_foreach(json_object_get(cls, nest), key, value) {
+		snprintf(name, sizeof(name), "%s%s", key, suffix);
+		json_object_set(cls, name, value);
+	}
+	json_object_del(cls, nest);
+}
+
+static enum pwfq_status add_result(struct pwfq_context *ctx, struct curve *curve,
+				   const struct sweep_point *point, enum engine engine)
+{
+	const struct pwfq_result *result = point->results[engine];
+	json_t *object = result_object(result);
+	enum pwfq_status status = PWFQ_OK;
+
+	for (size_t i = 0; result && i < result->n_classes && !status; i++) {
+		json_t *cls = json_array_get(json_object_get(object, "classes"), i);
+
+		lift(cls, "details", "");
+		lift(cls, "ci95", "_ci95");
+		lift(cls, "low", "_low");
+		lift(cls, "high", "_high");
+		json_object_del(cls, "name");
+		json_object_del(cls, "wait_tail");
+		status = curve_add(ctx, curve,
+				   (struct sample){ point->value, i, engine, result->method,
+						    json_incref(cls) });
+	}
+	json_decref(object);
+	return status;
+}
+
+enum pwfq_status sweep_curve(struct pwfq_context *ctx, const struct sweep *sweep,
+			     struct curve *curve)
+{
+	static const char *const columns[] = {
+		"loss",		  "throughput_pps", "wait_mean",    "wait_p50",
+		"wait_p99",	  "wait_stddev",    "sojourn_mean", "queue_mean",
+		"wait_mean_ci95", "loss_ci95",	    NULL,
+	};
+	enum pwfq_status status = PWFQ_OK;
+
+	curve->x_name = sweep->parameter;
+	curve->x_is_geometric = sweep->geometric;
+	curve->columns = columns;
+	for (size_t i = 0; i < sweep->n_points; i++)
+		for (enum engine engine = 0; engine < ENGINES && !status; engine++)
+			status = add_result(ctx, curve, &sweep->points[i], engine);
+	return status;
 }
 
 enum pwfq_status sweep_print_json(struct pwfq_context *ctx, const struct sweep *sweep)
