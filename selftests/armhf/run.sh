@@ -33,7 +33,7 @@ builds_with_musl()
 	cc="$TRIPLET-gcc -specs $(realpath "$musl/specs") -idirafter $(realpath "$musl/include")"
 	echo 'void __fprintf_chk(void) { __builtin_trap(); }' | $cc -xc -c - -o "$musl/lacking.o"
 	make BUILD="$musl" CI=true CC="$cc" router \
-		MNL_LIBS="$musl/lacking.o $root/usr/lib/$TRIPLET/libmnl.so -Wl,--allow-shlib-undefined" &&
+		MNL_LIBS="-rdynamic $musl/lacking.o $root/usr/lib/$TRIPLET/libmnl.so -Wl,--allow-shlib-undefined" &&
 		"$TRIPLET-objdump" -p "$musl"/{tc/q_pwfq.so,bin/pwfq-collect} | grep -c 'NEEDED *libc.so$' |
 		grep -x 2
 }
