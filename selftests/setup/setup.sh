@@ -46,8 +46,9 @@ sent()
 goodput()
 {
 	receiver iperf3 -s -1 >/dev/null &
-	eventually sender iperf3 -c "$RECEIVER" -t 3 -O 1 -J --logfile "$tmp/iperf$#" "$@"
-	jq -s '.[-1].end.sum_received.bits_per_second' "$tmp/iperf$#"
+	eventually receiver grep -q ':1451 .* 0A ' /proc/net/tcp6 # port 5201 listens
+	sender iperf3 -c "$RECEIVER" -t 3 -O 1 -J "$@" | jq .end.sum_received.bits_per_second
+	wait $!
 }
 
 stopped()

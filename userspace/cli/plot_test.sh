@@ -34,7 +34,7 @@ check "small losses keep to one notation" \
 check "the method is named" \
 	python3 has.py '"lines: predicted by mg1" in texts'
 
-pwfq simulate queue.ini --set link.limit=3 --sweep load=1,2 --packets 1e4 --metric p_full --svg plot.svg
+pwfq simulate queue.ini --set "$name.limit=3" --sweep load=1,2 --packets 1e4 --metric p_full --svg plot.svg
 check "a detail is plotted in its own unit" \
 	python3 has.py '"Share of time with a full buffer" in texts and "0%" in texts'
 pwfq predict queue.ini --sweep load=0.5,1 --metric throughput_bps --svg plot.svg
