@@ -147,6 +147,12 @@ predicts()
 	soon exports '^pwfq_.*predicted.*"wan1".*"calls"' && kill $!
 }
 
+daemon_reloads()
+{
+	systemctl reload pwfqd && echo 'no such key = 1' >>/etc/pwfqd.conf && ! systemctl reload pwfqd &&
+		systemctl is-active pwfqd && sed -i '$d' /etc/pwfqd.conf && systemctl reload pwfqd
+}
+
 purges()
 {
 	systemctl disable --now pwfq@wan0 pwfq@wan1 && unshaped wan0 && rmmod sch_pwfq && rm /etc/pwfq/* &&
@@ -161,7 +167,8 @@ last_boot()
 	check "pwfqd has the upload's class names" soon exports '"wan0".*"calls"'
 	check "and the download's targets" soon exports '^pwfq_.*target.*"ifb4wan0".*"calls"'
 	check "it predicts" predicts
-	check "and keeps its history" sh -c 'ls /var/lib/pwfq*/*'
+	check "and keeps its history" test -s /var/lib/pwfqd/history.db
+	check "its reload tells of a broken file" daemon_reloads
 	check "the shaping survives systemd-networkd" survives_networkd
 	check "a device that is deleted and made again is shaped again" comes_back
 	check "a reload names a mistake, and keeps the shaping" refuses_a_broken_file

@@ -350,6 +350,7 @@ class_words()
 
 	[ -n "$own_classes" ] || return 0
 	printf ' prio%s weights%s default %s' "$prios" "$weights" "${default_class:-$classes}"
+	case $points in '' | ' default') printf ' dscp none' ;; esac
 	for step in $steps; do
 		[ "${step%% *}" != qdisc ] || printf ' %s' "${step#*"$CR"}"
 	done
