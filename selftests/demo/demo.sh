@@ -4,6 +4,7 @@
 #
 # TRACE     a trace or capture to replay, in place of a small office's traffic
 # DURATION  stop after this much traffic, as in 30s or 2min, in place of at Ctrl-C
+# CURE      the seconds until the office's router turns sqm on (default 40)
 # LISTEN    the dashboard's address (default 127.0.0.1:9737)
 set -euo pipefail
 
@@ -34,9 +35,16 @@ stop_vm()
 
 use_office()
 {
-	scenario=$top/examples/office/office.ini config=$top/examples/office/office.conf
+	scenario=$top/selftests/demo/streams.ini config=$top/selftests/demo/office.conf
 	qdisc=(rate 3mbit)
-	echo "demo: voice, video, web and backup traffic share a small office's uplink" >&2
+	export PWFQ_CURE_S=${CURE:-40}
+	if [[ ! $PWFQ_CURE_S =~ ^[0-9]+$ ]]; then
+		echo "demo: CURE takes whole seconds, not '$PWFQ_CURE_S'" >&2
+		exit 2
+	fi
+	echo "demo: a call, a video and real TCP (web) share a small office's uplink." >&2
+	echo "demo: TCP fills its queue, and pwfqd advises sqm. After $PWFQ_CURE_S s the" >&2
+	echo "demo: router takes that advice, and pwfqd shows what it had foretold." >&2
 }
 
 use_trace()
