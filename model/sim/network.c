@@ -297,24 +297,13 @@ enum pwfq_status pwfq_network_check(struct pwfq_context *ctx, const struct pwfq_
 			PWFQ_CORE_CLOCK_S);
 	if (!network->is_full)
 		return PWFQ_OK;
+	if (pwfq_scenario_features(network->scenario) & PWFQ_USES_SENDERS)
+		return pwfq_fail(
+			ctx, PWFQ_TOO_LARGE,
+			"the queues and open flows outgrew the simulator's memory; give the classes smaller limits, or fewer flows");
 	return pwfq_fail(
 		ctx, PWFQ_TOO_LARGE,
 		"the queues outgrew the simulator's memory; give the classes smaller limits");
-}
-
-void pwfq_network_enter(struct pwfq_network *network, const struct pwfq_sim_packet *packet,
-			const struct pwfq_flow_tag *tag)
-{
-	struct pwfq_class_tally *tally = &network->tallies[packet->class_id];
-
-	if (network->n_nodes > 1 || tally->n_series)
-		pwfq_network_advance(network, packet->born_s);
-	if (network->recorder && network->is_measuring &&
-	    !pwfq_record(network->recorder, packet, tag, &network->spare_bytes))
-		network->is_full = true;
-	pwfq_count_arrival(tally, packet->born_s);
-	pwfq_node_arrive(&network->nodes[network->first_node[packet->class_id]], packet);
-	network->packets++;
 }
 
 /* The ring whose first packet reaches node @index soonest; NULL if none is on its way. */

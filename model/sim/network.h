@@ -114,9 +114,6 @@ enum pwfq_status pwfq_network_new(struct pwfq_context *ctx, const struct pwfq_sc
 void pwfq_network_free(struct pwfq_network *network);
 /* Empties every queue, and sets the clock to zero. The tallies stay. */
 void pwfq_network_restart(struct pwfq_network *network);
-/* Brings a packet to the first link of its path. @tag is needed only while it records. */
-void pwfq_network_enter(struct pwfq_network *network, const struct pwfq_sim_packet *packet,
-			const struct pwfq_flow_tag *tag);
 /* Measures from @now_s, as pwfq_class_tally_start() does, and stops. */
 void pwfq_network_start_measuring(struct pwfq_network *network, unsigned int run, double now_s,
 				  double end_s);
@@ -131,5 +128,22 @@ void pwfq_network_end_batch(struct pwfq_network *network, double duration_s);
 /* Adds the figures of the busy periods as details. */
 void pwfq_network_report_periods(const struct pwfq_network *network,
 				 struct pwfq_class_result *result);
+
+/* Brings a packet to the first link of its path. @tag is needed only while it records. */
+static inline void pwfq_network_enter(struct pwfq_network *network,
+				      const struct pwfq_sim_packet *packet,
+				      const struct pwfq_flow_tag *tag)
+{
+	struct pwfq_class_tally *tally = &network->tallies[packet->class_id];
+
+	if (network->n_nodes > 1 || tally->n_series)
+		pwfq_network_advance(network, packet->born_s);
+	if (network->recorder && network->is_measuring &&
+	    !pwfq_record(network->recorder, packet, tag, &network->spare_bytes))
+		network->is_full = true;
+	pwfq_count_arrival(tally, packet->born_s);
+	pwfq_node_arrive(&network->nodes[network->first_node[packet->class_id]], packet);
+	network->packets++;
+}
 
 #endif

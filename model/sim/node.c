@@ -31,8 +31,8 @@ static inline uint64_t clock_ns(struct pwfq_node *node, double now_s)
 	return node->clock_ns;
 }
 
-static inline void leave_buffer(struct pwfq_node *node, const struct pwfq_sim_packet *packet,
-				double now_s)
+static __always_inline void leave_buffer(struct pwfq_node *node,
+					 const struct pwfq_sim_packet *packet, double now_s)
 {
 	struct pwfq_node_class *cls = &node->classes[packet->class_id];
 
@@ -58,8 +58,8 @@ static void drop(struct pwfq_node *node, const struct pwfq_sim_packet *packet, d
 }
 
 /* Appends a copy of @packet to @flow, or else to its class's queue, priced for this link. */
-static inline struct pwfq_sim_packet *append(struct pwfq_node *node, struct pwfq_fq_flow *flow,
-					     const struct pwfq_sim_packet *packet)
+static __always_inline struct pwfq_sim_packet *
+append(struct pwfq_node *node, struct pwfq_fq_flow *flow, const struct pwfq_sim_packet *packet)
 {
 	struct pwfq_network *network = node->network;
 	struct pwfq_sim_packet *slot = flow ? pwfq_pool_push(&network->pool, flow,
@@ -123,8 +123,8 @@ static void forward(struct pwfq_node *node, const struct pwfq_sim_packet *packet
 }
 
 /* Counts and passes on a packet that waited @wait_s here, and whose last bit leaves at @end_s. */
-static inline void depart(struct pwfq_node *node, const struct pwfq_sim_packet *packet,
-			  double now_s, double wait_s, double end_s)
+static __always_inline void depart(struct pwfq_node *node, const struct pwfq_sim_packet *packet,
+				   double now_s, double wait_s, double end_s)
 {
 	struct pwfq_network *network = node->network;
 	struct pwfq_class_tally *tally = &network->tallies[packet->class_id];
@@ -257,7 +257,8 @@ static inline uint32_t pick_class(struct pwfq_node *node)
 }
 
 /* Takes the packet that CoDel lets through, from the flow whose turn it is. */
-static struct pwfq_sim_packet *take_from_flows(struct pwfq_node *node, struct pwfq_node_class *cls)
+static __attribute__((noinline)) struct pwfq_sim_packet *
+take_from_flows(struct pwfq_node *node, struct pwfq_node_class *cls)
 {
 	struct pwfq_fq_flow *flow = pwfq_fq_pick(cls->flows);
 	uint64_t now_ns = clock_ns(node, node->free_s);
@@ -289,7 +290,7 @@ static inline uint32_t next_charge(const struct pwfq_node_class *cls, uint32_t l
 }
 
 /* Puts the next packet on the wire at free_s, or pauses until a ceiling lets one go. */
-static inline void transmit(struct pwfq_node *node)
+static __always_inline void transmit(struct pwfq_node *node)
 {
 	struct pwfq_sim_packet *packet = &node->on_wire;
 	uint32_t id = pick_class(node), next;
@@ -393,7 +394,7 @@ static void advance_fluid(struct pwfq_node *node, double now_s)
 }
 
 /* A transmission that ends just as a packet arrives makes room for it first. */
-static inline void advance(struct pwfq_node *node, double now_s)
+static __always_inline void advance(struct pwfq_node *node, double now_s)
 {
 	if (node->link->fair == PWFQ_FAIR_GPS) {
 		advance_fluid(node, now_s);
@@ -457,7 +458,8 @@ static inline enum pwfq_verdict make_room(struct pwfq_node *node, const struct p
 	while ((verdict = pwfq_buffer_check(&node->buffer, id, bytes, bytes)) != PWFQ_ADMIT) {
 		if ((victim = pwfq_buffer_victim(&node->buffer, id, verdict)) != id)
 			push_out(node, victim, packet->arrived_s);
-		else if (flow && (loser = pwfq_fq_loser(flows, flow, flow_bytes(packet))))
+		else if (flow && bytes <= node->buffer.queues[id].blimit &&
+			 (loser = pwfq_fq_loser(flows, flow, flow_bytes(packet))))
 			push_out_of_flow(node, flows, loser, packet->arrived_s);
 		else
 			break;

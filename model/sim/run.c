@@ -1,6 +1,7 @@
 // SPDX-License-Identifier: GPL-2.0-or-later
 #include <netinet/in.h>
 
+#include "scenario/features.h"
 #include "scenario/keys.h"
 #include "sim/run.h"
 
@@ -43,6 +44,9 @@ enum pwfq_status pwfq_run_new(struct pwfq_context *ctx, const struct pwfq_scenar
 	if (!*run)
 		return pwfq_no_memory(ctx);
 	(*run)->ctx = ctx;
+	(*run)->tells_packets_apart = options->arrivals ||
+				      pwfq_scenario_features(scenario) &
+					      (PWFQ_USES_FLOW_QUEUES | PWFQ_USES_CODEL);
 	(*run)->stride_s = backlogged_pps > 0 ? PACKETS_PER_STRIDE / backlogged_pps : INFINITY;
 	for ((*run)->n_leaves = 1; (*run)->n_leaves < scenario->n_classes;)
 		(*run)->n_leaves *= 2;
@@ -140,42 +144,48 @@ static enum pwfq_status check_in(struct pwfq_run *run)
 			     fmin(1, network->packets / run->expected_packets));
 }
 
-/* Brings in the open-loop arrival that is due first. */
-static inline void feed_next(struct pwfq_run *run)
+/* Without a tag of its own, it is UDP from its source's host. */
+static struct pwfq_flow_tag tag_of(const struct pwfq_class *cls, const struct pwfq_arrival *arrival)
 {
-	uint32_t id = run->winners[1];
-	const struct pwfq_class *cls = &run->network->scenario->classes[id];
-	const struct pwfq_arrival *arrival = run->feeds[id].next++;
-	uint16_t host = pwfq_source_host(cls, arrival->source);
 	struct pwfq_flow_tag tag = {
-		.flow = arrival->flow + ((arrival->source + 1) << SOURCE_KEY_SHIFT),
-		.source_host = host,
-		.destination_host = host,
+		.flow = arrival->flow + (1U << SOURCE_KEY_SHIFT),
 		.protocol = IPPROTO_UDP,
 		.tos = cls->dscp << 2,
 	};
-	struct pwfq_sim_packet packet;
 
-	if (arrival->tag) {
+	if (arrival->tag)
 		tag = *arrival->tag;
-		tag.flow += arrival->source << SOURCE_KEY_SHIFT;
-		if (cls->sources[arrival->source].host)
-			tag.source_host = tag.destination_host = host;
-	}
-	packet = (struct pwfq_sim_packet){
+	if (!arrival->tag || cls->sources[arrival->source].host)
+		tag.source_host = tag.destination_host = pwfq_source_host(cls, arrival->source);
+	tag.flow += arrival->source << SOURCE_KEY_SHIFT;
+	return tag;
+}
+
+/* Brings in the open-loop arrival that is due first. */
+static __always_inline void feed_next(struct pwfq_run *run)
+{
+	struct pwfq_network *network = run->network;
+	uint32_t id = run->winners[1];
+	const struct pwfq_arrival *arrival = run->feeds[id].next++;
+	struct pwfq_sim_packet packet = {
 		.born_s = arrival->time_s,
 		.arrived_s = arrival->time_s,
 		.bytes = arrival->bytes,
-		.flow = tag.flow,
-		.source_host = tag.source_host,
-		.destination_host = tag.destination_host,
-		.owner = run->owns_arrivals,
-		.number = run->feeds[id].fed++,
 		.class_id = id,
-		.is_ect = tag.tos & ECN_BITS,
 	};
+	struct pwfq_flow_tag tag;
+
+	if (run->tells_packets_apart) {
+		tag = tag_of(&network->scenario->classes[id], arrival);
+		packet.flow = tag.flow;
+		packet.source_host = tag.source_host;
+		packet.destination_host = tag.destination_host;
+		packet.is_ect = tag.tos & ECN_BITS;
+		packet.owner = run->owns_arrivals;
+		packet.number = run->feeds[id].fed++;
+	}
 	look_ahead(run, id);
-	pwfq_network_enter(run->network, &packet, &tag);
+	pwfq_network_enter(network, &packet, &tag);
 	run->now_s = packet.born_s;
 }
 

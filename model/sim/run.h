@@ -19,6 +19,8 @@ struct pwfq_run {
 	struct pwfq_context *ctx;
 	struct pwfq_network *network;
 	bool reacts;
+	bool tells_packets_apart; /* open-loop ones, for flow queues, marks, a record or a listener
+				   */
 	bool owns_arrivals; /* so that the listener hears of open-loop packets too, by their number
 			     */
 	struct pwfq_open_flows flows;

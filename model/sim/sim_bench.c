@@ -38,6 +38,11 @@ static const struct bench_case {
 	{ "4 weights, HAP", "", 4, false, "hap app_arrival=1 app_departure=0.1 message_rate=10",
 	  "exp 1000" },
 	{ "4 weights, GPS", "fair = gps", 4, false, "poisson rate=1", "exp 1000" },
+	{ "4 weights, sqm", "sqm = on", 4, false, "poisson rate=1", "exp 1000" },
+	{ "4 weights, CUBIC", "", 4, false, "tcp rate=1 size=1mb law=exp rtt=20ms", "1" },
+	{ "4 weights, BBR", "", 4, false, "tcp rate=1 size=1mb law=exp rtt=20ms cc=bbr", "1" },
+	{ "4 weights, CUBIC, sqm", "sqm = on", 4, false, "tcp rate=1 size=1mb law=exp rtt=20ms",
+	  "1" },
 	{ "64 weights, Poisson", "", 64, false, "poisson rate=1", "exp 1000" },
 };
 

@@ -189,8 +189,12 @@ static void report_classes(const struct pwfq_network *network, struct pwfq_resul
 			has_hap |= cls->sources[i].kind == PWFQ_SOURCE_HAP;
 		if (has_hap)
 			pwfq_network_report_periods(network, reported);
+		/* Long flows offer whatever they get. */
 		if (pwfq_class_crosses(cls, 0))
-			offered_bps += pwfq_class_rate_bps(cls, &scenario->link);
+			offered_bps += fmax(pwfq_class_rate_bps(cls, &scenario->link),
+					    pwfq_class_has_long_flows(cls) ?
+						    reported->value.throughput_bps :
+						    0);
 	}
 	result->load = offered_bps / pwfq_link_capacity_bps(&scenario->link);
 }
@@ -255,6 +259,16 @@ static void report_overloads(const struct simulation *sim, struct pwfq_result *r
 			result,
 			"The flows of class %s start faster than they complete, so they have no lasting completion time, and its loss grows with the run.",
 			cls->name);
+	}
+	for (size_t id = 0; id < result->n_classes; id++) {
+		const struct pwfq_class *cls = &network->scenario->classes[id];
+
+		if (pwfq_class_has_long_flows(cls) && !network->scenario->n_downstream &&
+		    !pwfq_class_is_limited(cls, &network->scenario->link))
+			pwfq_result_note(
+				result,
+				"Class %s has no limit, so only its senders' windows bound its queue.",
+				cls->name);
 	}
 	if (sim->cut_short)
 		pwfq_result_note(

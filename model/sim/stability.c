@@ -6,7 +6,7 @@
 /* A load within rounding of 1 is 1. */
 #define FULL (1 - 1e-12)
 
-static bool is_limited(const struct pwfq_class *cls, const struct pwfq_link *link)
+bool pwfq_class_is_limited(const struct pwfq_class *cls, const struct pwfq_link *link)
 {
 	return pwfq_class_limit(cls, link) || cls->limit_bytes || link->limit ||
 	       link->limit_bytes || pwfq_class_queueing(cls, link).codel == PWFQ_ON;
@@ -20,7 +20,8 @@ static double sure_demand_bps(const struct pwfq_scenario *scenario, const struct
 	double rate_bps = 0;
 
 	for (size_t i = 0; i <= index; i++)
-		if (pwfq_class_crosses(cls, i) && is_limited(cls, pwfq_link_at(scenario, i)))
+		if (pwfq_class_crosses(cls, i) &&
+		    pwfq_class_is_limited(cls, pwfq_link_at(scenario, i)))
 			return 0;
 	for (size_t i = 0; i < cls->n_sources; i++)
 		if (cls->sources[i].kind != PWFQ_SOURCE_TRACE &&
@@ -30,11 +31,18 @@ static double sure_demand_bps(const struct pwfq_scenario *scenario, const struct
 	return rate_bps;
 }
 
-static bool has_long_flows(const struct pwfq_class *cls)
+bool pwfq_class_has_long_flows(const struct pwfq_class *cls)
 {
-	for (size_t i = 0; i < cls->n_sources; i++)
-		if (cls->sources[i].kind == PWFQ_SOURCE_TCP && cls->sources[i].tcp.long_flows)
+	for (const struct pwfq_source *source = cls->sources;
+	     source < cls->sources + cls->n_sources; source++) {
+		if (source->kind == PWFQ_SOURCE_TCP && source->tcp.long_flows)
 			return true;
+		for (size_t i = 0;
+		     source->kind == PWFQ_SOURCE_TRANSFERS && i < source->transfers->n_transfers;
+		     i++)
+			if (isinf(source->transfers->transfers[i].bytes))
+				return true;
+	}
 	return false;
 }
 
@@ -121,7 +129,7 @@ static enum pwfq_status check_link(struct pwfq_context *ctx, const struct pwfq_s
 
 		weights[id] = byte_weight(cls, link);
 		sure_bps[id] = cls->backlogged ? INFINITY : sure_demand_bps(scenario, cls, index);
-		offered_bps[id] = cls->backlogged || has_long_flows(cls) ?
+		offered_bps[id] = cls->backlogged || pwfq_class_has_long_flows(cls) ?
 					  INFINITY :
 					  pwfq_class_rate_bps(cls, link);
 		if (!pwfq_class_crosses(cls, index))
@@ -135,7 +143,7 @@ static enum pwfq_status check_link(struct pwfq_context *ctx, const struct pwfq_s
 		const struct pwfq_class *cls = &scenario->classes[id];
 		double load;
 
-		if (cls->backlogged || offered_bps[id] == 0 || is_limited(cls, link))
+		if (cls->backlogged || offered_bps[id] == 0 || pwfq_class_is_limited(cls, link))
 			continue;
 		load = needed_load(scenario, link, sure_bps, weights, id);
 		if (isinf(load) || (load >= FULL && sure_bps[id] > 0))

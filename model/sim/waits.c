@@ -54,7 +54,7 @@ enum pwfq_status pwfq_replay_waits(struct pwfq_context *ctx, const struct pwfq_s
 
 	if (!status && !(status = pwfq_run_new(ctx, scenario, &options, &run)) &&
 	    !(status = pwfq_run_restart(run, &(struct pwfq_timing){ 0 }, INFINITY))) {
-		run->owns_arrivals = true;
+		run->owns_arrivals = run->tells_packets_apart = true;
 		run->network->listener = (struct pwfq_listener){ note_wait, waits_s };
 		for (size_t id = 0; id < scenario->n_classes; id++)
 			run->expected_packets += traces[id] ? traces[id]->n_packets : 1;
