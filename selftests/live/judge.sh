@@ -87,12 +87,44 @@ judge_the_others()
 	done
 }
 
+# The first window has none before it to learn from.
+# shellcheck disable=SC2016 # jq's variables
 judge_download()
 {
 	play "$name" 10s
-	bound "windows that call it backlogged and outside the model, %" 100 100 \
-		'map(.classes[2]) | share(.model == "backlogged" and .verdict == "outside_model")'
+	bound "later windows predicted from the senders of earlier ones, %" 100 100 \
+		'.[1:] | share(.window.sequence as $now | .classes[2] |
+			.model == "senders" and .learnt_from.last < $now)'
+	bound "median error of its mean wait, %" 0 25 \
+		'.[1:] | map(.classes[2].error.wait_mean | percent) | quantile(0.5)'
 	judge_the_others
+}
+
+# The bounds on the score are those for nine what-ifs in ten.
+judge_cure()
+{
+	play "$name" 10s
+	bound "windows before the change that advise sqm, %" 100 100 \
+		'.[:3] | share(any(.advice[]; .class == "1:3" and (.tc | endswith("pwfq sqm"))))'
+	bound "windows after it with any advice, %" 0 0 '.[3:] | share(.advice != [])'
+	bound "error of the wait that the advice foretold, %" 0 40 \
+		'(.[2].advice[] | select(.class == "1:3").wait_mean) /
+		 .[-1].score.classes[2].measured.wait_mean - 1 | percent'
+	bound "error of the wait in its own score, %" 0 40 \
+		'.[-1].score.classes[2].error.wait_mean | percent'
+}
+
+judge_moving()
+{
+	play "$name" 10s
+	bound "windows that follow the rate, of 6" 6 6 'map(select(.window.rate_moving)) | length'
+	bound "median error of mean wait, %" 0 25 \
+		'.[1:] | errors(.wait_mean) | map(. // 100) | quantile(0.5)'
+	bound "that of its worst class, %" 0 25 \
+		'.[1:] | classes | group_by(.classid) |
+		 map(map(.error.wait_mean | percent // 100) | quantile(0.5)) | max'
+	[[ $name != *download ]] ||
+		bound "the load furthest from full, %" 0 5 'map(.window.load - 1 | percent) | max'
 }
 
 judge_child()
@@ -135,6 +167,8 @@ for recording in "$folder"/*.rec; do
 	poisson_*) judge_poisson ;;
 	traces*) pool 10s '10 s windows'; pool 1h whole ;;
 	*_in_a_child) judge_child ;;
+	cured_*) judge_cure ;;
+	moving_*) judge_moving ;;
 	*download*) judge_download ;;
 	slow_parent) judge_slow_parent; continue ;;
 	unshaped*) judge_unshaped ;;

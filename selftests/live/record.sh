@@ -82,6 +82,12 @@ test_unshaped_under_tbf()
 	record 20
 }
 
+# What a test does while download() records.
+when_recording()
+{
+	:
+}
+
 # download ROUND_TRIP [OPTION..]: a call in class 1 and bursts in class 2, beside TCP in class 3.
 download()
 {
@@ -99,7 +105,8 @@ download()
 	eventually class_has_sent 1:3
 	sleep 3
 	kill -0 "$client"
-	record 40
+	when_recording &
+	record "${recorded_s:-40}"
 	tc qdisc del dev in0 root
 }
 
@@ -133,6 +140,61 @@ test_download_in_a_child()
 	add "${DOWNLOAD[@]}"
 	tc qdisc add dev out0 parent 1:3 fq_codel
 	download 20ms --parallel 2
+}
+
+test_download_under_sqm()
+{
+	add "${DOWNLOAD[@]}" sqm
+	download 20ms --parallel 4
+}
+
+test_download_under_a_ceiling()
+{
+	add "${DOWNLOAD[@]}"
+	tc class change dev out0 classid 1:3 pwfq ceil 1500kbit
+	download 20ms --parallel 2
+}
+
+# Follows pwfqd's advice after three windows.
+test_cured_download()
+{
+	add rate 2mbit prio 0 1 1 weights 1 2 1 default 3 dscp ef:1 2:2 3:3
+	when_recording() { sleep 30.5; tc qdisc change dev out0 root handle 1: pwfq sqm; }
+	recorded_s=52 download 30ms --parallel 2
+}
+
+# sawtooth KBIT: as an autorate tool does, five times a second, between 60% of it and all of it.
+sawtooth()
+{
+	local rate=$1
+
+	while sleep 0.2; do
+		rate=$((rate >= $1 ? $1 * 6 / 10 : rate * 104 / 100))
+		tc qdisc change dev out0 root handle 1: pwfq rate "${rate}kbit"
+	done
+}
+
+test_moving_poisson()
+{
+	add rate 4mbit "${PRIORITIES[@]}"
+	offer "$here/poisson.ini" --set link.load=0.6
+	sawtooth 4000 &
+	record 60
+}
+
+test_moving_office()
+{
+	add rate 4mbit
+	offer "$top/examples/office/office.ini"
+	sawtooth 4000 &
+	record 60
+}
+
+test_moving_download()
+{
+	add rate 3mbit prio 0 1 1 weights 1 2 1 default 3 dscp ef:1 2:2 3:3
+	sawtooth 4000 &
+	recorded_s=60 download 20ms --parallel 2
 }
 
 # traces SECONDS [THIRD]: three real traces at once. The file THIRD replaces that of DSCP 3.

@@ -86,6 +86,17 @@ test_follows_a_changed_replaced_and_deleted_qdisc()
 	stop
 }
 
+test_shows_sqm_a_ceiling_and_what_codel_drops()
+{
+	add rate 4mbit sqm "${PRIORITIES[@]}"
+	tc class change dev out0 classid 1:2 pwfq ceil 100kbit limit 100
+	trickle
+	watch out0
+	shows '.link.sqm and (.classes[1] | .ceil_bps == 1e5 and .queueing.codel and
+		.drops.aqm > 0 and .active_flows_mean > 0 and .senders.flows > 0)'
+	stop
+}
+
 test_survives_a_vanishing_device_and_a_module_reload()
 {
 	ip link add gone0 up type dummy

@@ -77,17 +77,16 @@ static void print_cost(const char *title, FILE *lines, uint64_t start_ns)
 	       elapsed_s, usage.ru_maxrss / 1024.0, solved, windows);
 }
 
-/* Feeds the real program in real time. */
-static void run_live(const char *title, struct fake_settings settings, size_t qdiscs)
+/* Feeds the real program in real time. @prepare, if given, may change the first qdisc. */
+static void run_live(const char *title, struct fake_settings settings, size_t qdiscs,
+		     void (*prepare)(struct watch *watch))
 {
-	uint64_t start_ns = clock_ns(CLOCK_MONOTONIC);
 	FILE *lines = tmpfile();
 	int input = start_pwfqd(lines);
 	struct watch *watch = watch_new("");
 	struct timespec due;
+	uint64_t start_ns;
 
-	watch->realtime_ns = clock_ns(CLOCK_REALTIME);
-	clock_gettime(CLOCK_MONOTONIC, &due);
 	for (size_t i = 0; i < qdiscs; i++) {
 		char device[SNAPSHOT_NAME_SIZE];
 
@@ -96,6 +95,11 @@ static void run_live(const char *title, struct fake_settings settings, size_t qd
 		settings.seed++;
 		watch_set(watch, i, &settings);
 	}
+	if (prepare)
+		prepare(watch);
+	start_ns = clock_ns(CLOCK_MONOTONIC);
+	watch->realtime_ns = clock_ns(CLOCK_REALTIME);
+	clock_gettime(CLOCK_MONOTONIC, &due);
 	for (int second = 0; second <= LIVE_S; second++) {
 		struct snapshot snapshot = watch_snapshot(watch);
 
@@ -105,6 +109,7 @@ static void run_live(const char *title, struct fake_settings settings, size_t qd
 		due.tv_sec++;
 		clock_nanosleep(CLOCK_MONOTONIC, TIMER_ABSTIME, &due, NULL);
 	}
+	stream_end(input);
 	close(input);
 	print_cost(title, lines, start_ns);
 	fclose(lines);
@@ -113,7 +118,55 @@ static void run_live(const char *title, struct fake_settings settings, size_t qd
 
 static void one_qdisc(void)
 {
-	run_live("1 qdisc, 1,150 packets/s:", office, 1);
+	run_live("1 qdisc, 1,150 packets/s:", office, 1, NULL);
+}
+
+/* The simulator's TCP, whose arrivals last as long as the process. */
+static void replay_short_flows(struct watch *watch)
+{
+	static const char text[] = "[link]\nrate = 100mbit\n[class web]\nlimit = 250\n"
+				   "arrivals = tcp rate=1000 size=8kB rtt=30ms\n";
+	static struct tc_pwfq_arrival *arrivals;
+	static struct tc_pwfq_flow_tag *tags;
+	struct pwfq_trace *trace;
+	struct pwfq_simulation_options options = { .duration_s = LIVE_S + 1, .arrivals = &trace };
+	struct pwfq_context ctx = { 0 };
+	struct pwfq_scenario *scenario;
+	struct pwfq_result *result;
+
+	if (pwfq_scenario_parse(&ctx, text, strlen(text), "flows", NULL, &scenario) ||
+	    pwfq_simulate(&ctx, scenario, &options, &result))
+		errx(EXIT_FAILURE, "%s", ctx.error);
+	arrivals = calloc(trace->n_packets, sizeof(*arrivals));
+	tags = calloc(trace->n_packets, sizeof(*tags));
+	if (!arrivals || !tags)
+		errx(EXIT_FAILURE, "out of memory");
+	for (size_t i = 0; i < trace->n_packets; i++) {
+		const struct pwfq_flow_tag *tag = &trace->tags[i];
+
+		arrivals[i] = (struct tc_pwfq_arrival){ trace->packets[i].time_s * 1e9,
+							trace->packets[i].bytes, 1 };
+		tags[i] = (struct tc_pwfq_flow_tag){ tag->flow,	       tag->sequence,
+						     tag->source_host, tag->destination_host,
+						     tag->protocol,    tag->tos,
+						     tag->tcp_flags,   tag->header_bytes };
+	}
+	fake_set_replay(watch->qdiscs[0], 0, arrivals, tags, trace->n_packets, watch->now_ns);
+	pwfq_trace_free(trace);
+	pwfq_result_free(result);
+	pwfq_scenario_free(scenario);
+}
+
+static void many_flows(void)
+{
+	static const struct fake_settings link = {
+		"eth0",
+		100000000,
+		.n_classes = 1,
+		.classes = { { 0, 250, 1514, FAKE_POISSON, 0 } },
+	};
+
+	run_live("1 qdisc, 10,000 flows a window:", link, 1, replay_short_flows);
 }
 
 /* The office's link and traffic, @factor times as fast. */
@@ -130,12 +183,12 @@ static struct fake_settings scaled(double factor)
 
 static void fast_qdisc(void)
 {
-	run_live("1 qdisc, 115,000 packets/s:", scaled(100), 1);
+	run_live("1 qdisc, 115,000 packets/s:", scaled(100), 1, NULL);
 }
 
 static void many_qdiscs(void)
 {
-	run_live("200 qdiscs, 230 packets/s each:", scaled(0.2), WATCH_MAX_QDISCS);
+	run_live("200 qdiscs, 230 packets/s each:", scaled(0.2), WATCH_MAX_QDISCS, NULL);
 }
 
 static double resident_mib(void)
@@ -207,8 +260,8 @@ int main(int argc, char **argv)
 		const char *name;
 		void (*run)(void);
 	} cases[] = {
-		{ "one", one_qdisc }, { "fast", fast_qdisc },	{ "many", many_qdiscs },
-		{ "week", week },     { "verdicts", verdicts },
+		{ "one", one_qdisc },	 { "fast", fast_qdisc }, { "many", many_qdiscs },
+		{ "flows", many_flows }, { "week", week },	 { "verdicts", verdicts },
 	};
 	int failed = 0, status;
 

@@ -16,7 +16,15 @@
 
 struct fifo {
 	uint64_t time_ns[FAKE_MAX_LIMIT];
+	uint32_t bytes[FAKE_MAX_LIMIT];
 	size_t head, n;
+};
+
+struct replay {
+	const struct tc_pwfq_arrival *arrivals;
+	const struct tc_pwfq_flow_tag *tags;
+	size_t next, n;
+	uint64_t start_ns;
 };
 
 struct fake_qdisc {
@@ -27,6 +35,8 @@ struct fake_qdisc {
 	struct snapshot_instance state;
 	struct snapshot_class counters[FAKE_MAX_CLASSES];
 	struct fifo waiting[FAKE_MAX_CLASSES], coming[FAKE_MAX_CLASSES];
+	struct replay replays[FAKE_MAX_CLASSES];
+	bool tagged;
 };
 
 static void *must(void *pointer)
@@ -36,8 +46,9 @@ static void *must(void *pointer)
 	return pointer;
 }
 
-static void push(struct fifo *fifo, uint64_t time_ns)
+static void push(struct fifo *fifo, uint64_t time_ns, uint32_t bytes)
 {
+	fifo->bytes[(fifo->head + fifo->n) % FAKE_MAX_LIMIT] = bytes;
 	fifo->time_ns[(fifo->head + fifo->n++) % FAKE_MAX_LIMIT] = time_ns;
 }
 
@@ -61,15 +72,21 @@ static void add(struct snapshot_sum *sum, double value)
 static void schedule_arrival(struct fake_qdisc *qdisc, size_t index, uint64_t now_ns)
 {
 	const struct fake_class *cls = &qdisc->settings.classes[index];
+	const struct replay *replay = &qdisc->replays[index];
 	double gaps = cls->traffic == FAKE_CONSTANT ? 1 : -log(1 - erand48(qdisc->random));
 
+	if (replay->next < replay->n)
+		push(&qdisc->coming[index],
+		     replay->start_ns + replay->arrivals[replay->next].time_ns,
+		     replay->arrivals[replay->next].bytes);
 	if (cls->traffic == FAKE_CLOCKED || cls->rate_pps == 0)
 		return;
 	if (cls->traffic == FAKE_BURSTY)
 		gaps *= erand48(qdisc->random) < 1 / TRAIN_PACKETS ?
 				TRAIN_PACKETS - (TRAIN_PACKETS - 1) / TRAIN_SPEED :
 				1 / TRAIN_SPEED;
-	push(&qdisc->coming[index], now_ns + (uint64_t)(gaps * NS_PER_S / cls->rate_pps));
+	push(&qdisc->coming[index], now_ns + (uint64_t)(gaps * NS_PER_S / cls->rate_pps),
+	     cls->bytes);
 }
 
 struct fake_qdisc *fake_new(const struct fake_settings *settings, uint64_t now_ns)
@@ -99,7 +116,7 @@ struct fake_qdisc *fake_new(const struct fake_settings *settings, uint64_t now_n
 							      .created_ns = now_ns };
 		schedule_arrival(qdisc, i, now_ns);
 		while (cls->traffic == FAKE_CLOCKED && qdisc->coming[i].n < cls->limit / 2)
-			push(&qdisc->coming[i], now_ns);
+			push(&qdisc->coming[i], now_ns, cls->bytes);
 	}
 	pwfq_sched_init(&qdisc->sched, params, settings->n_classes);
 	return qdisc;
@@ -119,30 +136,45 @@ void fake_set_poisson(struct fake_qdisc *qdisc, size_t index, double rate_pps, u
 	schedule_arrival(qdisc, index, now_ns);
 }
 
+void fake_set_replay(struct fake_qdisc *qdisc, size_t index, const struct tc_pwfq_arrival *arrivals,
+		     const struct tc_pwfq_flow_tag *tags, size_t n, uint64_t now_ns)
+{
+	qdisc->replays[index] = (struct replay){ arrivals, tags, 0, n, now_ns };
+	qdisc->tagged = true;
+	fake_set_poisson(qdisc, index, 0, now_ns);
+}
+
 static void age(struct snapshot_class *counters, uint64_t now_ns)
 {
 	add(&counters->qlen_ns, (double)counters->qlen * (now_ns - counters->time_ns));
 	counters->time_ns = now_ns;
 }
 
-static void record(struct snapshot_instance *state, struct tc_pwfq_arrival arrival)
+static void record(struct fake_qdisc *qdisc, struct tc_pwfq_arrival arrival)
 {
-	size_t n = state->n_arrivals++;
+	struct replay *replay = &qdisc->replays[arrival.class_id - 1];
+	struct snapshot_instance *state = &qdisc->state;
+	size_t n = state->n_arrivals++, room = n ? 2 * n : 1;
 
-	if (!(n & (n - 1)))
-		state->arrivals =
-			must(reallocarray(state->arrivals, n ? 2 * n : 1, sizeof(arrival)));
+	if (!(n & (n - 1))) {
+		state->arrivals = must(reallocarray(state->arrivals, room, sizeof(arrival)));
+		if (qdisc->tagged)
+			state->tags = must(reallocarray(state->tags, room, sizeof(*state->tags)));
+	}
 	state->arrivals[n] = arrival;
+	if (qdisc->tagged)
+		state->tags[n] = replay->n ? replay->tags[replay->next++] :
+					     (struct tc_pwfq_flow_tag){ .flow = arrival.class_id };
 }
 
 static void arrive(struct fake_qdisc *qdisc, size_t index)
 {
 	struct snapshot_class *counters = &qdisc->counters[index];
-	uint32_t bytes = qdisc->settings.classes[index].bytes;
+	uint32_t bytes = qdisc->coming[index].bytes[qdisc->coming[index].head];
 	uint64_t now_ns = pop(&qdisc->coming[index]);
 
+	record(qdisc, (struct tc_pwfq_arrival){ now_ns, bytes, index + 1 });
 	schedule_arrival(qdisc, index, now_ns);
-	record(&qdisc->state, (struct tc_pwfq_arrival){ now_ns, bytes, index + 1 });
 	age(counters, now_ns);
 	counters->arrivals++;
 	counters->arrival_wire_bytes = counters->arrival_bytes += bytes;
@@ -153,7 +185,7 @@ static void arrive(struct fake_qdisc *qdisc, size_t index)
 	}
 	if (qdisc->free_ns < now_ns)
 		qdisc->free_ns = now_ns;
-	push(&qdisc->waiting[index], now_ns);
+	push(&qdisc->waiting[index], now_ns, bytes);
 	if (!counters->qlen++)
 		pwfq_sched_activate(&qdisc->sched, index, bytes);
 }
@@ -163,12 +195,15 @@ static void depart(struct fake_qdisc *qdisc)
 	uint32_t index = pwfq_sched_pick(&qdisc->sched);
 	const struct fake_class *cls = &qdisc->settings.classes[index];
 	struct snapshot_class *counters = &qdisc->counters[index];
-	uint64_t now_ns = qdisc->free_ns, wait_ns = now_ns - pop(&qdisc->waiting[index]);
+	struct fifo *waiting = &qdisc->waiting[index];
+	uint32_t bytes = waiting->bytes[waiting->head];
+	uint64_t now_ns = qdisc->free_ns, wait_ns = now_ns - pop(waiting);
 
 	age(counters, now_ns);
-	pwfq_sched_sent(&qdisc->sched, index, cls->bytes, --counters->qlen ? cls->bytes : 0);
+	pwfq_sched_sent(&qdisc->sched, index, bytes,
+			--counters->qlen ? waiting->bytes[waiting->head] : 0);
 	counters->wait_count = ++counters->departures;
-	counters->departure_wire_bytes = counters->departure_bytes += cls->bytes;
+	counters->departure_wire_bytes = counters->departure_bytes += bytes;
 	counters->waits[tc_pwfq_wait_bucket(wait_ns)]++;
 	add(&counters->wait_ns, wait_ns);
 	add(&counters->wait_sq_ns2, (double)wait_ns * wait_ns);
@@ -178,11 +213,11 @@ static void depart(struct fake_qdisc *qdisc)
 		qdisc->state.busy_packets++;
 	}
 	qdisc->sent_ns = now_ns;
-	qdisc->busy_bytes = pwfq_sched_idle(&qdisc->sched) ? 0 : cls->bytes;
-	qdisc->free_ns += 8 * NS_PER_S * cls->bytes /
+	qdisc->busy_bytes = pwfq_sched_idle(&qdisc->sched) ? 0 : bytes;
+	qdisc->free_ns += 8 * NS_PER_S * bytes /
 			  (qdisc->settings.true_rate_bps ?: qdisc->state.rate_bps);
 	if (cls->traffic == FAKE_CLOCKED)
-		push(&qdisc->coming[index], now_ns + ROUND_TRIP_NS);
+		push(&qdisc->coming[index], now_ns + ROUND_TRIP_NS, bytes);
 }
 
 static void run(struct fake_qdisc *qdisc, uint64_t until_ns)
@@ -230,6 +265,9 @@ static void overrun(struct snapshot_instance *instance, size_t ring_size)
 	instance->n_arrivals = ring_size;
 	memmove(instance->arrivals, instance->arrivals + instance->arrivals_lost,
 		ring_size * sizeof(*instance->arrivals));
+	if (instance->tags)
+		memmove(instance->tags, instance->tags + instance->arrivals_lost,
+			ring_size * sizeof(*instance->tags));
 	instance->run_from_ns = instance->arrivals[0].time_ns;
 }
 
@@ -243,6 +281,7 @@ struct snapshot_instance *fake_read(struct fake_qdisc *qdisc, struct snapshot *s
 	qdisc->state.run_until_ns = qdisc->state.time_ns = snapshot->time_ns;
 	*instance = qdisc->state;
 	qdisc->state.arrivals = NULL;
+	qdisc->state.tags = NULL;
 	qdisc->state.rate_changes = NULL;
 	qdisc->state.n_arrivals = qdisc->state.n_rate_changes = 0;
 	overrun(instance, qdisc->settings.ring_size);

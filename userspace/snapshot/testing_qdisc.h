@@ -40,6 +40,9 @@ void fake_set_rate(struct fake_qdisc *qdisc, uint64_t rate_bps, uint64_t now_ns)
 void fake_set_limit(struct fake_qdisc *qdisc, size_t index, uint32_t limit);
 /* Class @index has Poisson arrivals from @now_ns on. */
 void fake_set_poisson(struct fake_qdisc *qdisc, size_t index, double rate_pps, uint64_t now_ns);
+/* Class @index gets these @n arrivals instead, timed from @now_ns. Both arrays must outlive it. */
+void fake_set_replay(struct fake_qdisc *qdisc, size_t index, const struct tc_pwfq_arrival *arrivals,
+		     const struct tc_pwfq_flow_tag *tags, size_t n, uint64_t now_ns);
 /* Runs to the time of @snapshot, and appends the instance to it. */
 struct snapshot_instance *fake_read(struct fake_qdisc *qdisc, struct snapshot *snapshot);
 

@@ -12,6 +12,7 @@
 #include "daemon/compare/link.h"
 #include "daemon/compare/score.h"
 #include "daemon/compare/senders.h"
+#include "daemon/compare/stretch.h"
 #include "daemon/compare/traffic.h"
 #include "daemon/compare/trust.h"
 #include "daemon/compare/verdict.h"
@@ -141,20 +142,6 @@ static void measure(const struct job *job)
 	}
 }
 
-static void steady_the_rate(struct job *job)
-{
-	struct window *window = job->window;
-	const struct pwfq_scenario *scenario = job->out->scenario;
-
-	rate_course_steady(&window->rate, &window->demand.arrivals);
-	for (size_t i = 0; i < window->n_classes; i++)
-		window->demand.classes[i].stretch =
-			scenario && window->demand.classes[i].packets > 0 ?
-				rate_course_stretch(&window->rate, &window->demand.arrivals,
-						    scenario, i) :
-				1;
-}
-
 static void find_backlogged(struct job *job)
 {
 	for (size_t i = 0; i < job->window->n_classes; i++) {
@@ -248,13 +235,20 @@ static const struct pwfq_senders *choose_senders(struct job *job, size_t index)
 static enum pwfq_status solve(struct pwfq_context *ctx, struct job *job)
 {
 	const struct pwfq_senders *senders[PWFQ_MAX_CLASSES] = { 0 };
-	enum pwfq_status learning = learn(ctx, job);
+	enum pwfq_status learning = learn(ctx, job), status;
 
 	for (size_t i = 0; i < job->out->n_classes; i++)
 		senders[i] = choose_senders(job, i);
 	if (job->previous)
 		job->out->predicted_from = job->previous->learnt;
-	return forecast_solve(ctx, &job->window->demand, senders, job->out) ?: learning;
+	status = forecast_solve(ctx, &job->window->demand, senders, job->out);
+	for (size_t i = 0; i < job->out->n_classes; i++)
+		if (job->out->classes[i].model == VIEW_MODEL_FITTED &&
+		    senders_react(job->out->classes[i].senders))
+			traffic_explain(
+				&job->out->classes[i], VIEW_MODEL_FITTED,
+				"its senders react but do not fill it, and are fitted as they came: that checks the link, and says nothing of a what-if");
+	return status ?: learning;
 }
 
 /* One simulation of the senders as things stand serves both to check them and to advise. */
@@ -333,8 +327,9 @@ void job_run(struct pwfq_context *ctx, struct job *job, bool may_solve)
 	/* A scenario is large, so the jobs that wait hold none. */
 	if (job->out->rate_bps > 0)
 		job->out->scenario = idle_scenario(job, job->out->rate_bps);
-	steady_the_rate(job);
+	rate_course_steady(&job->window->rate, &job->window->demand.arrivals);
 	find_backlogged(job);
+	stretch_find(&window->rate, job->out->scenario, &job->window->demand, window->n_classes);
 	keep(job);
 	job->wants_solve = job->out->scenario && has_traffic(window) && !window->unsettled;
 	job->solved = job->wants_solve && may_solve;

@@ -25,7 +25,10 @@ static void adopt(struct view_window *out, const struct demand *demand,
 	memcpy(out->note, result->note, sizeof(out->note));
 	for (size_t i = 0; i < out->n_classes; i++) {
 		struct pwfq_class_result *predicted = &out->classes[i].predicted;
-		double stretch = demand->classes[i].stretch;
+		const struct class_demand *own = &demand->classes[i];
+		/* A class that is filled makes up for the others' bursts, and its model knows that.
+		 */
+		double stretch = own->backlogged ? own->clock_stretch : own->stretch;
 
 		*predicted = result->classes[i];
 		forecast_stretch(&predicted->value, stretch);

@@ -121,7 +121,7 @@ static const struct pwfq_result *replay(struct judge *judge)
 		judge->replay = NULL;
 	for (size_t i = 0; i < scenario->n_classes && judge->replay; i++)
 		forecast_stretch(&judge->replay->classes[i].value,
-				 judge->window->demand.classes[i].stretch);
+				 judge->window->demand.classes[i].clock_stretch);
 	pwfq_scenario_free(scenario);
 	return judge->replay;
 }

@@ -244,6 +244,82 @@ static void measures_a_qdisc_that_keeps_changing(void **state)
 	assert_int_equal(watch_logged(watch, "changed: "), 1);
 }
 
+/* Five times a second, between 60% and all of 8 Mbit/s, so that its mean is 6.4. */
+static void move_the_rate(unsigned int seconds)
+{
+	for (unsigned int step = 0; step < 5 * seconds; step++) {
+		fake_set_rate(watch->qdiscs[0], 4800000 + 3200000 * (step % 10) / 9,
+			      watch->now_ns + step % 5 * NS_PER_S / 5);
+		if (step % 5 == 4)
+			watch_run(watch, 1);
+	}
+}
+
+static void predicts_under_a_rate_that_moves(void **state)
+{
+	double ratio[2] = { 0 }, steady = 0;
+
+	(void)state;
+	start("", &poisson);
+	for (int window = 0; window < 3; window++) {
+		move_the_rate(10);
+		for (size_t i = 0; i < 2; i++)
+			ratio[i] += compared(i)->predicted.value.wait_mean /
+				    compared(i)->measured.value.wait_mean / 3;
+		steady += compared(1)->poisson.wait_mean / compared(1)->measured.value.wait_mean /
+			  3;
+	}
+	assert_true(instance()->window->rate_moving);
+	assert_near(instance()->window->rate_bps, 6.4e6, 1e-6);
+	assert_near(instance()->window->rate_low_bps, 4.8e6, 0);
+	assert_near(instance()->window->load, 0.75, 0.04);
+	assert_int_equal(instance()->window->link, VIEW_LINK_SOUND);
+	assert_near(ratio[0], 1, 0.1);
+	assert_near(ratio[1], 1, 0.25);
+	/* A steady link at the mean rate would not do. */
+	assert_true(steady < 0.7);
+	assert_int_equal(watch_logged(watch, "the rate keeps changing"), 1);
+}
+
+static void forget_changes(struct snapshot_instance *tampered)
+{
+	tampered->n_rate_changes = 0;
+}
+
+static void a_full_link_shows_its_moving_rate(void **state)
+{
+	struct fake_settings full = poisson;
+
+	(void)state;
+	full.classes[1].traffic = FAKE_CLOCKED;
+	start("", &full);
+	watch->tamper = forget_changes;
+	move_the_rate(10);
+	assert_near(instance()->window->rate_bps, 6.4e6, 0.01);
+	assert_near(instance()->window->load, 1, 0.01);
+	assert_int_equal(compared(1)->model, VIEW_MODEL_BACKLOGGED);
+	assert_int_equal(compared(0)->verdict, VIEW_AGREES);
+}
+
+static void scores_a_change_from_the_traffic_before(void **state)
+{
+	const double cobham_s = 0.3 * 0.5e-3 / 2 / (1 - 0.1) / (1 - 0.3);
+	const struct view_score *score;
+
+	(void)state;
+	start("", &poisson);
+	watch_run(watch, 30);
+	assert_null(instance()->window->score);
+	fake_set_rate(watch->qdiscs[0], 16000000, watch->now_ns);
+	fake_set_poisson(watch->qdiscs[0], 1, 1400, watch->now_ns);
+	watch_run(watch, 21);
+	score = instance()->window->score;
+	assert_string_equal(score->change, "rate 8.00 Mbit/s to 16.0 Mbit/s");
+	assert_near(score->measured_s, 20, 1e-6);
+	assert_near(score->classes[1].foretold.wait_mean, cobham_s, 0.1);
+	assert_true(score->classes[1].measured.wait_mean > 5 * cobham_s);
+}
+
 static void a_stepped_clock_changes_no_figure(void **state)
 {
 	const struct view_window *window;
@@ -312,6 +388,9 @@ int main(void)
 		watch_test(an_overrun_ring_still_gives_the_true_rate),
 		watch_test(follows_change_replacement_and_removal),
 		watch_test(measures_a_qdisc_that_keeps_changing),
+		watch_test(predicts_under_a_rate_that_moves),
+		watch_test(a_full_link_shows_its_moving_rate),
+		watch_test(scores_a_change_from_the_traffic_before),
 		watch_test(a_stepped_clock_changes_no_figure),
 		watch_test(judges_each_target_over_its_own_interval),
 		watch_test(a_starved_class_violates_its_wait_target),

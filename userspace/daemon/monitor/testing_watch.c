@@ -60,6 +60,7 @@ void watch_free(struct watch *watch)
 	view_put(watch->view);
 	solver_stop(watch->solver);
 	monitor_free(watch->monitor);
+	store_close(watch->store);
 	view_board_free(watch->board);
 	config_clear(&watch->config);
 	close(watch->wake_fd);
@@ -77,6 +78,15 @@ int watch_tear_down(void **state)
 	if (latest)
 		watch_free(latest);
 	return 0;
+}
+
+void watch_keep(struct watch *watch)
+{
+	watch->store = store_open(
+		&(struct store_settings){ .size_bytes = watch->config.state_size_bytes });
+	if (!watch->store)
+		abort();
+	monitor_keep(watch->monitor, watch->store);
 }
 
 void watch_set(struct watch *watch, size_t slot, const struct fake_settings *settings)

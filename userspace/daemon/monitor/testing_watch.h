@@ -15,6 +15,7 @@ struct watch {
 	struct view_board *board;
 	struct solver *solver;
 	struct monitor *monitor;
+	struct store *store; /* after watch_keep() */
 	int wake_fd;
 	bool live;
 	uint64_t now_ns, realtime_ns;
@@ -31,6 +32,8 @@ struct watch {
 /* @config is the text of a configuration file. Aborts on any failure. */
 struct watch *watch_new(const char *config);
 void watch_free(struct watch *watch);
+/* Gives it a store in memory. */
+void watch_keep(struct watch *watch);
 /* Puts a new qdisc in @slot, or none if @settings is NULL. */
 void watch_set(struct watch *watch, size_t slot, const struct fake_settings *settings);
 /* The snapshot of one second later. */

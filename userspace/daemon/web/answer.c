@@ -137,7 +137,7 @@ static json_t *class_object(const struct work *work, const struct side *side, si
 	for (size_t i = 0; i < asked->n_targets; i++)
 		json_array_append_new(targets, judged_target(side, index, &asked->targets[i],
 							     &figures.value));
-	json_object_set_new(object, "name", json_text(cls->name));
+	json_object_set_new(object, "name", json_text(study->instance->classes[index].name));
 	json_object_set_new(object, "classid", json_text(study->instance->classes[index].classid));
 	json_object_set_new(object, "prio", json_integer(cls->prio));
 	json_object_set_new(object, "weight", json_figure(cls->weight));

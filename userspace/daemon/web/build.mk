@@ -16,6 +16,11 @@ bench: bench-web
 bench-web: $(BUILD)/benches/userspace/daemon/web/clients_bench $(BUILD)/bin/pwfqd ## measure collection of 200 qdiscs under 50 web clients
 	@$^
 
+.PHONY: bench-week
+bench: bench-week
+bench-week: $(BUILD)/benches/userspace/daemon/web/week_bench ## hold a plan from four simulated days to the next three
+	@$^
+
 .PHONY: screenshot
 screenshot: $(BUILD)/bin/pwfqd ## retake the dashboard's pictures in docs/
 	@scripts/packages.sh screenshot

@@ -5,6 +5,7 @@
 #include <string.h>
 
 #include "daemon/compare/senders.h"
+#include "daemon/view/json.h"
 #include "daemon/web/api.h"
 #include "daemon/web/study.h"
 
@@ -110,7 +111,7 @@ static bool bring_up_to_date(struct study *study)
 		const struct view_class *from = &study->instance->classes[i];
 		struct pwfq_class *cls = &study->scenario->classes[i];
 
-		memcpy(cls->name, from->name, sizeof(cls->name));
+		text_escape(cls->name, sizeof(cls->name), from->name);
 		for (cls->n_targets = 0; cls->n_targets < from->n_targets; cls->n_targets++)
 			cls->targets[cls->n_targets] = from->targets[cls->n_targets].target;
 		if (senders_react(window->classes[i].senders) &&
@@ -312,7 +313,7 @@ static bool is_missed(const struct study *study, size_t index, const struct pwfq
 		if (record->target.metric == target->metric &&
 		    record->target.bound == target->bound &&
 		    record->target.interval_s == target->interval_s && record->intervals)
-			return record->violated;
+			return view_target_missed_lately(record);
 	}
 	return pwfq_target_usage(target, pwfq_metric_value(measured, target->metric)) >= 1;
 }

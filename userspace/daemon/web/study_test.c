@@ -93,6 +93,23 @@ static void leaves_an_unshaped_link_unshaped(void **state)
 	assert_contains(answer_text(f, "tc"), "pwfq rate 5mbit ");
 }
 
+static void tells_a_class_named_link_from_the_link(void **state)
+{
+	struct fixture *f = *state;
+	struct view *view = fixture_view(1);
+
+	snprintf(view->instances[0].classes[0].name, PWFQ_NAME_SIZE, "link");
+	view_post(f->board, view);
+	assert_int_equal(http_post(f, WHATIF, "{'set': {'1:1.limit': 7, 'link.rate': '9mbit'}}"),
+			 200);
+	assert_contains(answer_text(f, "tc"), "pwfq rate 9mbit prio 0 weights 1 limits 7");
+	assert_int_equal(http_post(f, WHATIF, "{'set': {'link.1.limit': 7}}"), 200);
+	assert_contains(answer_text(f, "tc"), " limit 7 ");
+	assert_int_equal(answer_number(f, "changed.classes.0.limit"), 200);
+	assert_int_equal(http_post(f, WHATIF, "{'set': {'link.limit': 7}}"), 400);
+	assert_contains(answer_text(f, "error"), "class.link.limit");
+}
+
 /* The rate at which 500 packets a second wait @wait_s: the formula solved for mu. */
 static double least_rate_bps(double wait_s)
 {
@@ -131,6 +148,12 @@ static void names_what_is_wrong(void **state)
 		{ WHATIF, "{'set': {'voice.weight': -1}}", "weight" },
 		{ WHATIF, "{'targets': {'video': 'p99 < 1ms'}}", "no class \"video\"" },
 		{ WHATIF, "{'targets': {'voice': 'soon'}}", "targets of voice" },
+		{ WHATIF, "{'period': 'soon'}", "must be latest, all, or a time" },
+		{ WHATIF, "{'period': -1}", "must be latest, all, or a time" },
+		{ WHATIF, "{'share': 95}", "at most 1" },
+		{ WHATIF, "{'period': '1h', 'method': 'solver'}", "judged by simulation" },
+		{ WHATIF, "{'period': '1h', 'set': {'voice.size': 'fixed 9'}}",
+		  "a model of the traffic" },
 		{ PLAN, "{}", "must be rate, weights, limits or load" },
 		{ PLAN, "{'find': 'load', 'grow': 'video'}", "no class \"video\"" },
 		{ NULL, NULL, NULL },
@@ -143,6 +166,8 @@ static void names_what_is_wrong(void **state)
 	}
 	assert_int_equal(http_post(f, PLAN, "{'find': 'rate', 'targets': {'voice': ''}}"), 422);
 	assert_contains(answer_text(f, "error"), "target");
+	assert_int_equal(http_post(f, WHATIF, "{'method': 'simulation'}"), 422);
+	assert_contains(answer_text(f, "error"), "no arrivals");
 	assert_int_equal(http_post(f, WHATIF, "{'method': 'guess'}"), 422);
 	assert_contains(answer_text(f, "error"), "guess");
 }
@@ -218,6 +243,7 @@ int main(void)
 	const struct CMUnitTest tests[] = {
 		web_test(predicts_beside_today),
 		web_test(leaves_an_unshaped_link_unshaped),
+		web_test(tells_a_class_named_link_from_the_link),
 		web_test(plans_for_configured_or_given_targets),
 		web_test(names_what_is_wrong),
 		web_test(opens_no_file),

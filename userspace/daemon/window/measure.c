@@ -2,12 +2,9 @@
 #include <math.h>
 #include <string.h>
 
-#include <gsl/gsl_cdf.h>
-
 #include "daemon/window/measure.h"
 
 #define LEAST_BATCHES 4
-#define MOST_CORRELATION 0.8
 #define NORMAL_975 1.96
 #define TAIL_FROM_NS 1000
 
@@ -205,32 +202,20 @@ struct pwfq_figures measure_figures(const struct tally *tally, double rate_bps)
 	return figures;
 }
 
-/*
- * Half the 95% interval of a ratio R = sum(y) / sum(x), by batch means. With residuals
- * e = y - R x over n batches, var R = n / (n - 1) * sum(e^2) / sum(x)^2. Neighbouring batches may
- * still be correlated; as in an AR(1) process that multiplies the variance by (1 + r) / (1 - r).
- * The lag-one correlation r of n residuals is too low by about (1 + 3 r) / n, which is put back.
- */
+/* Half the 95% interval of a ratio, by batch means. */
 static double batch_interval(const struct batches *batches, const struct totals *all,
 			     struct ratio (*ratio_of)(const struct totals *))
 {
+	double value = quotient(ratio_of(all)), values[MAX_BATCHES], weights[MAX_BATCHES];
 	size_t n = batches_count(batches);
-	double value = quotient(ratio_of(all)), squares = 0, products = 0, previous = 0, r;
 
 	if (n < LEAST_BATCHES || isnan(value))
 		return NAN;
 	for (size_t i = 0; i < n; i++) {
-		struct ratio batch = ratio_of(&batches->batch[i]);
-		double residual = batch.top - value * batch.bottom;
-
-		squares += residual * residual;
-		products += residual * previous;
-		previous = residual;
+		values[i] = quotient(ratio_of(&batches->batch[i]));
+		weights[i] = ratio_of(&batches->batch[i]).bottom;
 	}
-	r = squares > 0 ? products / squares : 0;
-	r = fmin(fmax(r + (1 + 3 * r) / n, 0), MOST_CORRELATION);
-	return gsl_cdf_tdist_Pinv(0.975, n - 1) * sqrt(squares * n / (n - 1) * (1 + r) / (1 - r)) /
-	       ratio_of(all).bottom;
+	return pwfq_batch_interval(value, values, weights, n, true);
 }
 
 /* Too few batches say nothing; a packet's wait is then taken to last as long as the queue is. */

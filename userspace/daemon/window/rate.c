@@ -130,7 +130,7 @@ void rate_course_steady(struct rate_course *course, struct arrivals *arrivals)
 	}
 }
 
-static double real_time_s(const struct rate_course *course, double steady_s)
+double rate_course_real_time_s(const struct rate_course *course, double steady_s)
 {
 	const struct rate_knot *knot = course->knots;
 
@@ -138,38 +138,4 @@ static double real_time_s(const struct rate_course *course, double steady_s)
 		if (knot[n / 2].steady_s <= steady_s)
 			knot += n / 2;
 	return knot->time_s + (steady_s - knot->steady_s) / knot->rate_bps;
-}
-
-/*
- * Lindley's recursion gives the work that each arrival finds at its priority or above, up to what
- * the limits hold. The answer is only the ratio of that work's length on the two clocks.
- */
-double rate_course_stretch(const struct rate_course *course, const struct arrivals *arrivals,
-			   const struct pwfq_scenario *scenario, size_t index)
-{
-	const struct pwfq_class *own = &scenario->classes[index];
-	double limit = pwfq_class_limit(own, &scenario->link) ?: INFINITY;
-	double work_s = 0, then_s = 0, steady_s = 0, real_s = 0, served_s = 0, packets = 0;
-
-	if (course->n_knots < 2)
-		return 1;
-	for (size_t i = 0; i < arrivals->n; i++) {
-		const struct tc_pwfq_arrival *record = &arrivals->records[i];
-		double now_s = record->time_ns * 1e-9;
-		double service_s = 8 * record->bytes / scenario->link.rate_bps;
-		size_t from = (size_t)record->class_id - 1;
-
-		if (from >= scenario->n_classes || scenario->classes[from].prio > own->prio)
-			continue;
-		served_s += service_s;
-		packets++;
-		work_s = fmin(fmax(work_s - (now_s - then_s), 0), limit * served_s / packets) +
-			 service_s;
-		then_s = now_s;
-		if (from != index)
-			continue;
-		steady_s += work_s;
-		real_s += real_time_s(course, now_s + work_s) - real_time_s(course, now_s);
-	}
-	return steady_s > 0 ? real_s / steady_s : 1;
 }

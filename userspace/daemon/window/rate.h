@@ -36,11 +36,8 @@ static inline bool rate_course_moved(const struct rate_course *course)
 
 /* Puts @arrivals on the steady link's clock. Call it once, when the window is over. */
 void rate_course_steady(struct rate_course *course, struct arrivals *arrivals);
-/*
- * After that: how much longer the waits of class @index are in real time than on the steady link,
- * since queues grow while the link is slow. @scenario gives the settings.
+/* After that, and if it has two knots: the time at which the steady link's clock shows @steady_s.
  */
-double rate_course_stretch(const struct rate_course *course, const struct arrivals *arrivals,
-			   const struct pwfq_scenario *scenario, size_t index);
+double rate_course_real_time_s(const struct rate_course *course, double steady_s);
 
 #endif

@@ -17,7 +17,8 @@ struct demand {
 		double span_s, packets, bytes;
 		uint64_t sizes[TC_PWFQ_SIZE_BUCKETS];
 		bool backlogged; /* it takes whatever the link leaves it */
-		double stretch;	 /* of its waits by a rate that moves; see rate_course_stretch() */
+		double clock_stretch,
+			stretch; /* of its waits by a rate that moves; see compare/stretch.h */
 	} * classes;
 };
 
