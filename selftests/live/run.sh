@@ -10,7 +10,7 @@ set -u
 cd "$(dirname "$0")/../.." || exit
 
 case $* in
-'') recordings=(distant_download slow_parent moving_poisson) ;;
+'') recordings=(distant_download slow_parent) ;;
 --long) recordings=() ;; # all
 *) echo "Usage: $0 [--long]" >&2; exit 2 ;;
 esac

@@ -97,6 +97,18 @@ test_shows_sqm_a_ceiling_and_what_codel_drops()
 	stop
 }
 
+# The dips are over between two snapshots, so only the kernel's notifications show them.
+test_sees_every_step_of_a_moving_rate()
+{
+	add rate 4mbit "${PRIORITIES[@]}"
+	trickle
+	printf 'qdisc change dev out0 root handle 1: pwfq rate %s\n' 3mbit 1mbit 4mbit >"$tmp/dip"
+	while sleep 0.3; do tc -batch "$tmp/dip"; done &
+	watch out0
+	shows '.window | .rate_moving and .rate_low_bps == 1e6 and .rate_bps > 3.8e6 and .method != null'
+	stop
+}
+
 test_survives_a_vanishing_device_and_a_module_reload()
 {
 	ip link add gone0 up type dummy
