@@ -2,6 +2,7 @@
 #include <errno.h>
 #include <fcntl.h>
 #include <iconv.h>
+#include <lz4frame.h>
 #include <stdio.h>
 #include <stdlib.h>
 #include <string.h>
@@ -12,6 +13,14 @@
 #include "text/input.h"
 
 #define CHUNK_BYTES ((size_t)1 << 14)
+#define LZ4_MAGIC "\x04\x22\x4d\x18"
+
+struct lz4 {
+	LZ4F_dctx *decoder;
+	bool is_within_frame;
+	size_t start, end;
+	char packed[CHUNK_BYTES];
+};
 
 struct pwfq_input {
 	struct pwfq_context *ctx;
@@ -20,7 +29,8 @@ struct pwfq_input {
 	const char *memory;
 	size_t memory_left;
 	double file_bytes;
-	bool cut;
+	bool cut, is_binary;
+	struct lz4 *lz4; /* NULL unless it is compressed so */
 
 	char raw[CHUNK_BYTES];
 	size_t raw_start, raw_end;
@@ -49,25 +59,78 @@ static enum pwfq_status read_file(struct pwfq_input *input, char *buffer, size_t
 	return PWFQ_OK;
 }
 
-/* Tops up the raw bytes; @got is how many were added. */
-static enum pwfq_status refill(struct pwfq_input *input, size_t *got)
+static enum pwfq_status read_stored(struct pwfq_input *input, char *buffer, size_t room,
+				    size_t *got)
 {
-	size_t kept = input->raw_end - input->raw_start, room = CHUNK_BYTES - kept;
-	enum pwfq_status status = PWFQ_OK;
-
-	memmove(input->raw, input->raw + input->raw_start, kept);
 	*got = 0;
-	if (input->file) {
-		status = read_file(input, input->raw + kept, room, got);
-	} else if (input->memory_left) {
+	if (input->file)
+		return read_file(input, buffer, room, got);
+	if (input->memory_left) {
 		*got = room < input->memory_left ? room : input->memory_left;
-		memcpy(input->raw + kept, input->memory, *got);
+		memcpy(buffer, input->memory, *got);
 		input->memory += *got;
 		input->memory_left -= *got;
 	}
+	return PWFQ_OK;
+}
+
+/* Fills @buffer as far as the file goes, which may be several frames in a row. */
+static enum pwfq_status read_lz4(struct pwfq_input *input, char *buffer, size_t room, size_t *got)
+{
+	struct lz4 *lz4 = input->lz4;
+
+	for (*got = 0; *got < room;) {
+		size_t made = room - *got, used = lz4->end - lz4->start;
+		size_t wanted = LZ4F_decompress(lz4->decoder, buffer + *got, &made,
+						lz4->packed + lz4->start, &used, NULL);
+		enum pwfq_status status;
+
+		if (LZ4F_isError(wanted))
+			return pwfq_fail(input->ctx, PWFQ_INVALID, "%s: the lz4 data is damaged",
+					 input->name);
+		*got += made;
+		lz4->start += used;
+		if (made || used) {
+			lz4->is_within_frame = wanted;
+			continue;
+		}
+		lz4->start = 0;
+		status = read_stored(input, lz4->packed, sizeof(lz4->packed), &lz4->end);
+		if (status || !lz4->end) {
+			input->cut |= lz4->is_within_frame;
+			return status;
+		}
+	}
+	return PWFQ_OK;
+}
+
+/* Tops up the raw bytes; @got is how many were added. */
+static enum pwfq_status refill(struct pwfq_input *input, size_t *got)
+{
+	size_t kept = input->raw_end - input->raw_start;
+	enum pwfq_status status;
+
+	memmove(input->raw, input->raw + input->raw_start, kept);
+	status = (input->lz4 ? read_lz4 : read_stored)(input, input->raw + kept, CHUNK_BYTES - kept,
+						       got);
 	input->raw_start = 0;
 	input->raw_end = kept + *got;
 	return status;
+}
+
+/* What has been read so far goes to the decoder. */
+static enum pwfq_status start_lz4(struct pwfq_input *input)
+{
+	size_t got;
+
+	input->lz4 = calloc(1, sizeof(*input->lz4));
+	if (!input->lz4 ||
+	    LZ4F_isError(LZ4F_createDecompressionContext(&input->lz4->decoder, LZ4F_VERSION)))
+		return pwfq_no_memory(input->ctx);
+	memcpy(input->lz4->packed, input->raw, input->raw_end);
+	input->lz4->end = input->raw_end;
+	input->raw_end = 0;
+	return refill(input, &got);
 }
 
 static enum pwfq_status finish_opening(struct pwfq_input **input)
@@ -75,6 +138,8 @@ static enum pwfq_status finish_opening(struct pwfq_input **input)
 	size_t got;
 	enum pwfq_status status = refill(*input, &got);
 
+	if (!status && pwfq_input_starts_with(*input, LZ4_MAGIC, strlen(LZ4_MAGIC)))
+		status = start_lz4(*input);
 	if (status) {
 		pwfq_input_close(*input);
 		*input = NULL;
@@ -129,6 +194,9 @@ void pwfq_input_close(struct pwfq_input *input)
 		gzclose(input->file);
 	if (input->encoding)
 		iconv_close(input->decoder);
+	if (input->lz4)
+		LZ4F_freeDecompressionContext(input->lz4->decoder);
+	free(input->lz4);
 	free(input->text);
 	free(input);
 }
@@ -146,6 +214,22 @@ double pwfq_input_done(const struct pwfq_input *input)
 bool pwfq_input_is_cut(const struct pwfq_input *input)
 {
 	return input->cut;
+}
+
+const char *pwfq_input_compression(const struct pwfq_input *input)
+{
+	return input->lz4 ? "lz4" : "gzip";
+}
+
+bool pwfq_input_is_binary(const struct pwfq_input *input)
+{
+	return input->is_binary;
+}
+
+const uint8_t *pwfq_input_peek(const struct pwfq_input *input, size_t *length)
+{
+	*length = input->raw_end;
+	return (const uint8_t *)input->raw;
 }
 
 bool pwfq_input_starts_with(const struct pwfq_input *input, const char *magic, size_t length)
@@ -195,6 +279,7 @@ static const char *foreign_format(const struct pwfq_input *input)
 		{ "\3757zXZ", "compressed by xz; unpack it, or use gzip" },
 		{ "\x28\xb5\x2f\xfd", "compressed by zstd; unpack it, or use gzip" },
 		{ "BZh9", "compressed by bzip2; unpack it, or use gzip" },
+		{ "\x02\x21\x4c\x18", "in lz4's legacy format; unpack it, or use gzip" },
 		{ "{\\rtf", "rich text; save it as plain text" },
 	};
 
@@ -310,7 +395,8 @@ static enum pwfq_status measure_line(struct pwfq_input *input, size_t *length, u
 			return pwfq_fail(input->ctx, PWFQ_TOO_LARGE,
 					 "%s:%u: the line is longer than the limit of %d bytes",
 					 input->name, input->lines + 1, PWFQ_MAX_LINE_BYTES);
-		if (n < held && !text[n])
+		input->is_binary = n < held && !text[n];
+		if (input->is_binary)
 			return pwfq_fail(input->ctx, PWFQ_INVALID,
 					 "%s:%u: this is not text: it has a zero byte", input->name,
 					 input->lines + 1);
@@ -359,8 +445,8 @@ static enum pwfq_status join_lines(struct pwfq_input *input, size_t max_bytes, F
 			return pwfq_no_memory(input->ctx);
 	}
 	if (!status && input->cut)
-		return pwfq_fail(input->ctx, PWFQ_INVALID, "%s: the gzip data is cut short",
-				 input->name);
+		return pwfq_fail(input->ctx, PWFQ_INVALID, "%s: the %s data is cut short",
+				 input->name, pwfq_input_compression(input));
 	return status;
 }
 

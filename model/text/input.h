@@ -22,6 +22,12 @@ const char *pwfq_input_name(const struct pwfq_input *input);
 double pwfq_input_done(const struct pwfq_input *input);
 /* True once a compressed file has ended early. */
 bool pwfq_input_is_cut(const struct pwfq_input *input);
+/* "gzip" or "lz4", for messages about such a file. */
+const char *pwfq_input_compression(const struct pwfq_input *input);
+/* True once reading lines has failed at a zero byte. */
+bool pwfq_input_is_binary(const struct pwfq_input *input);
+/* Before anything is read: the first few thousand bytes. */
+const uint8_t *pwfq_input_peek(const struct pwfq_input *input, size_t *length);
 /* Before anything is read: true if the first bytes are these. */
 bool pwfq_input_starts_with(const struct pwfq_input *input, const char *magic, size_t length);
 

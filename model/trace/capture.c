@@ -1,283 +1,165 @@
 // SPDX-License-Identifier: GPL-2.0-or-later
-/* Traces from pcap and pcapng captures, through libpcap. */
-#include <net/ethernet.h>
-#include <net/if_arp.h>
+/* From a capture's frames to headers, whatever its format. */
 #include <pcap/pcap.h>
-#include <stdio.h>
-#include <string.h>
-#include <sys/param.h>
+#include <stdlib.h>
 
-#include "trace/reader.h"
+#include "trace/capture.h"
+#include "trace/intake.h"
 
-#define ETHERTYPE_QINQ 0x88a8
-#define ETHERTYPE_QINQ_OLD 0x9100
-#define ETHERTYPE_PPPOE 0x8864
-#define ETHERTYPE_MPLS 0x8847
-#define PPP_IPV4 0x0021
-#define PPP_IPV6 0x0057
-#define VLAN_TAG_BYTES 4
-#define NO_FIELD (-1)
-/* A filter sees this much of a frame whose tags are taken out. */
-#define MAX_UNTAGGED_BYTES 2048
 /* With a duration, reading goes on this much longer, for stamps that are out of order. */
 #define DURATION_SLACK_S 1.0
 
-/* Where things are in a frame of one link type. */
-struct link_type {
-	int dlt;
-	unsigned int header_bytes;
-	int ethertype_at; /* NO_FIELD where IP follows the header directly */
-	int hardware_at;  /* of a cooked header, which stands in for the device's own */
-	bool is_pseudo;	  /* the header was never on a wire */
-};
+static const struct pwfq_format *format_of(const struct pwfq_input *input)
+{
+	/* ERF has no magic number, so it comes last. */
+	static const struct pwfq_format *const formats[] = { &pwfq_format_pcap, &pwfq_format_pcapng,
+							     &pwfq_format_snoop, &pwfq_format_erf };
+	size_t length;
+	const uint8_t *start = pwfq_input_peek(input, &length);
 
-static const struct link_type link_types[] = {
-	{ DLT_EN10MB, ETHER_HDR_LEN, 12, NO_FIELD, false },
-	{ DLT_LINUX_SLL, 16, 14, 2, true },
-	{ DLT_LINUX_SLL2, 20, 0, 8, true },
-	{ DLT_RAW, 0, NO_FIELD, NO_FIELD, false },
-	{ DLT_IPV4, 0, NO_FIELD, NO_FIELD, false },
-	{ DLT_IPV6, 0, NO_FIELD, NO_FIELD, false },
-	{ DLT_NULL, 4, NO_FIELD, NO_FIELD, true },
-	{ DLT_LOOP, 4, NO_FIELD, NO_FIELD, true },
-	{ DLT_C_HDLC, 4, 2, NO_FIELD, false },
-};
+	for (size_t i = 0; i < ARRAY_SIZE(formats); i++)
+		if (formats[i]->recognises(start, length))
+			return formats[i];
+	return NULL;
+}
 
-struct capture {
-	struct pwfq_reader *reader;
-	enum pwfq_status input_status;
-	bool input_ended;
-	pcap_t *pcap;
-	const struct link_type *type; /* NULL for one whose frames are opaque */
-	struct bpf_program filter;
-	bool hides_tags;      /* from the filter */
-	struct timeval first; /* in nanoseconds */
-	unsigned int seen;
-};
+/* The name of a format that Wireshark reads and this library does not, or NULL. */
+static const char *foreign_format(const struct pwfq_input *input)
+{
+	static const struct {
+		const char *magic, *name;
+	} formats[] = {
+		{ "GMBU", "Microsoft Network Monitor" },
+		{ "RTSS", "Microsoft Network Monitor" },
+		{ "TRSNIFF data", "Sniffer" },
+		{ "ObserverPktBuffer", "Observer" },
+		{ "iptrace 1.0", "AIX iptrace" },
+		{ "iptrace 2.0", "AIX iptrace" },
+		{ "\177ver", "OmniPeek" },
+		{ "\5VNF", "Visual Networks" },
+	};
+
+	for (size_t i = 0; i < ARRAY_SIZE(formats); i++)
+		if (pwfq_input_starts_with(input, formats[i].magic, strlen(formats[i].magic)))
+			return formats[i].name;
+	return pwfq_input_starts_with(input, "XCP", sizeof("XCP")) ? "NetXRay" : NULL;
+}
 
 bool pwfq_is_capture(const struct pwfq_input *input)
 {
-	/* pcapng; then pcap in micro- and nanoseconds and Kuznetzov's form, in both byte orders. */
-	static const char *const magics[] = {
-		"\x0a\x0d\x0d\x0a", "\xa1\xb2\xc3\xd4", "\xd4\xc3\xb2\xa1", "\xa1\xb2\x3c\x4d",
-		"\x4d\x3c\xb2\xa1", "\xa1\xb2\xcd\x34", "\x34\xcd\xb2\xa1",
-	};
-
-	for (size_t i = 0; i < ARRAY_SIZE(magics); i++)
-		if (pwfq_input_starts_with(input, magics[i], 4))
-			return true;
-	return false;
+	return format_of(input) || foreign_format(input);
 }
 
-/* The big-endian 16 bits at @at, or -1 if they were not captured. */
-static int field_at(const struct pcap_pkthdr *header, const uint8_t *frame, size_t at)
+enum pwfq_status pwfq_frames_read(struct pwfq_frames *frames, size_t offset, size_t bytes)
 {
-	return at + 2 <= header->caplen ? frame[at] << 8 | frame[at + 1] : -1;
-}
+	size_t end = offset + bytes;
 
-/* Moves @at from the end of the link's header past any VLAN tags; returns the protocol there. */
-static int skip_tags(const struct link_type *type, const struct pcap_pkthdr *header,
-		     const uint8_t *frame, size_t *at)
-{
-	int protocol = field_at(header, frame, type->ethertype_at);
+	if (end > PWFQ_MAX_RECORD_BYTES)
+		return pwfq_refuse_record(frames, "the file is damaged: a record claims %zu bytes",
+					  end);
+	if (end > frames->record_room) {
+		uint8_t *record = realloc(frames->record, 2 * end);
 
-	for (; protocol == ETHERTYPE_VLAN || protocol == ETHERTYPE_QINQ ||
-	       protocol == ETHERTYPE_QINQ_OLD;
-	     *at += VLAN_TAG_BYTES)
-		protocol = field_at(header, frame, *at + 2);
-	return protocol;
-}
-
-/* Skips VLAN tags, MPLS labels and PPPoE; returns the offset of the IP header, or -1. */
-static long find_ip(const struct link_type *type, const struct pcap_pkthdr *header,
-		    const uint8_t *frame)
-{
-	size_t at = type->header_bytes;
-	int protocol, label;
-
-	if (type->ethertype_at == NO_FIELD)
-		return at;
-	protocol = skip_tags(type, header, frame, &at);
-	if (protocol == ETHERTYPE_PPPOE) {
-		protocol = field_at(header, frame, at + 6);
-		return protocol == PPP_IPV4 || protocol == PPP_IPV6 ? (long)at + 8 : -1;
+		if (!record)
+			return pwfq_no_memory(frames->reader->ctx);
+		frames->record = record;
+		frames->record_room = 2 * end;
 	}
-	if (protocol == ETHERTYPE_MPLS) {
-		while ((label = field_at(header, frame, at + 2)) >= 0 && !(label & 0x100))
-			at += 4;
-		return at + 4;
+	while (offset < end) {
+		size_t got;
+		enum pwfq_status status = pwfq_input_read(
+			frames->reader->input, frames->record + offset, end - offset, &got);
+
+		if (status || !got) {
+			frames->is_done = true;
+			frames->is_cut = offset > 0;
+			return status;
+		}
+		offset += got;
 	}
-	return protocol == ETHERTYPE_IP || protocol == ETHERTYPE_IPV6 ? (long)at : -1;
+	return PWFQ_OK;
 }
 
-/* A frame that is not IP counts as code point 0. */
-static int frame_dscp(const struct link_type *type, const struct pcap_pkthdr *header,
-		      const uint8_t *frame)
+enum pwfq_status pwfq_frames_take(struct pwfq_frames *frames, struct pwfq_frame *frame)
 {
-	long at = find_ip(type, header, frame);
-	int start = at < 0 ? -1 : field_at(header, frame, at);
+	struct pwfq_reader *reader = frames->reader;
+	double duration_s = reader->options.duration_s;
+	struct pwfq_headers headers;
+	struct pwfq_layers layers;
+	bool matches = true;
 
-	if (start >= 0 && start >> 12 == 4)
-		return start >> 2 & 63;
-	return start >= 0 && start >> 12 == 6 ? start >> 6 & 63 : 0;
+	if (!pwfq_unwrap_frame(frame))
+		return PWFQ_OK;
+	if (!frames->seen++) {
+		frames->first_seconds = frame->seconds;
+		frames->first_fraction_s = frame->fraction_s;
+	}
+	pwfq_dissect(frame, &headers, &layers);
+	headers.place = frames->seen;
+	headers.time_s = ((double)frame->seconds - (double)frames->first_seconds) +
+			 (frame->fraction_s - frames->first_fraction_s);
+	if (layers.is_opaque) {
+		frames->opaque++;
+		frames->opaque_link_type = frame->link_type;
+	}
+	if (frames->filter) {
+		enum pwfq_status status = pwfq_filter_apply(reader->ctx, frames->filter, frame,
+							    &layers, &matches);
+
+		if (status) {
+			pwfq_error_place(reader->ctx, "%s", reader->name);
+			return status;
+		}
+	}
+	if (!matches)
+		return pwfq_reader_skip(reader);
+	frames->is_done = duration_s > 0 && headers.time_s > duration_s + DURATION_SLACK_S;
+	return pwfq_intake_add(reader, &headers);
 }
 
-/* The length on the wire, whatever was captured, with the device's header for a cooked one. */
-static long wire_length(const struct link_type *type, const struct pcap_pkthdr *header,
-			const uint8_t *frame)
+static enum pwfq_status report_opaque(const struct pwfq_frames *frames)
 {
-	long bytes = header->len;
-	int hardware;
+	const struct pwfq_reader *reader = frames->reader;
+	const struct pwfq_trace_options *options = &reader->options;
+	const char *name = pcap_datalink_val_to_description(frames->opaque_link_type);
+	bool needs_ip = options->dscp_mask || options->from || options->to;
 
-	if (!type || !type->is_pseudo)
-		return bytes;
-	hardware = type->hardware_at == NO_FIELD ? -1 : field_at(header, frame, type->hardware_at);
-	bytes -= type->header_bytes;
-	return hardware == ARPHRD_ETHER || hardware == ARPHRD_LOOPBACK ? bytes + ETHER_HDR_LEN :
-									 bytes;
-}
-
-/* libpcap's "udp" passes over every tagged frame, so it is shown the frame without its tags. */
-static bool matches_filter(const struct capture *capture, const struct pcap_pkthdr *header,
-			   const uint8_t *frame)
-{
-	const struct link_type *type = capture->type;
-	struct pcap_pkthdr shorter = *header;
-	uint8_t untagged[MAX_UNTAGGED_BYTES];
-	size_t at;
-
-	if (!capture->hides_tags)
-		return pcap_offline_filter(&capture->filter, header, frame);
-	at = type->header_bytes;
-	if (skip_tags(type, header, frame, &at) < 0 || at == type->header_bytes)
-		return pcap_offline_filter(&capture->filter, header, frame);
-	shorter.caplen = MIN(header->caplen - (at - type->header_bytes), sizeof(untagged));
-	memcpy(untagged, frame, type->header_bytes);
-	memcpy(untagged + type->ethertype_at, frame + at - 2, 2);
-	memcpy(untagged + type->header_bytes, frame + at, shorter.caplen - type->header_bytes);
-	return pcap_offline_filter(&capture->filter, &shorter, untagged);
-}
-
-static bool is_picked(const struct capture *capture, const struct pcap_pkthdr *header,
-		      const uint8_t *frame)
-{
-	const struct pwfq_trace_options *options = &capture->reader->options;
-
-	if (options->filter && !matches_filter(capture, header, frame))
-		return false;
-	return !options->dscp_mask ||
-	       options->dscp_mask >> frame_dscp(capture->type, header, frame) & 1;
-}
-
-static enum pwfq_status prepare(struct capture *capture)
-{
-	struct pwfq_reader *reader = capture->reader;
-	int dlt = pcap_datalink(capture->pcap);
-	const char *name = pcap_datalink_val_to_description(dlt);
-
-	for (size_t i = 0; i < ARRAY_SIZE(link_types); i++)
-		if (link_types[i].dlt == dlt)
-			capture->type = &link_types[i];
 	name = name ? name : "unknown";
-	if (!capture->type && reader->options.dscp_mask)
+	if (needs_ip && frames->opaque == frames->seen)
 		return pwfq_fail(reader->ctx, PWFQ_UNSUPPORTED,
-				 "%s: no DSCP can be found in link type %d (%s); use a filter",
-				 reader->name, dlt, name);
-	if (!capture->type)
-		pwfq_warn(
-			reader->ctx,
-			"%s: in link type %d (%s), sizes include any header that the capture added",
-			reader->name, dlt, name);
-	if (reader->options.filter && pcap_compile(capture->pcap, &capture->filter,
-						   reader->options.filter, 1, PCAP_NETMASK_UNKNOWN))
-		return pwfq_fail(reader->ctx, PWFQ_INVALID, "%s: filter: %s", reader->name,
-				 pcap_geterr(capture->pcap));
-	capture->hides_tags = capture->type && capture->type->ethertype_at != NO_FIELD &&
-			      reader->options.filter && !strstr(reader->options.filter, "vlan");
+				 "%s: no %s can be found in link type %d (%s); use a filter",
+				 reader->name, options->dscp_mask ? "DSCP" : "address",
+				 frames->opaque_link_type, name);
+	pwfq_warn(reader->ctx, "%s: in link type %d (%s), %s", reader->name,
+		  frames->opaque_link_type, name,
+		  needs_ip ? "no IP header can be found, so its frames are left out" :
+			     "sizes include any header that the capture added");
 	return PWFQ_OK;
-}
-
-/* @done is set once the rest of the capture is beyond the duration. */
-static enum pwfq_status take_frame(struct capture *capture, const struct pcap_pkthdr *header,
-				   const uint8_t *frame, bool *done)
-{
-	struct pwfq_reader *reader = capture->reader;
-	double duration_s = reader->options.duration_s, time_s;
-	long bytes = wire_length(capture->type, header, frame);
-
-	if (!capture->seen++)
-		capture->first = header->ts;
-	time_s = ((double)header->ts.tv_sec - capture->first.tv_sec) +
-		 ((double)header->ts.tv_usec - capture->first.tv_usec) / 1e9;
-	if (!is_picked(capture, header, frame)) {
-		reader->picked = true;
-		return capture->seen % PWFQ_PACKETS_PER_PROGRESS ?
-			       PWFQ_OK :
-			       pwfq_progress(reader->ctx, "reading the trace",
-					     pwfq_input_done(reader->input));
-	}
-	if (bytes < 1 || bytes > PWFQ_MAX_PACKET_BYTES)
-		return pwfq_fail(reader->ctx, PWFQ_INVALID,
-				 "%s: packet %u must have from 1 to %d bytes, not %ld",
-				 reader->name, capture->seen, PWFQ_MAX_PACKET_BYTES, bytes);
-	*done = duration_s > 0 && time_s > duration_s + DURATION_SLACK_S;
-	return pwfq_reader_add(reader, time_s, bytes, capture->seen);
-}
-
-static enum pwfq_status read_frames(struct capture *capture)
-{
-	struct pwfq_reader *reader = capture->reader;
-	enum pwfq_status status = PWFQ_OK;
-	struct pcap_pkthdr *header;
-	const uint8_t *frame;
-	bool done = false;
-	int got = 1;
-
-	while (!status && !done && (got = pcap_next_ex(capture->pcap, &header, &frame)) == 1)
-		status = take_frame(capture, header, frame, &done);
-	if (status || done || capture->input_status)
-		return status ? status : capture->input_status;
-	if (got == PCAP_ERROR && !capture->input_ended)
-		return pwfq_fail(reader->ctx, PWFQ_INVALID, "%s: packet %u: %s", reader->name,
-				 capture->seen + 1, pcap_geterr(capture->pcap));
-	if (got == PCAP_ERROR || pwfq_input_is_cut(reader->input))
-		pwfq_warn(reader->ctx,
-			  "%s: the capture is cut short in packet %u; those before it are used",
-			  reader->name, capture->seen + 1);
-	return PWFQ_OK;
-}
-
-static ssize_t feed_libpcap(void *cookie, char *buffer, size_t size)
-{
-	struct capture *capture = cookie;
-	size_t got;
-
-	capture->input_status = pwfq_input_read(capture->reader->input, buffer, size, &got);
-	capture->input_ended = !got;
-	return capture->input_status ? -1 : (ssize_t)got;
 }
 
 enum pwfq_status pwfq_read_capture(struct pwfq_reader *reader)
 {
-	struct capture capture = { .reader = reader };
-	FILE *file = fopencookie(&capture, "r", (cookie_io_functions_t){ .read = feed_libpcap });
-	char cause[PCAP_ERRBUF_SIZE];
+	const struct pwfq_format *format = format_of(reader->input);
+	struct pwfq_frames frames = { .reader = reader };
 	enum pwfq_status status;
 
-	if (!file)
-		return pwfq_no_memory(reader->ctx);
+	if (!format)
+		return pwfq_fail(
+			reader->ctx, PWFQ_UNSUPPORTED,
+			"%s: this is a capture of %s; convert it with \"editcap -F pcapng IN OUT\"",
+			reader->name, foreign_format(reader->input));
 	reader->place = "packet";
 	reader->options.times = PWFQ_TIMES_STAMPS;
-	capture.pcap = pcap_fopen_offline_with_tstamp_precision(file, PCAP_TSTAMP_PRECISION_NANO,
-								cause);
-	if (!capture.pcap) {
-		fclose(file);
-		return pwfq_fail(reader->ctx, PWFQ_INVALID, "%s: %s", reader->name, cause);
-	}
-	status = prepare(&capture);
-	if (!status)
-		status = read_frames(&capture);
-	pcap_freecode(&capture.filter);
-	pcap_close(capture.pcap);
+	if (reader->options.filter && !(frames.filter = pwfq_filter_new(reader->options.filter)))
+		return pwfq_no_memory(reader->ctx);
+	status = format->read(&frames);
+	if (!status && frames.opaque)
+		status = report_opaque(&frames);
+	if (!status && (frames.is_cut || pwfq_input_is_cut(reader->input)))
+		pwfq_warn(reader->ctx,
+			  "%s: the capture is cut short in packet %u; those before it are used",
+			  reader->name, frames.seen + 1);
+	pwfq_filter_free(frames.filter);
+	free(frames.record);
 	return status;
 }

@@ -38,5 +38,8 @@ bool pwfq_field_number(struct pwfq_field field, struct pwfq_decimal *number);
 bool pwfq_field_time(struct pwfq_field field, struct pwfq_decimal *time);
 /* Copies it as a string, cut to fit. */
 char *pwfq_field_text(struct pwfq_field field, char *text, size_t size);
+/* The same for a message. */
+#define PWFQ_SHOWN_FIELD(field) \
+	PWFQ_SHOWN(pwfq_field_text(field, (char[PWFQ_NAME_SIZE]){ 0 }, PWFQ_NAME_SIZE))
 
 #endif

@@ -2,7 +2,6 @@
 /* Makes sense of a column of times: stamps in order, stamps out of order, or gaps. */
 #include <math.h>
 #include <stdlib.h>
-#include <string.h>
 
 #include "trace/reader.h"
 
@@ -113,34 +112,63 @@ static size_t splice_clock_steps(struct pwfq_reader *reader)
 	return steps;
 }
 
-/* A merge sort: packets with one stamp keep the file's order, which qsort() does not promise. */
-static void sort_by_time(struct pwfq_packet *packets, size_t n, struct pwfq_packet *spare)
+/* Packets with one stamp keep the file's order. */
+static int earlier_first(const void *a, const void *b, void *packets)
 {
-	size_t half = n / 2, left = 0, right = half;
+	uint32_t i = *(const uint32_t *)a, j = *(const uint32_t *)b;
+	double gap_s = ((struct pwfq_packet *)packets)[i].time_s -
+		       ((struct pwfq_packet *)packets)[j].time_s;
 
-	if (n < 2)
-		return;
-	sort_by_time(packets, half, spare);
-	sort_by_time(packets + half, n - half, spare);
-	if (packets[half - 1].time_s <= packets[half].time_s)
-		return;
-	memcpy(spare, packets, half * sizeof(*packets));
-	for (size_t to = 0; left < half; to++)
-		packets[to] = right < n && packets[right].time_s < spare[left].time_s ?
-				      packets[right++] :
-				      spare[left++];
+	return gap_s != 0 ? (gap_s > 0) - (gap_s < 0) : (i > j) - (i < j);
+}
+
+static void swap(struct pwfq_reader *reader, size_t i, size_t j)
+{
+	struct pwfq_packet packet = reader->packets[i];
+
+	reader->packets[i] = reader->packets[j];
+	reader->packets[j] = packet;
+	if (reader->tags) {
+		struct pwfq_flow_tag tag = reader->tags[i];
+
+		reader->tags[i] = reader->tags[j];
+		reader->tags[j] = tag;
+	}
+}
+
+/* Sorts the packets' numbers, and then moves packets and tags along the cycles of that order. */
+static enum pwfq_status sort_by_time(struct pwfq_reader *reader)
+{
+	uint32_t *order = calloc(reader->n_packets, sizeof(*order));
+
+	if (!order)
+		return pwfq_no_memory(reader->ctx);
+	for (size_t i = 0; i < reader->n_packets; i++)
+		order[i] = i;
+	qsort_r(order, reader->n_packets, sizeof(*order), earlier_first, reader->packets);
+	for (size_t first = 0; first < reader->n_packets; first++) {
+		size_t at = first;
+
+		while (order[at] != first) {
+			size_t from = order[at];
+
+			swap(reader, at, from);
+			order[at] = at;
+			at = from;
+		}
+		order[at] = at;
+	}
+	free(order);
+	return PWFQ_OK;
 }
 
 static enum pwfq_status order_stamps(struct pwfq_reader *reader, const struct pattern *pattern)
 {
 	bool mostly_rising = pattern->falls * 4 <= pattern->rises;
 	size_t steps = mostly_rising ? splice_clock_steps(reader) : 0;
-	struct pwfq_packet *spare = reallocarray(NULL, reader->n_packets / 2 + 1, sizeof(*spare));
 
-	if (!spare)
-		return pwfq_no_memory(reader->ctx);
-	sort_by_time(reader->packets, reader->n_packets, spare);
-	free(spare);
+	if (sort_by_time(reader))
+		return PWFQ_NO_MEMORY;
 	pwfq_warn(reader->ctx, "%s: time goes back at %s %u, %zu time%s in all; %s", reader->name,
 		  reader->place, reader->first_back_step, pattern->falls,
 		  pattern->falls == 1 ? "" : "s",

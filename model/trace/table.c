@@ -7,15 +7,14 @@
 #include <string.h>
 
 #include "text/words.h"
+#include "trace/clock.h"
 #include "trace/heading.h"
-#include "trace/reader.h"
+#include "trace/intake.h"
 
 #define MAX_TITLE_LINES 100
 #define MAX_EMPTY_LINES 1000000
 #define MIN_WHOLE_TIMES 16
-#define DAY_S 86400
-/* No stamp in seconds is this large before the year 5000; one in milliseconds is. */
-#define MAX_EPOCH_S 1e11
+/* A stamp from here up is a date after 2001. */
 #define MIN_EPOCH_S 1e9
 
 /* A header is tried with spaces last, since its headings may have some; a packet, first. */
@@ -31,17 +30,16 @@ struct table {
 	unsigned int header_line, title_lines;
 	unsigned int doubtful_line; /* a title that starts with a number may be a damaged packet */
 	bool in_quotes;		    /* the last packet's free text goes on below its line */
-	bool has_fractions;	    /* some time is not a whole number */
-	struct pwfq_decimal first, previous;
-	int64_t days; /* midnights passed by times that have no date */
+	bool is_settled;	    /* the first packet has been found */
+	struct pwfq_clock clock;
+	size_t rows;	/* of packets, picked or not */
+	size_t unsized; /* rows with an empty cell for IP's length */
+	unsigned int first_unsized_line;
 };
 
 #define refuse(table, format, ...)                                                             \
 	pwfq_fail((table)->reader->ctx, PWFQ_INVALID, "%s:%u: " format, (table)->reader->name, \
 		  (table)->line.number, ##__VA_ARGS__)
-
-#define SHOWN_FIELD(field) \
-	PWFQ_SHOWN(pwfq_field_text(field, (char[PWFQ_NAME_SIZE]){ 0 }, PWFQ_NAME_SIZE))
 
 /* A cell such as #N/A stands for a lost value, and must not pass for a comment. */
 static bool is_spreadsheet_error(const char *text)
@@ -59,13 +57,12 @@ static bool is_spreadsheet_error(const char *text)
 static const char *comment_text(const struct table *table)
 {
 	const char *line = table->line.text;
-	bool is_settled = table->reader->n_packets;
 
 	while (pwfq_is_space(*line))
 		line++;
 	if ((*line == '#' && !is_spreadsheet_error(line)) || *line == '%' ||
 	    (line[0] == '/' && line[1] == '/') ||
-	    (line[0] == ';' && (line[1] == ' ' || (is_settled && table->separator != ';'))))
+	    (line[0] == ';' && (line[1] == ' ' || (table->is_settled && table->separator != ';'))))
 		return line + strspn(line, "#%/; \t");
 	return NULL;
 }
@@ -136,6 +133,13 @@ static bool try_columns(struct table *table)
 	return false;
 }
 
+/* How well a separator explains a header. */
+static int merit(const struct pwfq_columns *columns)
+{
+	return 4 * (columns->size != PWFQ_NO_COLUMN) + 2 * !columns->is_guessed +
+	       (columns->is_guessed && columns->n > 1);
+}
+
 static bool try_header(struct table *table, const char *text, bool is_comment)
 {
 	const struct pwfq_trace_options *options = &table->reader->options;
@@ -147,7 +151,11 @@ static bool try_header(struct table *table, const char *text, bool is_comment)
 		if (!pwfq_read_header(&table->row, options, &columns) ||
 		    is_time(&table->row, columns.time))
 			continue;
-		if (!best.n || (best.size == PWFQ_NO_COLUMN && columns.size != PWFQ_NO_COLUMN)) {
+		/* Any title may speak of time. A header names the sizes too, or stands alone. */
+		if (columns.is_guessed && columns.size == PWFQ_NO_COLUMN && !*columns.fault &&
+		    (is_comment || (strchr(text, ' ') && !strpbrk(text, "\t;,|(["))))
+			continue;
+		if (!best.n || merit(&columns) > merit(&best)) {
 			best = columns;
 			best_separator = *separator;
 		}
@@ -200,11 +208,8 @@ static enum pwfq_status assume_columns(struct table *table)
 			table,
 			"this is either a time with a decimal comma, or two columns; add a header");
 	table->header_line = 0;
-	table->columns = (struct pwfq_columns){
-		.n = n,
-		.size = n == 2 ? 1 : PWFQ_NO_COLUMN,
-		.per_byte = 1,
-	};
+	table->columns = pwfq_plain_columns(0, n == 2 ? 1 : PWFQ_NO_COLUMN);
+	table->columns.n = n;
 	return PWFQ_OK;
 }
 
@@ -241,62 +246,58 @@ static enum pwfq_status refuse_preamble(struct table *table)
 	table->line.number = table->doubtful_line ? table->doubtful_line : 1;
 	return refuse(
 		table,
-		"expected a time and a size such as \"0.25 1500\", a header that names them, or a pcap or pcapng capture%s",
+		"expected a time and a size such as \"0.25 1500\", a header that names them, or a capture%s",
 		table->doubtful_line ?
 			"; for other columns say time_column=N size_column=N, and put # before a title" :
 			"");
 }
 
+/* Refuses an option that needs a column which the table lacks. */
+static enum pwfq_status check_picks(const struct table *table)
+{
+	const struct pwfq_trace_options *options = &table->reader->options;
+	const struct pwfq_columns *columns = &table->columns;
+	const char *lacking = options->filter					    ? "filter" :
+			      options->interface				    ? "interface" :
+			      options->dscp_mask && columns->dscp == PWFQ_NO_COLUMN ? "dscp" :
+			      options->from && columns->source == PWFQ_NO_COLUMN    ? "from" :
+			      options->to && columns->destination == PWFQ_NO_COLUMN ? "to" :
+										      NULL;
+
+	if (!lacking)
+		return PWFQ_OK;
+	return pwfq_fail(table->reader->ctx, PWFQ_INVALID,
+			 "%s: options such as %s need a capture, or a table with a column for them",
+			 table->reader->name, lacking);
+}
+
 /* Settles what the header and the first packet leave open. */
 static enum pwfq_status start_packets(struct table *table)
 {
-	struct pwfq_trace_options *options = &table->reader->options;
+	struct pwfq_reader *reader = table->reader;
+	struct pwfq_trace_options *options = &reader->options;
+	const struct pwfq_columns *columns = &table->columns;
 
 	if (table->doubtful_line)
 		return refuse_preamble(table);
+	if (table->header_line && *columns->fault)
+		return pwfq_fail(reader->ctx, PWFQ_INVALID, "%s:%u: %s", reader->name,
+				 table->header_line, columns->fault);
+	if (table->header_line && *columns->doubt)
+		pwfq_warn(reader->ctx, "%s:%u: %s", reader->name, table->header_line,
+			  columns->doubt);
 	if (options->bytes)
 		table->columns.size = PWFQ_NO_COLUMN;
-	else if (table->columns.size == PWFQ_NO_COLUMN)
+	else if (columns->size == PWFQ_NO_COLUMN)
 		return refuse(
 			table,
 			"there is no column of sizes; name it with size_column=, or give all packets one with size=BYTES");
 	if (options->times == PWFQ_TIMES_DETECT)
-		options->times = table->columns.times;
+		options->times = columns->times;
 	if (options->unit_s == 0)
-		options->unit_s = table->columns.unit_s;
-	return PWFQ_OK;
-}
-
-static enum pwfq_status read_time(struct table *table, double *time_s)
-{
-	struct pwfq_reader *reader = table->reader;
-	struct pwfq_field field = table->row.fields[table->columns.time];
-	double unit_s = reader->options.unit_s;
-	struct pwfq_decimal time;
-
-	if (!pwfq_field_time(field, &time))
-		return refuse(table, "\"%s\" is not a time", SHOWN_FIELD(field));
-	if (unit_s == 0 && !time.is_clock && fabs((double)time.whole) > MAX_EPOCH_S)
-		return refuse(table, "\"%s\" is too large for seconds; say unit=ms, us or ns",
-			      SHOWN_FIELD(field));
-	if (unit_s == 0 || time.is_clock)
-		unit_s = 1;
-	if (!reader->n_packets) {
-		table->first = time;
-		reader->first_s = (time.whole + time.fraction) * unit_s;
-	} else if (time.is_clock != table->first.is_clock) {
-		return refuse(table, "\"%s\" is not written like the first time",
-			      SHOWN_FIELD(field));
-	} else if (time.is_clock && !time.has_date &&
-		   time.whole < table->previous.whole - DAY_S / 2) {
-		table->days++;
-	}
-	table->has_fractions |= time.fraction != 0;
-	table->previous = time;
-	*time_s = (time.whole - table->first.whole + DAY_S * table->days +
-		   (time.fraction - table->first.fraction)) *
-		  unit_s;
-	return PWFQ_OK;
+		options->unit_s = columns->unit_s;
+	table->is_settled = true;
+	return check_picks(table);
 }
 
 /* The decimal point or comma of a field, or 0. */
@@ -308,29 +309,133 @@ static char decimal_mark(struct pwfq_field field)
 	return '\0';
 }
 
-static enum pwfq_status read_size(struct table *table, uint32_t *bytes)
+/* tshark joins the values of a field that comes twice, as in an ICMP error, with commas. */
+static struct pwfq_field first_value(struct pwfq_field field)
 {
-	struct pwfq_field field = table->row.fields[table->columns.size];
-	struct pwfq_decimal size;
-	bool is_valid = pwfq_field_number(field, &size);
-	double value = ceil(size.whole / table->columns.per_byte);
+	const char *comma = memchr(field.start, ',', field.end - field.start);
 
+	return (struct pwfq_field){ field.start, comma ? comma : field.end };
+}
+
+static struct pwfq_field cell(const struct table *table, size_t column)
+{
+	return column < table->row.n ? table->row.fields[column] : (struct pwfq_field){ "", "" };
+}
+
+static enum pwfq_status read_size(struct table *table, struct pwfq_headers *headers)
+{
+	const struct pwfq_columns *columns = &table->columns;
+	struct pwfq_field field = cell(table, columns->size);
+	bool is_signed = table->reader->options.direction && columns->direction == PWFQ_NO_COLUMN;
+	struct pwfq_decimal size;
+	bool is_valid = pwfq_field_number(columns->is_ip_length ? first_value(field) : field,
+					  &size);
+	double value = fabs(size.whole + size.fraction) * columns->bytes_each;
+
+	value = columns->bytes_each > 1 ? round(value) : ceil(value);
 	/* "60.000" is sixty only where the time has the same mark. */
-	if (is_valid && size.decimals == 3 && size.whole < 64 &&
-	    (size.fraction != 0 ||
-	     decimal_mark(field) != decimal_mark(table->row.fields[table->columns.time])))
+	if (is_valid && size.decimals == 3 && size.whole < 64 && columns->bytes_each <= 1 &&
+	    (size.fraction != 0 || decimal_mark(field) != decimal_mark(cell(table, columns->time))))
 		return refuse(table,
 			      "the size \"%s\" is ambiguous; write nothing between thousands",
-			      SHOWN_FIELD(field));
-	if (!is_valid || size.fraction != 0 || value < 1 || value > PWFQ_MAX_PACKET_BYTES)
+			      PWFQ_SHOWN_FIELD(field));
+	if (!is_valid || (size.fraction != 0 && columns->bytes_each <= 1) || value < 1 ||
+	    value > PWFQ_MAX_PACKET_BYTES)
 		return refuse(table,
 			      "the size must be a whole number from 1 to %d bytes, not \"%s\"",
-			      PWFQ_MAX_PACKET_BYTES, SHOWN_FIELD(field));
-	*bytes = value;
+			      PWFQ_MAX_PACKET_BYTES, PWFQ_SHOWN_FIELD(field));
+	if (*field.start == '-' && !is_signed)
+		return refuse(
+			table,
+			"the size must be positive, not \"%s\"; if its sign is the packet's direction, direction=out reads the positive sizes and direction=in the negative",
+			PWFQ_SHOWN_FIELD(field));
+	if (is_signed)
+		headers->direction = *field.start == '-' ? PWFQ_INBOUND : PWFQ_OUTBOUND;
+	headers->bytes = (int64_t)value;
 	return PWFQ_OK;
 }
 
-static enum pwfq_status read_packet(struct table *table, double *time_s, uint32_t *bytes)
+static enum pwfq_direction read_direction(struct pwfq_field field)
+{
+	char word[PWFQ_NAME_SIZE];
+
+	pwfq_fold(word, sizeof(word), pwfq_field_text(field, word, sizeof(word)));
+	if (pwfq_list_has(" out outbound outgoing egress up upload uplink ul tx sent send 1 +1 ",
+			  word))
+		return PWFQ_OUTBOUND;
+	/* Folding turns a minus into an underscore. */
+	if (pwfq_list_has(
+		    " in inbound incoming ingress down download downlink dl rx received recv 0 _1 ",
+		    word))
+		return PWFQ_INBOUND;
+	return PWFQ_EITHER_WAY;
+}
+
+/* A number, a name, or Wireshark's words for it, which are not known here. */
+static enum pwfq_status read_dscp(struct table *table, struct pwfq_headers *headers)
+{
+	struct pwfq_field field = first_value(cell(table, table->columns.dscp));
+	char text[PWFQ_NAME_SIZE];
+	int dscp = 0;
+
+	headers->has_tos = true;
+	if (field.start < field.end &&
+	    pwfq_parse_dscp(&(struct pwfq_context){ 0 }, pwfq_field_text(field, text, sizeof(text)),
+			    &dscp) &&
+	    table->reader->options.dscp_mask)
+		return refuse(table, "\"%s\" is not a code point", PWFQ_SHOWN_FIELD(field));
+	headers->tos = dscp << 2;
+	return PWFQ_OK;
+}
+
+/* A row that is only a time and a size needs none of a capture's sorting out. */
+static enum pwfq_status add_packet(struct table *table, struct pwfq_headers *headers)
+{
+	const struct pwfq_columns *columns = &table->columns;
+	struct pwfq_reader *reader = table->reader;
+	struct pwfq_field source = first_value(cell(table, columns->source));
+	struct pwfq_field destination = first_value(cell(table, columns->destination));
+	bool is_export = columns->source != PWFQ_NO_COLUMN || columns->dscp != PWFQ_NO_COLUMN ||
+			 columns->destination != PWFQ_NO_COLUMN || columns->is_frame_length;
+
+	table->rows++;
+	if (!is_export && columns->direction == PWFQ_NO_COLUMN && !reader->options.direction &&
+	    !reader->options.mtu_bytes)
+		return pwfq_reader_add(reader, headers->time_s, headers->bytes, NULL,
+				       headers->place);
+	headers->source = pwfq_address_from_text(source.start, source.end - source.start);
+	headers->destination = pwfq_address_from_text(destination.start,
+						      destination.end - destination.start);
+	if (columns->direction != PWFQ_NO_COLUMN)
+		headers->direction = read_direction(cell(table, columns->direction));
+	if (columns->dscp != PWFQ_NO_COLUMN && read_dscp(table, headers))
+		return PWFQ_INVALID;
+	if (is_export || reader->options.mtu_bytes)
+		pwfq_assume_tcp(headers);
+	return pwfq_intake_add(reader, headers);
+}
+
+/* An export of IP's length has an empty cell for ARP, and for the other version of IP. */
+static bool lacks_ip_length(struct table *table)
+{
+	const char *text = table->line.text;
+	struct pwfq_field size;
+
+	if (table->reader->options.bytes)
+		return false;
+	if (!table->header_line && table->line.length && text[table->line.length - 1] == '\t') {
+		pwfq_split_row(text, ' ', &table->row);
+		return table->row.n == 1 && is_time(&table->row, 0) &&
+		       (!table->is_settled || table->columns.n == 2);
+	}
+	if (!table->header_line || !table->columns.is_ip_length)
+		return false;
+	pwfq_split_row(text, table->separator, &table->row);
+	size = cell(table, table->columns.size);
+	return size.start == size.end && is_time(&table->row, table->columns.time);
+}
+
+static enum pwfq_status read_packet(struct table *table, struct pwfq_headers *headers)
 {
 	const struct pwfq_columns *columns = &table->columns;
 	bool has_size = columns->size != PWFQ_NO_COLUMN;
@@ -349,19 +454,25 @@ static enum pwfq_status read_packet(struct table *table, double *time_s, uint32_
 			      table->separator == ',' ?
 				      "; with decimal commas, separate by semicolons" :
 				      "");
-	if (has_size && read_size(table, bytes))
+	if (has_size && read_size(table, headers))
 		return PWFQ_INVALID;
-	return read_time(table, time_s);
+	return pwfq_clock_read(table->reader, &table->clock, row->fields[columns->time],
+			       table->line.number, &headers->time_s);
 }
 
 static enum pwfq_status read_line(struct table *table)
 {
 	struct pwfq_reader *reader = table->reader;
-	bool is_cut = !table->line.ended && reader->n_packets, found;
-	uint32_t bytes = 0;
-	double time_s = 0;
+	struct pwfq_headers headers = { .bytes = reader->options.bytes,
+					.place = table->line.number };
+	bool is_cut = !table->line.ended && table->is_settled, found;
 
-	if (!reader->n_packets) {
+	if (lacks_ip_length(table)) {
+		table->first_unsized_line = table->unsized++ ? table->first_unsized_line :
+							       table->line.number;
+		return PWFQ_OK;
+	}
+	if (!table->is_settled) {
 		if (read_preamble(table, &found))
 			return table->line.number ? PWFQ_INVALID : refuse_preamble(table);
 		if (!found)
@@ -375,9 +486,9 @@ static enum pwfq_status read_line(struct table *table)
 			  reader->name, table->line.number);
 		return PWFQ_OK;
 	}
-	if (!read_packet(table, &time_s, &bytes)) {
+	if (!read_packet(table, &headers)) {
 		table->in_quotes = table->row.is_open;
-		return pwfq_reader_add(reader, time_s, bytes, table->line.number);
+		return add_packet(table, &headers);
 	}
 	/* Only a line that is no packet can be such text, so a stray quote swallows none. */
 	if (table->in_quotes) {
@@ -398,7 +509,38 @@ static bool is_unit_in_doubt(const struct table *table)
 	const struct pwfq_reader *reader = table->reader;
 
 	return reader->options.unit_s == 0 && reader->n_packets >= MIN_WHOLE_TIMES &&
-	       !table->has_fractions && !table->first.is_clock && reader->first_s < MIN_EPOCH_S;
+	       !table->clock.has_fractions && !table->clock.first.is_clock &&
+	       reader->first_s < MIN_EPOCH_S;
+}
+
+static void warn_of_doubts(const struct table *table)
+{
+	const struct pwfq_reader *reader = table->reader;
+
+	if (table->unsized)
+		pwfq_warn(
+			reader->ctx,
+			"%s:%u: %zu row%s no length, as for ARP or IPv6 under ip.len, and %s left out; frame.len has every packet's",
+			reader->name, table->first_unsized_line, table->unsized,
+			table->unsized == 1 ? " has" : "s have",
+			table->unsized == 1 ? "is" : "are");
+	if (is_unit_in_doubt(table))
+		pwfq_warn(
+			reader->ctx,
+			"%s: the times are whole numbers, and are read as seconds; unit=s, ms, us or ns settles it",
+			reader->name);
+	if (pwfq_input_is_cut(reader->input))
+		pwfq_warn(reader->ctx,
+			  "%s: the %s data is cut short; its first %zu packets are used",
+			  reader->name, pwfq_input_compression(reader->input), reader->n_packets);
+}
+
+static bool starts_listing(const struct table *table)
+{
+	const struct pwfq_trace_options *options = &table->reader->options;
+
+	return !table->is_settled && (!table->header_line || table->loose_header) &&
+	       !options->time_column && !options->size_column && pwfq_is_listing(table->line.text);
 }
 
 enum pwfq_status pwfq_read_table(struct pwfq_reader *reader)
@@ -408,37 +550,30 @@ enum pwfq_status pwfq_read_table(struct pwfq_reader *reader)
 	unsigned int last_packet_line = 0;
 	enum pwfq_status status;
 
-	if (options->filter || options->dscp_mask)
-		return pwfq_fail(reader->ctx, PWFQ_INVALID,
-				 "%s: filter and dscp need a capture, and this is not one",
-				 reader->name);
 	reader->place = "line";
-	table.columns = (struct pwfq_columns){
-		.time = pwfq_numbered_column(options->time_column),
-		.size = pwfq_numbered_column(options->size_column),
-		.per_byte = 1,
-	};
+	table.columns = pwfq_plain_columns(pwfq_numbered_column(options->time_column),
+					   pwfq_numbered_column(options->size_column));
 	while (!(status = pwfq_input_line(reader->input, &table.line)) && table.line.text) {
-		size_t before = reader->n_packets;
+		size_t before = table.rows;
 
+		if (starts_listing(&table))
+			return pwfq_read_listing(reader, &table.line);
 		if (!is_empty(table.line.text) && (status = read_line(&table)))
 			return status;
-		if (reader->n_packets > before)
+		if (table.rows > before)
 			last_packet_line = table.line.number;
 		else if (table.line.number - last_packet_line > MAX_EMPTY_LINES)
 			return refuse(&table, "%d lines have gone by without a packet",
 				      MAX_EMPTY_LINES);
 	}
-	if (!status && !reader->n_packets && table.title_lines && !table.header_line)
+	if (status == PWFQ_INVALID && !table.is_settled && pwfq_input_is_binary(reader->input))
+		return pwfq_fail(
+			reader->ctx, status,
+			"%s; if it is a capture, convert it with \"editcap -F pcapng IN OUT\"",
+			reader->ctx->error);
+	if (!status && !table.rows && table.title_lines && !table.header_line)
 		return refuse_preamble(&table);
-	if (!status && is_unit_in_doubt(&table))
-		pwfq_warn(
-			reader->ctx,
-			"%s: the times are whole numbers, and are read as seconds; unit=s, ms, us or ns settles it",
-			reader->name);
-	if (!status && pwfq_input_is_cut(reader->input))
-		pwfq_warn(reader->ctx,
-			  "%s: the gzip data is cut short; its first %zu packets are used",
-			  reader->name, reader->n_packets);
+	if (!status)
+		warn_of_doubts(&table);
 	return status;
 }

@@ -118,6 +118,8 @@ struct pwfq_capture {
 	struct pwfq_trace *trace;
 	bool has_addresses; /* if not, only the trace is filled in */
 	bool is_two_way;    /* the trace mixes a link's two directions */
+	/* Of the trace's packets: those with a DSCP under MPLS labels, where no qdisc looks. */
+	size_t labelled_packets;
 	/* The near side, as the option `from` spells it: that option, or else a guess. */
 	char near[PWFQ_MESSAGE_SIZE];
 	/* Of the packets that match every option but from, to and dscp. What is not IP is at 0. */
@@ -136,7 +138,7 @@ struct pwfq_capture {
 	uint64_t room[32];
 };
 
-/* Whether the file is one that pwfq_trace_read() takes for a capture, or for a capture's text. */
+/* Whether the file is a capture or a table of packets, and so no scenario. False for a pipe. */
 bool pwfq_file_is_capture(const char *path);
 /* As pwfq_trace_read(). It leaves it to the caller to warn of two directions. */
 enum pwfq_status pwfq_capture_read(struct pwfq_context *ctx, const char *path,
