@@ -400,6 +400,7 @@ static enum pwfq_status conclude(struct simulation *simulation, const char *unse
 	if (!plan->feasible && metric < PWFQ_LOSS && pwfq_class_reacts(cls) &&
 	    pwfq_class_queueing(cls, &plan->scenario->link).codel != PWFQ_ON)
 		pwfq_plan_explain(planner, " Its senders fill any queue; sqm keeps it short.");
+	pwfq_plan_explain_hold(planner);
 	describe_check(simulation, worst, unseen);
 	return PWFQ_OK;
 }

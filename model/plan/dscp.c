@@ -25,6 +25,11 @@ static uint64_t captured_points(const struct pwfq_class *cls)
 	return points;
 }
 
+static bool is_idle(const struct pwfq_class *cls)
+{
+	return !cls->n_sources && !cls->backlogged;
+}
+
 static unsigned int generated_point(const struct pwfq_class *cls)
 {
 	return (unsigned int)cls->dscp % PWFQ_DSCP_POINTS;
@@ -76,7 +81,7 @@ void pwfq_dscp_map(const struct pwfq_scenario *scenario, struct pwfq_dscp_map *m
 
 		map->points[i] = cls->dscp_mask & ~taken;
 		taken |= cls->dscp_mask;
-		if (cls->dscp_mask || cls->is_default)
+		if (cls->dscp_mask || cls->is_default || is_idle(cls))
 			continue;
 		captured[i] = captured_points(cls);
 		shared |= seen & captured[i];
@@ -99,7 +104,8 @@ void pwfq_dscp_map(const struct pwfq_scenario *scenario, struct pwfq_dscp_map *m
 	}
 	map->default_class = default_class(scenario, map);
 	for (size_t i = 0; i < n; i++)
-		if (i != map->default_class && (!map->points[i] || captured[i] & ~map->points[i]))
+		if (i != map->default_class && !is_idle(&scenario->classes[i]) &&
+		    (!map->points[i] || captured[i] & ~map->points[i]))
 			map->unreached |= UINT64_C(1) << i;
 }
 

@@ -97,24 +97,10 @@ static enum pwfq_status judge_by_period(struct planner *planner)
 	return status;
 }
 
-static void hold_for(struct planner *planner, uint64_t missing)
-{
-	const struct pwfq_scenario *given = planner->given;
-
-	planner->floor.rate_bps = given->link.rate_bps;
-	planner->floor.load_factor = 1;
-	planner->floor.shares |= missing;
-	for (size_t i = 0; i < given->n_classes; i++)
-		if (missing >> i & 1)
-			planner->floor.limits[i] = pwfq_class_limit(&given->classes[i],
-								    &given->link);
-}
-
 /* A first run at the present settings shows what kind of traffic this is, and who misses. */
 static enum pwfq_status start(struct study *study)
 {
 	struct planner *planner = &study->planner;
-	uint64_t missing = planner->options->missing & planner->judged;
 	enum pwfq_status status = pwfq_survey_open(&study->large, &study->replay, &study->all,
 						   study->packets);
 
@@ -136,8 +122,6 @@ static enum pwfq_status start(struct study *study)
 			return pwfq_fail(planner->ctx, PWFQ_INVALID,
 					 "no class that has a target had traffic in this period");
 	}
-	if (missing)
-		hold_for(planner, missing);
 	if (study->replay.has_greedy_senders)
 		planner->most_rate_bps = GREEDY_RATE_RANGE * pwfq_needed_rate_bps(planner->given);
 	if (!study->replay.has_senders || planner->options->most_packets ||
@@ -300,26 +284,12 @@ static enum pwfq_status find_needed_rates(struct study *study)
 	return status;
 }
 
-static bool is_on_floor(const struct planner *planner)
-{
-	const struct pwfq_plan *plan = planner->plan;
-
-	for (size_t i = 0; plan->find == PWFQ_FIND_LIMITS && i < plan->scenario->n_classes; i++)
-		if (planner->options->missing >> i & 1 &&
-		    plan->scenario->classes[i].limit == planner->floor.limits[i])
-			return true;
-	return (plan->find == PWFQ_FIND_LOAD && plan->load_factor == 1) ||
-	       (plan->find == PWFQ_FIND_RATE &&
-		plan->scenario->link.rate_bps == planner->given->link.rate_bps);
-}
-
 static void explain(struct study *study)
 {
 	struct planner *planner = &study->planner;
 	struct pwfq_plan *plan = planner->plan;
 	struct pwfq_outcome *outcome = plan->outcome;
 	const struct pwfq_target_outcome *worst = outcome->targets;
-	uint64_t missing = planner->options->missing & planner->judged;
 	const struct pwfq_class *cls;
 
 	while (worst + 1 < outcome->targets + outcome->n_targets &&
@@ -338,13 +308,7 @@ static void explain(struct study *study)
 	    pwfq_class_queueing(cls, &plan->scenario->link).codel != PWFQ_ON)
 		pwfq_plan_explain(planner,
 				  " Senders that react fill any queue; sqm keeps it short.");
-	if (missing && plan->feasible && is_on_floor(planner)) {
-		plan->held = true;
-		pwfq_plan_explain(
-			planner,
-			" Class %s is missing a target now, so the present setting is not cut.",
-			plan->scenario->classes[__builtin_ctzll(missing)].name);
-	}
+	pwfq_plan_explain_hold(planner);
 	snprintf(
 		plan->checked, sizeof(plan->checked),
 		"Checked by simulation: %zu of the %zu windows kept, with %llu packets, ran through the scheduler%s.",

@@ -48,12 +48,27 @@ static enum pwfq_status check_request(const struct planner *planner)
 		"no class with traffic has a target; add one, such as \"target = p99 < 5ms\"");
 }
 
+static void hold_for(struct planner *planner, uint64_t missing)
+{
+	const struct pwfq_scenario *given = planner->given;
+
+	planner->floor.rate_bps = given->link.rate_bps;
+	planner->floor.load_factor = 1;
+	planner->floor.shares |= missing;
+	for (size_t i = 0; i < given->n_classes; i++)
+		if (missing >> i & 1)
+			planner->floor.limits[i] = pwfq_class_limit(&given->classes[i],
+								    &given->link);
+}
+
 enum pwfq_status pwfq_plan_begin(struct planner *planner)
 {
 	enum pwfq_status status = check_request(planner);
 
 	if (status)
 		return status;
+	if (planner->options->missing & planner->judged)
+		hold_for(planner, planner->options->missing);
 	planner->plan = malloc(sizeof(*planner->plan));
 	if (!planner->plan)
 		return pwfq_no_memory(planner->ctx);
@@ -93,6 +108,32 @@ void pwfq_plan_explain(struct planner *planner, const char *format, ...)
 	va_start(arguments, format);
 	vsnprintf(plan->reason + used, sizeof(plan->reason) - used, format, arguments);
 	va_end(arguments);
+}
+
+static bool is_on_floor(const struct planner *planner)
+{
+	const struct pwfq_plan *plan = planner->plan;
+
+	for (size_t i = 0; plan->find == PWFQ_FIND_LIMITS && i < plan->scenario->n_classes; i++)
+		if (planner->options->missing >> i & 1 &&
+		    plan->scenario->classes[i].limit == planner->floor.limits[i])
+			return true;
+	return (plan->find == PWFQ_FIND_LOAD && plan->load_factor == 1) ||
+	       (plan->find == PWFQ_FIND_RATE &&
+		plan->scenario->link.rate_bps == planner->given->link.rate_bps);
+}
+
+void pwfq_plan_explain_hold(struct planner *planner)
+{
+	uint64_t missing = planner->options->missing & planner->judged;
+	struct pwfq_plan *plan = planner->plan;
+
+	if (!missing || !plan->feasible || !is_on_floor(planner))
+		return;
+	plan->held = true;
+	pwfq_plan_explain(planner,
+			  " Class %s is missing a target now, so the present setting is not cut.",
+			  plan->scenario->classes[__builtin_ctzll(missing)].name);
 }
 
 enum pwfq_status pwfq_plan_end(struct planner *planner, enum pwfq_status status,

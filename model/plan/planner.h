@@ -57,8 +57,10 @@ enum pwfq_status pwfq_plan_begin(struct planner *planner);
 enum pwfq_status pwfq_plan_search(struct planner *planner);
 /* Keeps later searches from anything bolder than the setting as it stands. */
 void pwfq_plan_set_floor(struct planner *planner);
-/* Starts plan->reason: the target that decides, or why none will do. */
+/* Adds to plan->reason, which starts by saying whether the targets can be met. */
 void pwfq_plan_explain(struct planner *planner, const char *format, ...) PWFQ_PRINTF(2, 3);
+/* Adds to it, if the answer was held back for a class that is measured to miss. */
+void pwfq_plan_explain_hold(struct planner *planner);
 /* Hands over the plan, or frees it if @status is a failure. */
 enum pwfq_status pwfq_plan_end(struct planner *planner, enum pwfq_status status,
 			       struct pwfq_plan **plan);

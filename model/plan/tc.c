@@ -100,18 +100,23 @@ static void write_limits(FILE *out, const struct pwfq_scenario *scenario)
 			link->overflow == PWFQ_LINK_DROP_LONGEST ? "longest" : "tail");
 }
 
-static void write_link(FILE *out, const struct pwfq_link *link)
+/* What is unchanged goes unsaid, since the qdisc may count its overhead from IP's header. */
+static void write_link(FILE *out, const struct pwfq_link *from, const struct pwfq_link *link)
 {
+	static const char *const framings[] = { "noatm", "atm", "ptm" };
+
 	if (link->rate_bps > 0)
 		write_rate(out, "rate", link->rate_bps);
 	else
 		fputs(" unlimited", out);
-	if (link->overhead_bytes)
+	if (link->overhead_bytes != from->overhead_bytes)
 		fprintf(out, " overhead %d", link->overhead_bytes);
-	if (link->mpu_bytes)
+	if (link->mpu_bytes != from->mpu_bytes)
 		fprintf(out, " mpu %" PRIu32, link->mpu_bytes);
-	if (link->framing != PWFQ_LINK_PLAIN)
-		fputs(link->framing == PWFQ_LINK_ATM ? " atm" : " ptm", out);
+	if (link->framing != from->framing && link->framing < ARRAY_SIZE(framings))
+		fprintf(out, " %s", framings[link->framing]);
+	if (from->limit && !link->limit)
+		fputs(" limit none", out);
 }
 
 static void write_toggle(FILE *out, const char *option, enum pwfq_toggle from, enum pwfq_toggle to)
@@ -120,13 +125,19 @@ static void write_toggle(FILE *out, const char *option, enum pwfq_toggle from, e
 		fprintf(out, " %s%s", to == PWFQ_ON ? "" : "no", option);
 }
 
-static void write_time(FILE *out, const char *option, double from_s, double to_s)
+/* A setting that is withdrawn is written as @unset. */
+static void write_time(FILE *out, const char *option, double from_s, double to_s, const char *unset)
 {
 	long long us = llround(to_s * 1e6);
 
-	if (to_s != from_s && to_s > 0)
-		fprintf(out, us % 1000 ? " %s %lldus" : " %s %lldms", option,
-			us % 1000 ? us : us / 1000);
+	if (to_s == from_s)
+		return;
+	if (to_s == 0)
+		fprintf(out, " %s %s", option, unset);
+	else if (us % 1000)
+		fprintf(out, " %s %lldus", option, us);
+	else
+		fprintf(out, " %s %lldms", option, us / 1000);
 }
 
 /* Writes what @to sets otherwise than @from does. */
@@ -146,43 +157,46 @@ static void write_queueing(FILE *out, const struct pwfq_queueing *from,
 		fprintf(out, " %s", isolations[to->isolation]);
 	if (to->quantum_bytes != from->quantum_bytes && to->quantum_bytes)
 		fprintf(out, " quantum %" PRIu32, to->quantum_bytes);
+	else if (to->quantum_bytes != from->quantum_bytes)
+		fputs(" quantum auto", out);
 	write_toggle(out, "codel", from->codel, to->codel);
-	write_time(out, "target", from->codel_target_s, to->codel_target_s);
-	write_time(out, "interval", from->codel_interval_s, to->codel_interval_s);
+	write_time(out, "target", from->codel_target_s, to->codel_target_s, "auto");
+	write_time(out, "interval", from->codel_interval_s, to->codel_interval_s, "auto");
 	write_toggle(out, "ecn", from->ecn, to->ecn);
-	write_time(out, "ce_threshold", from->ce_threshold_s, to->ce_threshold_s);
+	write_time(out, "ce_threshold", from->ce_threshold_s, to->ce_threshold_s, "none");
 	if (to->share != from->share && to->share > 0)
 		fprintf(out, " share %.6g%%", 100 * to->share);
+	else if (to->share != from->share)
+		fputs(" share auto", out);
 }
 
-#define QUEUEING_MEMBERS(each)                                               \
-	each(sqm) each(codel) each(ecn) each(isolation) each(codel_target_s) \
-		each(codel_interval_s) each(ce_threshold_s) each(share) each(quantum_bytes)
-
-/* The qdisc keeps what a change leaves out, so a setting that is withdrawn is given its default. */
-static void write_link_queueing(FILE *out, const struct pwfq_link *present,
+/* The qdisc has no word to withdraw a switch, so that is given the value that it would take. */
+static void write_link_queueing(FILE *out, const struct pwfq_queueing *present,
 				const struct pwfq_link *link)
 {
 	static const struct pwfq_class plain;
 	struct pwfq_queueing in_force = pwfq_class_queueing(&plain, link), to = link->queueing;
 
-#define KEEP_SET(member) to.member = present->queueing.member != 0 ? in_force.member : to.member;
-	QUEUEING_MEMBERS(KEEP_SET)
-#undef KEEP_SET
-	write_queueing(out, &present->queueing, &to);
-	if (present->queueing.ce_threshold_s > 0 && to.ce_threshold_s == 0)
-		fputs(" ce_threshold none", out);
+	to.sqm = present->sqm ? in_force.sqm : to.sqm;
+	to.codel = present->codel ? in_force.codel : to.codel;
+	to.ecn = present->ecn ? in_force.ecn : to.ecn;
+	to.isolation = present->isolation ? in_force.isolation : to.isolation;
+	write_queueing(out, present, &to);
+}
+
+static bool withdraws_a_word(const struct pwfq_queueing *from, const struct pwfq_queueing *to)
+{
+	return (from->sqm && !to->sqm) || (from->codel && !to->codel) || (from->ecn && !to->ecn) ||
+	       (from->isolation && !to->isolation) ||
+	       (from->ce_threshold_s > 0 && to->ce_threshold_s == 0);
 }
 
 static void write_class_options(FILE *out, const struct pwfq_class *present,
 				const struct pwfq_class *cls)
 {
 	static const struct pwfq_queueing unset;
-	bool withdraws = false;
+	bool withdraws = withdraws_a_word(&present->queueing, &cls->queueing);
 
-#define WITHDRAWN(member) withdraws |= present->queueing.member != 0 && cls->queueing.member == 0;
-	QUEUEING_MEMBERS(WITHDRAWN)
-#undef WITHDRAWN
 	if (withdraws)
 		fputs(" inherit", out);
 	write_queueing(out, withdraws ? &unset : &present->queueing, &cls->queueing);
@@ -215,6 +229,8 @@ static void write_dscp_map(FILE *out, const struct pwfq_scenario *scenario)
 			option = "";
 		}
 	}
+	if (*option)
+		fputs(" dscp none", out);
 }
 
 /* The text that was written to @out, or NULL if any was lost. */
@@ -262,6 +278,7 @@ char *pwfq_scenario_tc_change(const struct pwfq_scenario *present,
 			      const char *place)
 {
 	static const struct pwfq_link plain;
+	const struct pwfq_link *from = present && place ? &present->link : &plain;
 	const char *where = place ? place : "root handle 1:";
 	char *text = NULL;
 	size_t length;
@@ -274,8 +291,8 @@ char *pwfq_scenario_tc_change(const struct pwfq_scenario *present,
 	fprintf(out, "tc qdisc %s dev ", place ? "change" : "replace");
 	write_quoted(out, device);
 	fprintf(out, " %s pwfq", where);
-	write_link(out, &scenario->link);
-	write_link_queueing(out, present ? &present->link : &plain, &scenario->link);
+	write_link(out, from, &scenario->link);
+	write_link_queueing(out, &from->queueing, &scenario->link);
 	write_prios(out, scenario);
 	write_weights(out, scenario);
 	write_limits(out, scenario);

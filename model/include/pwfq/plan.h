@@ -29,7 +29,7 @@ struct pwfq_plan_options {
 			 */
 			double share;
 			/*
-			 * Over a period. Bit n: class n is measured to miss a target as things
+			 * Bit n: class n is measured to miss a target as things
 			 * stand, so the plan takes nothing from it, whatever the simulation finds.
 			 */
 			uint64_t missing;
