@@ -13,7 +13,7 @@
 
 #include "cli/command.h"
 
-#define MAX_FLAGS 24
+#define MAX_FLAGS 32
 #define FIRST_LONG_FLAG 256
 #define PROGRESS_DELAY_S 0.5
 #define PROGRESS_PERIOD_S 0.1
@@ -205,14 +205,22 @@ static enum pwfq_status apply_setting(struct pwfq_context *ctx, struct pwfq_scen
 	return status ? command_fail(ctx, status, "--set: %s", ctx->error) : PWFQ_OK;
 }
 
+enum pwfq_status command_settings(struct pwfq_context *ctx, struct pwfq_scenario *scenario,
+				  const struct text_list *settings)
+{
+	enum pwfq_status status = PWFQ_OK;
+
+	for (size_t i = 0; !status && i < settings->n; i++)
+		status = apply_setting(ctx, scenario, settings->items[i]);
+	return status;
+}
+
 enum pwfq_status command_scenario(struct pwfq_context *ctx, const char *path,
 				  const struct text_list *settings, struct pwfq_scenario **scenario)
 {
 	enum pwfq_status status = pwfq_scenario_read(ctx, path, scenario);
 
-	for (size_t i = 0; !status && i < settings->n; i++)
-		status = apply_setting(ctx, *scenario, settings->items[i]);
-	return status;
+	return status ? status : command_settings(ctx, *scenario, settings);
 }
 
 json_t *json_finite(double value)
@@ -228,6 +236,14 @@ enum pwfq_status print_json_text(struct pwfq_context *ctx, char *text)
 	puts(text);
 	free(text);
 	return PWFQ_OK;
+}
+
+json_t *json_adopt(char *text)
+{
+	json_t *json = text ? json_loads(text, 0, NULL) : NULL;
+
+	free(text);
+	return json;
 }
 
 enum pwfq_status print_json(struct pwfq_context *ctx, json_t *object)

@@ -62,13 +62,18 @@ enum pwfq_status command_fail(struct pwfq_context *ctx, enum pwfq_status status,
 /* The exit status for @status, after printing the cause of a failure. */
 int command_exit(struct pwfq_context *ctx, enum pwfq_status status);
 
-/* Reads a scenario, and applies each PARAMETER=VALUE of @settings. */
+/* Applies each PARAMETER=VALUE of @settings. */
+enum pwfq_status command_settings(struct pwfq_context *ctx, struct pwfq_scenario *scenario,
+				  const struct text_list *settings);
+/* Reads a scenario, and does the same. */
 enum pwfq_status command_scenario(struct pwfq_context *ctx, const char *path,
 				  const struct text_list *settings,
 				  struct pwfq_scenario **scenario);
 
 /* A JSON number, or null for NAN. */
 json_t *json_finite(double value);
+/* Parses and frees JSON that the library wrote; NULL for NULL. */
+json_t *json_adopt(char *text);
 /* These print a line of JSON and release it. NULL stands for a failure to allocate. */
 enum pwfq_status print_json(struct pwfq_context *ctx, json_t *object);
 enum pwfq_status print_json_text(struct pwfq_context *ctx, char *text);

@@ -3,16 +3,18 @@
 #include <math.h>
 #include <stdlib.h>
 #include <string.h>
-#include <sys/stat.h>
 
-#include "cli/command.h"
+#include "cli/fit_capture.h"
 #include "cli/output.h"
-#include "common/format.h"
+#include "cli/reading.h"
+#include "cli/report.h"
 
 #define SIZES_IN_MIX 6
-#define READING_OPTIONS 8 /* the first flags, which pwfq_trace_option() understands */
 
 struct findings {
+	struct pwfq_capture *capture;
+	double rtt_s; /* as given, or 0 */
+	struct pwfq_senders *senders;
 	struct pwfq_description traffic;
 	struct pwfq_fitted *fitted; /* or else a parametric source, as scenario lines: */
 	char arrivals[PWFQ_MESSAGE_SIZE], size[PWFQ_MESSAGE_SIZE];
@@ -85,6 +87,10 @@ static json_t *findings_object(const struct findings *findings)
 					  "peak_to_mean", json_finite(scale->peak_to_mean)));
 	}
 	json_object_set_new(object, "scales", scales);
+	json_object_set_new(object, "capture", capture_object(findings->capture));
+	json_object_set_new(object, "senders",
+			    findings->senders ? json_adopt(pwfq_senders_json(findings->senders)) :
+						json_null());
 	json_object_set_new(object, "model", model_object(findings));
 	return object;
 }
@@ -127,47 +133,73 @@ static void print_model(const struct findings *findings, const char *output)
 		puts("Save it with -o FILE.");
 }
 
-static bool same_file(const char *a, const char *b)
+/* A trace of both directions is described all the same, but has no one set of senders. */
+static enum pwfq_status study_capture(struct pwfq_context *ctx, const char *path,
+				      const struct reading *reading, struct findings *findings)
 {
-	struct stat first, second;
+	struct pwfq_learn_options options = { .rtt_s = { findings->rtt_s } };
+	struct pwfq_capture *capture = findings->capture;
+	char remedy[PWFQ_MESSAGE_SIZE], warning[2 * PWFQ_MESSAGE_SIZE];
 
-	return !stat(a, &first) && !stat(b, &second) && first.st_dev == second.st_dev &&
-	       first.st_ino == second.st_ino;
+	if (!capture->is_two_way)
+		return capture->trace->tags ?
+			       pwfq_learn(ctx, &capture->trace, 1, &options, &findings->senders) :
+			       PWFQ_OK;
+	snprintf(warning, sizeof(warning),
+		 "%.200s has both directions of a link, and a queue serves one; pick it with %s",
+		 path, reading_remedy(reading, capture, remedy));
+	ctx->warn(ctx->user, warning);
+	return PWFQ_OK;
+}
+
+static void print_senders(const struct pwfq_senders *senders)
+{
+	struct pwfq_source law = { .kind = PWFQ_SOURCE_TCP };
+	char text[2 * PWFQ_MESSAGE_SIZE];
+
+	if (!senders || !senders->known)
+		return;
+	snprintf(text, sizeof(text), "Senders: %s", senders->note);
+	putchar('\n');
+	report_paragraph(text);
+	if (!senders->transfers)
+		return;
+	law.tcp = senders->law;
+	pwfq_source_format(&law, text);
+	printf("In a scenario, `arrivals = senders FILE` lets them react; or in short:\n"
+	       "  arrivals = %s\n",
+	       text);
 }
 
 static int run(const struct command *command, int argc, char **argv)
 {
-	const char *path, *output = NULL, *kind = NULL, *reading[READING_OPTIONS] = { 0 };
+	const char *path, *output = NULL, *kind = NULL;
 	struct pwfq_context ctx = command_context();
-	struct pwfq_trace_options options = { 0 };
 	struct findings findings = { 0 };
 	struct pwfq_trace *trace = NULL;
+	struct reading reading = { 0 };
 	enum pwfq_status status;
 	bool json = false;
-	const struct flag flags[] = {
-		{ "filter", .text = &reading[0] },
-		{ "dscp", .text = &reading[1] },
-		{ "duration", .text = &reading[2] },
-		{ "times", .text = &reading[3] },
-		{ "unit", .text = &reading[4] },
-		{ "size", .text = &reading[5] },
-		{ "time-column", .text = &reading[6] },
-		{ "size-column", .text = &reading[7] },
-		{ "output", 'o', .text = &output },
+	struct flag flags[] = {
+		[READING_FLAGS] = { "output", 'o', .text = &output },
 		{ "source", .text = &kind },
+		{ "rtt", .seconds = &findings.rtt_s },
 		{ "json", .on = &json },
 		{ 0 },
 	};
 
+	reading_declare(&reading, flags);
 	path = command_parse(command, argc, argv, flags, "TRACE");
 	if (kind && output)
 		command_misused(command, "--source prints lines for a scenario; leave out -o");
-	if (output && same_file(path, output))
+	if (output && is_same_file(path, output))
 		command_misused(command, "-o %s would overwrite the trace", output);
-	for (size_t i = 0; i < READING_OPTIONS; i++)
-		if (reading[i] && pwfq_trace_option(&ctx, &options, flags[i].name, reading[i]))
-			command_misused(command, "--%s: %s", flags[i].name, ctx.error);
-	status = pwfq_trace_read(&ctx, path, &options, &trace);
+	reading_apply(command, &reading);
+	status = pwfq_capture_read(&ctx, path, &reading.options, &findings.capture);
+	if (!status) {
+		trace = findings.capture->trace;
+		status = study_capture(&ctx, path, &reading, &findings);
+	}
 	if (!status)
 		status = pwfq_describe(&ctx, trace, &findings.traffic);
 	if (!status)
@@ -180,34 +212,33 @@ static int run(const struct command *command, int argc, char **argv)
 			status = print_json(&ctx, findings_object(&findings));
 		} else {
 			print_traffic(&findings.traffic);
+			print_capture(findings.capture, reading.options.from || reading.options.to);
+			print_senders(findings.senders);
 			print_model(&findings, output);
 		}
 	}
 	pwfq_fitted_free(findings.fitted);
-	pwfq_trace_free(trace);
+	pwfq_senders_free(findings.senders);
+	pwfq_capture_free(findings.capture);
 	return command_exit(&ctx, status);
 }
 
 const struct command fit_command = {
 	.name = "fit",
 	.summary = "describe a trace or capture, and fit a traffic model to it",
-	.usage = "Usage: pwfq fit TRACE [OPTION]..\n"
-		 "Describe a trace and fit a traffic model. TRACE is text, CSV, pcap or pcapng,\n"
-		 "gzipped or not, or - for standard input.\n\n"
-		 "  -o, --output FILE    save the model, for `arrivals = fitted FILE`\n"
-		 "  --source KIND        fit a parametric source instead: poisson, ge, mmpp,\n"
-		 "                       selfsimilar, onoff or hap\n"
-		 "  --filter EXPRESSION  keep the captured packets that match, as in tcpdump\n"
-		 "  --dscp POINT,..      keep the captured packets with these code points\n"
-		 "  --duration TIME      keep only the start of the trace\n"
-		 "  --times stamps|gaps  whether a text trace has times, or the gaps between them\n"
-		 "  --unit UNIT          the unit of those times, such as ms (default s)\n"
-		 "  --size BYTES         give every packet this size\n"
-		 "  --time-column COLUMN, --size-column COLUMN\n"
-		 "                       a heading, or a number from 1\n"
-		 "  --json               print one object, in seconds, bytes and fractions\n"
-		 "\nExamples:\n"
-		 "  pwfq fit uplink.pcap --dscp ef,cs5 -o voice.json\n"
-		 "  pwfq fit uplink.pcap --filter 'tcp port 443' --source mmpp\n",
+	.usage =
+		"Usage: pwfq fit TRACE [OPTION]..\n"
+		"Describe a trace and fit a traffic model. TRACE is a capture (pcap, pcapng, ERF\n"
+		"or snoop), the text of tcpdump or tshark, or a table of times and sizes. It may\n"
+		"be compressed by gzip or lz4, and - is standard input. A capture is also shown\n"
+		"by direction and DSCP, with its locality and its senders.\n\n"
+		"  -o, --output FILE    save the model, for `arrivals = fitted FILE`\n"
+		"  --source KIND        fit a parametric source instead: poisson, ge, mmpp,\n"
+		"                       selfsimilar, onoff or hap\n"
+		"  --rtt TIME           the senders' round trip, in place of the one inferred\n" READING_USAGE
+		"  --json               print one object, in seconds, bytes and fractions\n"
+		"\nExamples:\n"
+		"  pwfq fit uplink.pcap --from 192.168.1.0/24 --dscp ef,cs5 -o voice.json\n"
+		"  pwfq fit uplink.pcap --filter 'tcp port 443' --source mmpp\n",
 	.run = run,
 };

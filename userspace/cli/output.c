@@ -54,3 +54,18 @@ enum pwfq_status output_file(struct pwfq_context *ctx, const char *path,
 		return command_fail(ctx, PWFQ_IO, "cannot write %s: %s", path, strerror(errno));
 	return PWFQ_OK;
 }
+
+bool is_regular_file(const char *path)
+{
+	struct stat info;
+
+	return !stat(path, &info) && S_ISREG(info.st_mode);
+}
+
+bool is_same_file(const char *a, const char *b)
+{
+	struct stat first, second;
+
+	return !stat(a, &first) && !stat(b, &second) && first.st_dev == second.st_dev &&
+	       first.st_ino == second.st_ino;
+}

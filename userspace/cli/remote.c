@@ -17,6 +17,7 @@
 
 struct server {
 	char host[256], port[8];
+	const char *token; /* empty if there is none */
 };
 
 static enum pwfq_status parse_url(struct pwfq_context *ctx, const char *url, struct server *server)
@@ -64,6 +65,7 @@ static enum pwfq_status dial(struct pwfq_context *ctx, const struct server *serv
 static bool exchange(int fd, const struct server *server, const char *route, const char *body,
 		     char *reply)
 {
+	const char *token = server->token;
 	bool v6 = strchr(server->host, ':');
 	size_t length = 0;
 	ssize_t got;
@@ -71,9 +73,10 @@ static bool exchange(int fd, const struct server *server, const char *route, con
 	signal(SIGPIPE, SIG_IGN);
 	if (dprintf(fd,
 		    "POST %s HTTP/1.0\r\nHost: %s%s%s:%s\r\nContent-Type: application/json\r\n"
-		    "Content-Length: %zu\r\n\r\n%s",
-		    route, v6 ? "[" : "", server->host, v6 ? "]" : "", server->port, strlen(body),
-		    body) < 0)
+		    "%s%s%sContent-Length: %zu\r\n\r\n%s",
+		    route, v6 ? "[" : "", server->host, v6 ? "]" : "", server->port,
+		    *token ? "Authorization: Bearer " : "", token, *token ? "\r\n" : "",
+		    strlen(body), body) < 0)
 		return false;
 	while ((got = read(fd, reply + length, MAX_ANSWER_BYTES - length)) > 0)
 		length += got;
@@ -99,11 +102,13 @@ enum pwfq_status remote_post(struct pwfq_context *ctx, const char *url, const ch
 			     const json_t *request, json_t **answer)
 {
 	char *body = json_dumps(request, 0), *reply = malloc(MAX_ANSWER_BYTES + 1);
-	struct server server = { 0 };
+	struct server server = { .token = getenv("PWFQ_TOKEN") ?: "" };
 	enum pwfq_status status = parse_url(ctx, url, &server);
 	int fd = -1;
 
 	*answer = NULL;
+	if (!status && strpbrk(server.token, "\r\n"))
+		status = command_fail(ctx, PWFQ_INVALID, "PWFQ_TOKEN must be one line");
 	if (!status)
 		status = dial(ctx, &server, &fd);
 	if (!status && body && reply && exchange(fd, &server, route, body, reply))
