@@ -237,7 +237,7 @@ void pwfq_open_flows_release(struct pwfq_open_flows *flows)
 }
 
 enum pwfq_status pwfq_open_flows_restart(struct pwfq_context *ctx, struct pwfq_open_flows *flows,
-					 struct pwfq_span span)
+					 struct pwfq_replay_span span)
 {
 	flows->n_open = flows->n_timed = 0;
 	flows->timed_from_s = isfinite(span.duration_s) ? span.lead_s : 0;

@@ -37,7 +37,7 @@ void pwfq_open_flows_init(struct pwfq_open_flows *flows, struct pwfq_network *ne
 void pwfq_open_flows_release(struct pwfq_open_flows *flows);
 /* Closes every flow, and plans a run. The duration is infinite unless it is a replay. */
 enum pwfq_status pwfq_open_flows_restart(struct pwfq_context *ctx, struct pwfq_open_flows *flows,
-					 struct pwfq_span span);
+					 struct pwfq_replay_span span);
 
 static inline double pwfq_open_flows_next_s(const struct pwfq_open_flows *flows)
 {

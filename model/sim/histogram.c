@@ -101,6 +101,13 @@ struct pwfq_percentiles pwfq_histogram_percentiles(const struct pwfq_histogram *
 	return percentiles_of(histogram, histogram->total_counts, n);
 }
 
+double pwfq_histogram_rank(const struct pwfq_histogram *histogram, uint64_t rank)
+{
+	return time_of_rank(&(struct cursor){ .histogram = histogram,
+					      .counts = histogram->total_counts },
+			    rank);
+}
+
 struct pwfq_percentiles pwfq_histogram_end_batch(struct pwfq_histogram *histogram, uint64_t n)
 {
 	struct pwfq_percentiles percentiles;

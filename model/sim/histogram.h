@@ -35,6 +35,8 @@ struct pwfq_percentiles pwfq_histogram_end_batch(struct pwfq_histogram *histogra
 /* These are of the @n times in the batches that have ended. */
 struct pwfq_percentiles pwfq_histogram_percentiles(const struct pwfq_histogram *histogram,
 						   uint64_t n);
+/* The @rank-th shortest of them, from 1. */
+double pwfq_histogram_rank(const struct pwfq_histogram *histogram, uint64_t rank);
 void pwfq_histogram_tail(const struct pwfq_histogram *histogram, uint64_t n,
 			 struct pwfq_class_result *result);
 

@@ -125,9 +125,6 @@ static enum pwfq_status add_class(struct pwfq_context *ctx, struct pwfq_network 
 	double bytes = mean_bytes(cls);
 
 	network->first_node[id] = cls->path ? pwfq_lowest_bit(cls->path) : 0;
-	for (size_t i = 0; i < cls->n_sources; i++)
-		if (cls->sources[i].kind == PWFQ_SOURCE_HAP && network->n_nodes == 1)
-			network->nodes[0].periods = &network->periods;
 	for (size_t i = 0; i < network->n_nodes; i++) {
 		const struct pwfq_link *link = network->nodes[i].link;
 		double frames = 8 * pwfq_wire_bytes(link, bytes) / link->rate_bps / link->frame_s;
@@ -141,6 +138,8 @@ static enum pwfq_status add_class(struct pwfq_context *ctx, struct pwfq_network 
 	if (!pwfq_class_tally_init(&network->tallies[id], network->scenario, id, options,
 				   bytes * network->nodes[network->first_node[id]].byte_s))
 		return pwfq_no_memory(ctx);
+	if (network->tallies[id].window_counts && network->n_nodes == 1)
+		network->nodes[0].periods = &network->periods;
 	return PWFQ_OK;
 }
 
@@ -391,14 +390,11 @@ void pwfq_network_end_batch(struct pwfq_network *network, double duration_s)
 	}
 }
 
-static void report_moments(struct pwfq_class_result *result, const struct pwfq_moments *moments,
+static void report_moments(struct pwfq_class_result *result, const struct pwfq_samples *moments,
 			   const char *mean_name, const char *stddev_name)
 {
-	double mean = moments->sum / moments->n,
-	       variance = moments->squares / moments->n - mean * mean;
-
-	pwfq_result_detail(result, mean_name, mean);
-	pwfq_result_detail(result, stddev_name, variance < 0 ? 0 : sqrt(variance));
+	pwfq_result_detail(result, mean_name, pwfq_samples_mean(moments));
+	pwfq_result_detail(result, stddev_name, sqrt(pwfq_samples_variance(moments)));
 }
 
 void pwfq_network_report_periods(const struct pwfq_network *network,

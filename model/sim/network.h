@@ -19,15 +19,11 @@
 /* The core counts nanoseconds in 64 bits. */
 #define PWFQ_CORE_CLOCK_S 9e9
 
-struct pwfq_moments {
-	double n, sum, squares;
-};
-
 /* A period's height is the most packets present in it. */
 struct pwfq_busy_periods {
 	double since_s, height;
 	uint64_t arrivals, found_busy;
-	struct pwfq_moments busy, idle, heights;
+	struct pwfq_samples busy, idle, heights;
 };
 
 struct pwfq_node_class {

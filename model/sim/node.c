@@ -154,13 +154,6 @@ static __always_inline void depart(struct pwfq_node *node, const struct pwfq_sim
 
 /* Busy periods */
 
-static void add_sample(struct pwfq_moments *moments, double value)
-{
-	moments->n++;
-	moments->sum += value;
-	moments->squares += value * value;
-}
-
 static void note_arrival(struct pwfq_node *node, double now_s)
 {
 	struct pwfq_busy_periods *periods = node->periods;
@@ -169,7 +162,7 @@ static void note_arrival(struct pwfq_node *node, double now_s)
 		periods->arrivals++;
 		periods->found_busy += node->busy;
 		if (!node->busy)
-			add_sample(&periods->idle, now_s - periods->since_s);
+			pwfq_samples_add(&periods->idle, now_s - periods->since_s);
 	}
 	if (!node->busy) {
 		periods->since_s = now_s;
@@ -195,8 +188,8 @@ static inline void fall_idle(struct pwfq_node *node)
 	if (!periods)
 		return;
 	if (node->network->is_measuring) {
-		add_sample(&periods->busy, node->free_s - periods->since_s);
-		add_sample(&periods->heights, periods->height);
+		pwfq_samples_add(&periods->busy, node->free_s - periods->since_s);
+		pwfq_samples_add(&periods->heights, periods->height);
 	}
 	periods->since_s = node->free_s;
 }

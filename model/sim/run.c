@@ -129,7 +129,7 @@ enum pwfq_status pwfq_run_restart(struct pwfq_run *run, const struct pwfq_timing
 	if (!run->reacts)
 		return PWFQ_OK;
 	return pwfq_open_flows_restart(run->ctx, &run->flows,
-				       (struct pwfq_span){ timing->lead_s, replay_s });
+				       (struct pwfq_replay_span){ timing->lead_s, replay_s });
 }
 
 static enum pwfq_status check_in(struct pwfq_run *run)

@@ -41,7 +41,7 @@ void pwfq_series_release(struct pwfq_series *series)
 	free(series->completions.times_s);
 }
 
-static void keep_time(struct pwfq_series *series, struct pwfq_times *times, double time_s)
+static void keep_time(struct pwfq_series *series, struct pwfq_kept_times *times, double time_s)
 {
 	if (times->n == times->room) {
 		double *grown = reallocarray(times->times_s, 2 * times->room + 1, sizeof(*grown));
@@ -56,7 +56,7 @@ static void keep_time(struct pwfq_series *series, struct pwfq_times *times, doub
 	times->times_s[times->n++] = time_s;
 }
 
-static double percentile(const struct pwfq_times *sorted, double share)
+static double percentile(const struct pwfq_kept_times *sorted, double share)
 {
 	return sorted->n ?
 		       gsl_stats_quantile_from_sorted_data(sorted->times_s, 1, sorted->n, share) :

@@ -10,7 +10,7 @@ struct pwfq_in_hand {
 	int64_t packets, flows;
 };
 
-struct pwfq_times {
+struct pwfq_kept_times {
 	double *times_s;
 	size_t n, room;
 };
@@ -30,7 +30,7 @@ struct pwfq_series {
 	struct pwfq_sums sums;
 	double busy_s; /* with a flow */
 	uint64_t beyond, queue_max;
-	struct pwfq_times waits, completions;
+	struct pwfq_kept_times waits, completions;
 
 	double whole_intervals, violated; /* of all runs */
 	bool is_out_of_memory;

@@ -59,7 +59,7 @@ struct peer_queue {
 /* The first case. An event's tag is the class that arrives, or CLASSES for a departure. */
 static double peer_last_wait_s(gsl_rng *rng)
 {
-	struct pwfq_event events[CLASSES + 1];
+	struct pwfq_agenda_entry events[CLASSES + 1];
 	struct pwfq_agenda agenda = { events, 0, CLASSES + 1 };
 	struct peer_queue queues[CLASSES] = { 0 };
 	double waited_s[CLASSES] = { 0 }, sent[CLASSES] = { 0 };

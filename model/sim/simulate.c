@@ -178,17 +178,17 @@ static void report_classes(const struct pwfq_network *network, struct pwfq_resul
 	for (size_t id = 0; id < scenario->n_classes; id++) {
 		const struct pwfq_class *cls = &scenario->classes[id];
 		struct pwfq_class_result *reported = &result->classes[id];
-		bool has_hap = false;
+		struct pwfq_window_counts *counts = network->tallies[id].window_counts;
 
 		pwfq_class_tally_report(&network->tallies[id], reported);
 		if (cls->backlogged) {
 			keep_throughput(&reported->value);
 			keep_throughput(&reported->ci);
 		}
-		for (size_t i = 0; i < cls->n_sources; i++)
-			has_hap |= cls->sources[i].kind == PWFQ_SOURCE_HAP;
-		if (has_hap)
+		if (counts) {
 			pwfq_network_report_periods(network, reported);
+			pwfq_window_counts_report(counts, reported);
+		}
 		/* Long flows offer whatever they get. */
 		if (pwfq_class_crosses(cls, 0))
 			offered_bps += fmax(pwfq_class_rate_bps(cls, &scenario->link),
@@ -255,6 +255,9 @@ static void report_overloads(const struct simulation *sim, struct pwfq_result *r
 			continue;
 		cls->value.completion_mean = cls->value.completion_p99 = NAN;
 		cls->ci.completion_mean = cls->ci.completion_p99 = NAN;
+		for (size_t i = 0; i < cls->n_details; i++)
+			if (!strcmp(cls->details[i].name, "short_flows"))
+				cls->details[i].value = NAN;
 		pwfq_result_note(
 			result,
 			"The flows of class %s start faster than they complete, so they have no lasting completion time, and its loss grows with the run.",

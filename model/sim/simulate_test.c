@@ -404,6 +404,27 @@ static void constant_streams_meet_in_every_phase(void **state)
 	}
 }
 
+/*
+ * With applications that come and go as an M/M/infinity queue, each sending r messages a second
+ * and leaving at rate m, the dispersion over t is 1 + 2 r / m (1 - (1 - exp(-m t)) / (m t)).
+ */
+static void measures_the_burstiness_of_hierarchical_arrivals(void **state)
+{
+	struct pwfq_result *result =
+		run(one_class("", "hap app_arrival=2 app_departure=1 message_rate=3", "100"),
+		    PACKETS / 2, 1);
+	double second = 1 + 6 * exp(-1);
+
+	(void)state;
+	expect_near(sample_detail(result->classes, "dispersion_1s"), second, 0.03);
+	expect_near(sample_detail(result->classes, "dispersion_1min"), 1 + 6 * (1 - 1 / 60.0),
+		    0.12);
+	expect_near(sample_detail(result->classes, "cv_1s"), sqrt(second / 6), 0.03);
+	/* A gamma law of those two moments has one value in a thousand above 4.8 times its mean. */
+	expect_near(sample_detail(result->classes, "peak_to_mean_1s"), 4.8, 0.15);
+	pwfq_result_free(result);
+}
+
 /* Poisson arrivals see time averages. */
 static void is_full_for_the_share_of_time_that_theory_says(void **state)
 {
@@ -420,6 +441,7 @@ int main(void)
 {
 	const struct CMUnitTest tests[] = {
 		cmocka_unit_test(matches_mm1),
+		cmocka_unit_test(measures_the_burstiness_of_hierarchical_arrivals),
 		cmocka_unit_test(matches_mg1_for_erlang_and_coxian_sizes_in_fifo),
 		cmocka_unit_test(constant_streams_meet_in_every_phase),
 		cmocka_unit_test(is_full_for_the_share_of_time_that_theory_says),

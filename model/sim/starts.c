@@ -10,7 +10,7 @@
 
 struct planner {
 	struct pwfq_starts *starts;
-	struct pwfq_span span;
+	struct pwfq_replay_span span;
 	struct pwfq_random *random;
 	struct pwfq_flow_start of_source; /* what all the flows of the present source have */
 };
@@ -145,8 +145,8 @@ static enum pwfq_status reserve(struct pwfq_context *ctx, struct pwfq_starts *st
 }
 
 enum pwfq_status pwfq_starts_plan(struct pwfq_context *ctx, struct pwfq_starts *starts,
-				  const struct pwfq_scenario *scenario, struct pwfq_span span,
-				  struct pwfq_random *random)
+				  const struct pwfq_scenario *scenario,
+				  struct pwfq_replay_span span, struct pwfq_random *random)
 {
 	struct planner planner = { .starts = starts, .span = span, .random = random };
 	enum pwfq_status status = reserve(ctx, starts, scenario, span.duration_s);
@@ -181,7 +181,7 @@ void pwfq_starts_release(struct pwfq_starts *starts)
 
 struct pwfq_flow_start pwfq_starts_take(struct pwfq_starts *starts, struct pwfq_random *random)
 {
-	struct pwfq_event due = starts->agenda.events[0];
+	struct pwfq_agenda_entry due = starts->agenda.events[0];
 	struct pwfq_flow_start flow = starts->flows[due.tag];
 
 	if (!flow.law) {

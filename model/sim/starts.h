@@ -7,7 +7,7 @@
 #include "source/source.h"
 
 /* Time 0 of the scenario's lists is @lead_s into the run, and they end @duration_s after that. */
-struct pwfq_span {
+struct pwfq_replay_span {
 	double lead_s, duration_s;
 };
 
@@ -32,8 +32,8 @@ static inline uint16_t pwfq_source_host(const struct pwfq_class *cls, size_t ind
 
 /* Replaces what @starts holds, which at first is all zeros. */
 enum pwfq_status pwfq_starts_plan(struct pwfq_context *ctx, struct pwfq_starts *starts,
-				  const struct pwfq_scenario *scenario, struct pwfq_span span,
-				  struct pwfq_random *random);
+				  const struct pwfq_scenario *scenario,
+				  struct pwfq_replay_span span, struct pwfq_random *random);
 void pwfq_starts_release(struct pwfq_starts *starts);
 
 static inline double pwfq_starts_next_s(const struct pwfq_starts *starts)

@@ -43,6 +43,10 @@ bool pwfq_class_tally_init(struct pwfq_class_tally *tally, const struct pwfq_sce
 
 	for (size_t link = 0; link <= scenario->n_downstream; link++)
 		features |= pwfq_class_features(scenario, id, link);
+	for (size_t i = 0; i < cls->n_sources; i++)
+		if (cls->sources[i].kind == PWFQ_SOURCE_HAP && !tally->window_counts &&
+		    !(tally->window_counts = pwfq_window_counts_new()))
+			return false;
 	tally->cls = cls;
 	tally->extra = (struct pwfq_extra_figures){
 		.marks = features & (PWFQ_USES_SENDERS | PWFQ_USES_CODEL),
@@ -61,6 +65,7 @@ void pwfq_class_tally_release(struct pwfq_class_tally *tally)
 	for (size_t i = 0; i < tally->n_series; i++)
 		pwfq_series_release(&tally->series[i]);
 	free(tally->series);
+	pwfq_window_counts_free(tally->window_counts);
 }
 
 /* Counting */
@@ -69,12 +74,16 @@ void pwfq_class_tally_start(struct pwfq_class_tally *tally, unsigned int run, do
 			    double end_s)
 {
 	tally->is_measuring = true;
+	if (tally->window_counts)
+		pwfq_window_counts_start(tally->window_counts, now_s);
 	for (size_t i = 0; i < tally->n_series; i++)
 		pwfq_series_start(&tally->series[i], run, now_s, end_s);
 }
 
 void pwfq_class_tally_stop(struct pwfq_class_tally *tally, double now_s)
 {
+	if (tally->window_counts && tally->is_measuring)
+		pwfq_window_counts_add(tally->window_counts, now_s, 0);
 	tally->is_measuring = false;
 	tally->stop_s = now_s;
 	tally->last_load = tally->load;
@@ -260,6 +269,10 @@ void pwfq_class_tally_report(const struct pwfq_class_tally *tally, struct pwfq_c
 	pwfq_histogram_tail(&tally->waits, whole.sums.sent, result);
 	report_targets(tally, result);
 	report_causes(tally, &whole.sums, result);
+	/* By Little's law, the mean number that are under way. */
+	if (whole.sums.completions)
+		pwfq_result_detail(result, "short_flows",
+				   whole.sums.completion_s / whole.duration_s);
 	if (whole.sums.full_s > 0)
 		pwfq_result_detail(result, "p_full", fmin(1, whole.sums.full_s / whole.duration_s));
 }

@@ -4,7 +4,7 @@
 #define PWFQ_SIM_TALLY_H
 
 #include "core/buffer.h"
-#include "sim/histogram.h"
+#include "sim/burstiness.h"
 #include "sim/series.h"
 
 /* A run is cut into this many batches, whose spread gives the confidence intervals. */
@@ -30,6 +30,7 @@ struct pwfq_class_tally {
 	uint64_t drops[PWFQ_CAUSES]; /* of the whole run */
 	struct pwfq_extra_figures extra;
 	const struct pwfq_class *cls;
+	struct pwfq_window_counts *window_counts; /* for a class with `hap` arrivals, or NULL */
 	size_t n_series;
 	struct pwfq_series *series;
 	size_t n_batches;
@@ -68,6 +69,8 @@ void pwfq_count_completion(struct pwfq_class_tally *tally, double now_s, double 
 static inline void pwfq_count_arrival(struct pwfq_class_tally *tally, double now_s)
 {
 	tally->sums.arrivals += tally->is_measuring;
+	if (pwfq_rare(tally->window_counts) && tally->is_measuring)
+		pwfq_window_counts_add(tally->window_counts, now_s, 1);
 	if (tally->n_series && tally->is_measuring)
 		pwfq_count_in_series(tally, now_s, &(struct pwfq_sums){ .arrivals = 1 });
 	tally->load.packets++;

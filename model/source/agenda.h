@@ -5,13 +5,13 @@
 
 #include <stddef.h>
 
-struct pwfq_event {
+struct pwfq_agenda_entry {
 	double time_s;
 	size_t tag;
 };
 
 struct pwfq_agenda {
-	struct pwfq_event *events;
+	struct pwfq_agenda_entry *events;
 	size_t n, room;
 };
 
@@ -24,13 +24,13 @@ static inline void pwfq_agenda_push(struct pwfq_agenda *agenda, double time_s, s
 		return;
 	for (agenda->n++; at && agenda->events[(at - 1) / 2].time_s > time_s; at = (at - 1) / 2)
 		agenda->events[at] = agenda->events[(at - 1) / 2];
-	agenda->events[at] = (struct pwfq_event){ time_s, tag };
+	agenda->events[at] = (struct pwfq_agenda_entry){ time_s, tag };
 }
 
 /* Replaces the earliest event. */
 static inline void pwfq_agenda_replace(struct pwfq_agenda *agenda, double time_s, size_t tag)
 {
-	struct pwfq_event *events = agenda->events;
+	struct pwfq_agenda_entry *events = agenda->events;
 	size_t at = 0;
 
 	for (size_t child = 1; child < agenda->n; at = child, child = 2 * at + 1) {
@@ -39,7 +39,7 @@ static inline void pwfq_agenda_replace(struct pwfq_agenda *agenda, double time_s
 			break;
 		events[at] = events[child];
 	}
-	events[at] = (struct pwfq_event){ time_s, tag };
+	events[at] = (struct pwfq_agenda_entry){ time_s, tag };
 }
 
 static inline void pwfq_agenda_pop(struct pwfq_agenda *agenda)

@@ -50,7 +50,7 @@ static enum pwfq_status block_start(struct pwfq_context *ctx, struct pwfq_stream
 static bool block_next(struct pwfq_stream *stream, struct pwfq_arrival *arrival)
 {
 	const struct pwfq_block *block = &stream->source->block;
-	struct pwfq_event due = { stream->now_s, block->block_bytes };
+	struct pwfq_agenda_entry due = { stream->now_s, block->block_bytes };
 
 	if (stream->agenda.n && stream->agenda.events[0].time_s <= due.time_s) {
 		due = stream->agenda.events[0];

@@ -122,7 +122,7 @@ static enum pwfq_status onoff_start(struct pwfq_context *ctx, struct pwfq_stream
 
 static bool onoff_next(struct pwfq_stream *stream, struct pwfq_arrival *arrival)
 {
-	struct pwfq_event due = stream->agenda.events[0];
+	struct pwfq_agenda_entry due = stream->agenda.events[0];
 	struct onoff_state *state = stream->state;
 	struct sender *sender = &state->senders[due.tag];
 

@@ -90,7 +90,7 @@ static enum pwfq_status constant_start(struct pwfq_context *ctx, struct pwfq_str
 /* A course ends anywhere in the period with equal chance, so the phase stays uniform. */
 static bool constant_next(struct pwfq_stream *stream, struct pwfq_arrival *arrival)
 {
-	struct pwfq_event due = stream->agenda.events[0];
+	struct pwfq_agenda_entry due = stream->agenda.events[0];
 	struct constant_state *state = stream->state;
 	struct metronome *metronome = &state->metronomes[due.tag];
 

@@ -9,6 +9,7 @@
 /* A full Ethernet frame, and its Ethernet, IPv4 and TCP headers with timestamps. */
 #define PWFQ_TCP_PACKET_BYTES 1514
 #define PWFQ_TCP_HEADER_BYTES 66
+#define PWFQ_INITIAL_WINDOW 10
 #define PWFQ_MAX_FLOW_BYTES 1e15
 
 extern const char *const pwfq_congestion_names[PWFQ_BBR + 1];

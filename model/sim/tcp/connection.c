@@ -4,7 +4,6 @@
 #include <stdlib.h>
 
 #include "sim/tcp/connection.h"
-#include "source/tcp.h"
 
 #define FIRST_RTO_S 1.0
 #define MAX_SYN_RTO_S 64.0
@@ -23,9 +22,9 @@ static const struct pwfq_congestion_control *const controls[] = {
 	[PWFQ_BBR] = &pwfq_bbr,
 };
 
-static struct pwfq_ring emptied(struct pwfq_ring ring)
+static struct pwfq_deque emptied(struct pwfq_deque deque)
 {
-	return (struct pwfq_ring){ .slots = ring.slots, .room = ring.room };
+	return (struct pwfq_deque){ .slots = deque.slots, .room = deque.room };
 }
 
 static void send_syn(struct pwfq_connection *connection, double now_s)
@@ -99,10 +98,10 @@ static void establish(struct pwfq_connection *connection, double now_s)
 
 static double next_ack_s(const struct pwfq_connection *connection)
 {
-	const struct pwfq_ring *acks = &connection->acks;
+	const struct pwfq_deque *acks = &connection->acks;
 
 	if (acks->first < acks->end)
-		return pwfq_ring_at(acks, struct pwfq_ack, acks->first)->arrival_s;
+		return pwfq_deque_at(acks, struct pwfq_ack, acks->first)->arrival_s;
 	return connection->receiver.ack_due_s + connection->sender->rtt_s;
 }
 
@@ -119,14 +118,14 @@ double pwfq_connection_next_s(const struct pwfq_connection *connection)
 
 static void take_next_ack(struct pwfq_connection *connection, double now_s)
 {
-	struct pwfq_ring *acks = &connection->acks;
+	struct pwfq_deque *acks = &connection->acks;
 	uint64_t acked;
 
 	if (acks->first == acks->end) {
 		pwfq_receiver_flush(connection);
 		return;
 	}
-	pwfq_take_ack(connection, pwfq_ring_at(acks, struct pwfq_ack, acks->first++));
+	pwfq_take_ack(connection, pwfq_deque_at(acks, struct pwfq_ack, acks->first++));
 	acked = connection->segments.first;
 	if (acked * connection->mss >= connection->payload_bytes && connection->completion_s == 0)
 		connection->completion_s = now_s - connection->established_s;

@@ -10,11 +10,10 @@
 #ifndef PWFQ_SIM_TCP_CONNECTION_H
 #define PWFQ_SIM_TCP_CONNECTION_H
 
-#include "base/context.h"
 #include "sim/tcp/bbr.h"
 #include "sim/tcp/cubic.h"
-#include "sim/tcp/ring.h"
-#include "source/random.h"
+#include "sim/tcp/deque.h"
+#include "source/tcp.h"
 
 #define PWFQ_TCP_FIN 0x01
 #define PWFQ_TCP_SYN 0x02
@@ -22,7 +21,6 @@
 #define PWFQ_TCP_ECE 0x40
 #define PWFQ_TCP_CWR 0x80
 
-#define PWFQ_INITIAL_WINDOW 10
 /* A timer tick of Debian's kernels, which have HZ=250. */
 #define PWFQ_TICK_S 0.004
 #define PWFQ_MIN_RTO_S 0.2
@@ -137,11 +135,11 @@ struct pwfq_connection {
 	double completion_s;  /* from then until all the payload was acknowledged; 0 before */
 
 	/* The first is unacknowledged, and the end is the next new one. */
-	struct pwfq_ring segments;
+	struct pwfq_deque segments;
 	/* Those that are not yet known to have arrived or to be lost. */
-	struct pwfq_ring transmissions;
-	uint64_t reported;     /* acknowledgements have told of the transmissions before this */
-	struct pwfq_ring acks; /* on their way back */
+	struct pwfq_deque transmissions;
+	uint64_t reported;	/* acknowledgements have told of the transmissions before this */
+	struct pwfq_deque acks; /* on their way back */
 
 	enum pwfq_tcp_state state;
 	int cwnd, ssthresh, growth_credit;
@@ -190,13 +188,13 @@ static inline double pwfq_greater(double a, double b)
 static inline struct pwfq_tcp_segment *pwfq_segment_at(const struct pwfq_connection *connection,
 						       uint64_t number)
 {
-	return pwfq_ring_at(&connection->segments, struct pwfq_tcp_segment, number);
+	return pwfq_deque_at(&connection->segments, struct pwfq_tcp_segment, number);
 }
 
 static inline struct pwfq_transmission *
 pwfq_transmission_at(const struct pwfq_connection *connection, uint64_t number)
 {
-	return pwfq_ring_at(&connection->transmissions, struct pwfq_transmission, number);
+	return pwfq_deque_at(&connection->transmissions, struct pwfq_transmission, number);
 }
 
 static inline int pwfq_outstanding(const struct pwfq_connection *connection)

@@ -90,7 +90,7 @@ static double reordering_window_s(const struct pwfq_connection *connection)
 /* Marks what was sent before something that has arrived, and is overdue. Returns how much. */
 static int detect_loss(struct pwfq_connection *connection, double now_s)
 {
-	struct pwfq_ring *transmissions = &connection->transmissions;
+	struct pwfq_deque *transmissions = &connection->transmissions;
 	int lost = 0;
 
 	connection->reorder_s = INFINITY;
@@ -239,7 +239,7 @@ struct delivery {
 static struct delivery deliver(struct pwfq_connection *connection, uint64_t through,
 			       struct pwfq_ack_sample *sample)
 {
-	struct pwfq_ring *segments = &connection->segments;
+	struct pwfq_deque *segments = &connection->segments;
 	struct delivery delivery = { 0 };
 
 	for (; connection->reported < through; connection->reported++) {

@@ -35,7 +35,7 @@ void pwfq_send_control(struct pwfq_connection *connection, uint8_t flags, double
 static void transmit(struct pwfq_connection *connection, uint64_t number, double now_s)
 {
 	struct pwfq_tcp_segment *segment = pwfq_segment_at(connection, number);
-	struct pwfq_ring *transmissions = &connection->transmissions;
+	struct pwfq_deque *transmissions = &connection->transmissions;
 	uint32_t payload_bytes = pwfq_segment_bytes(connection, number);
 	struct pwfq_tcp_packet packet = {
 		.transmission = transmissions->end,
@@ -67,10 +67,10 @@ static bool reserve(struct pwfq_connection *connection)
 {
 	size_t *spare_bytes = connection->world->spare_bytes;
 
-	if (pwfq_ring_reserve(&connection->segments, sizeof(struct pwfq_tcp_segment),
-			      spare_bytes) &&
-	    pwfq_ring_reserve(&connection->transmissions, sizeof(struct pwfq_transmission),
-			      spare_bytes))
+	if (pwfq_deque_reserve(&connection->segments, sizeof(struct pwfq_tcp_segment),
+			       spare_bytes) &&
+	    pwfq_deque_reserve(&connection->transmissions, sizeof(struct pwfq_transmission),
+			       spare_bytes))
 		return true;
 	*connection->world->is_full = true;
 	return false;

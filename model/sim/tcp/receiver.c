@@ -30,17 +30,17 @@ static double way_back_s(const struct pwfq_connection *connection)
 static void acknowledge(struct pwfq_connection *connection, double now_s)
 {
 	struct pwfq_receiver *receiver = &connection->receiver;
-	struct pwfq_ring *acks = &connection->acks;
+	struct pwfq_deque *acks = &connection->acks;
 
 	receiver->ack_due_s = INFINITY;
 	receiver->unacked = 0;
 	receiver->quick_acks -= receiver->quick_acks > 0;
 	receiver->last_ack_s = pwfq_greater(receiver->last_ack_s, now_s + way_back_s(connection));
-	if (!pwfq_ring_reserve(acks, sizeof(struct pwfq_ack), connection->world->spare_bytes)) {
+	if (!pwfq_deque_reserve(acks, sizeof(struct pwfq_ack), connection->world->spare_bytes)) {
 		*connection->world->is_full = true;
 		return;
 	}
-	*pwfq_ring_at(acks, struct pwfq_ack, acks->end++) = (struct pwfq_ack){
+	*pwfq_deque_at(acks, struct pwfq_ack, acks->end++) = (struct pwfq_ack){
 		.arrival_s = receiver->last_ack_s,
 		.through = receiver->through,
 		.has_ece = receiver->echoes_ce,
