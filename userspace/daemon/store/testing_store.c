@@ -50,6 +50,7 @@ int shelf_setup(void **state)
 						   .daily_bytes = 1e12 };
 	shelf->now_s = SHELF_START_S;
 	shelf->window_s = 10;
+	shelf->n_qdiscs = 1;
 	shelf->n_classes = 2;
 	catch_writes(counted_write);
 	return mkdtemp(shelf->folder) ? 0 : -1;
@@ -130,7 +131,7 @@ double shelf_hardness(uint64_t window)
 
 static void add_summaries(struct shelf *shelf)
 {
-	struct summary summary = { .qdisc = SHELF_QDISC };
+	struct summary summary = { 0 };
 	double *of = summary.of;
 
 	for (size_t i = 0; i < SUMMARY_DROPS; i++)
@@ -141,8 +142,11 @@ static void add_summaries(struct shelf *shelf)
 	of[SUMMARY_WINDOWS] = 1;
 	of[SUMMARY_SENT] = SHELF_PACKETS;
 	of[SUMMARY_P99_MOST_US] = (double)shelf->windows;
-	for (summary.number = 1; summary.number <= shelf->n_classes; summary.number++)
-		store_add_summary(shelf->store, &summary);
+	for (unsigned int i = 0; i < shelf->n_qdiscs; i++) {
+		snprintf(summary.qdisc, sizeof(summary.qdisc), "eth%u:1", i);
+		for (summary.number = 1; summary.number <= shelf->n_classes; summary.number++)
+			store_add_summary(shelf->store, &summary);
+	}
 }
 
 /* Harder windows are larger, as real ones are. Their packets say which window they are. */

@@ -22,8 +22,8 @@ struct shelf {
 	struct store_settings settings;
 	struct store *store;
 	double now_s, elapsed_s, window_s;
-	unsigned int n_classes;
-	size_t excerpt_bytes; /* 0 offers no windows to the sample */
+	unsigned int n_qdiscs, n_classes; /* only SHELF_QDISC has more than summaries */
+	size_t excerpt_bytes;		  /* 0 offers no windows to the sample */
 	uint64_t windows;
 	bool disk_full;
 	double written_bytes; /* as the system calls count them */

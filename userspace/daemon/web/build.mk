@@ -21,6 +21,11 @@ bench: bench-week
 bench-week: $(BUILD)/benches/userspace/daemon/web/week_bench ## hold a plan from four simulated days to the next three
 	@$^
 
+.PHONY: bench-history
+bench: bench-history
+bench-history: $(BUILD)/benches/userspace/daemon/web/history_bench ## the history's size, writes and query times over a simulated year
+	@$^
+
 .PHONY: screenshot
 screenshot: $(BUILD)/bin/pwfqd ## retake the dashboard's pictures in docs/
 	@scripts/packages.sh screenshot

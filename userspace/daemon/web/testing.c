@@ -76,19 +76,31 @@ struct view *fixture_view(size_t n)
 	return view;
 }
 
+static bool serve(struct fixture *f)
+{
+	char error[PWFQ_MESSAGE_SIZE];
+
+	web_stop(f->web);
+	f->web = web_start(&f->settings, error);
+	if (f->web)
+		f->port = strtoul(strrchr(web_url(f->web), ':') + 1, NULL, 10);
+	return f->web;
+}
+
 int fixture_setup(void **state)
 {
 	struct fixture *f = *state = calloc(1, sizeof(*f));
-	char error[PWFQ_MESSAGE_SIZE];
 
 	f->board = view_board_new();
 	view_post(f->board, fixture_view(1));
 	f->settings = (struct web_settings){ .listen = "0", .board = f->board };
-	f->web = web_start(&f->settings, error);
-	if (!f->web)
-		return -1;
-	f->port = strtoul(strrchr(web_url(f->web), ':') + 1, NULL, 10);
-	return 0;
+	return serve(f) ? 0 : -1;
+}
+
+void fixture_use_store(struct fixture *f, struct store *store)
+{
+	f->settings.store = store;
+	assert_true(serve(f));
 }
 
 int fixture_teardown(void **state)

@@ -30,6 +30,8 @@ struct fixture {
 /* cmocka fixtures. The server shows fixture_view(1). */
 int fixture_setup(void **state);
 int fixture_teardown(void **state);
+/* Serves anew, with a history. */
+void fixture_use_store(struct fixture *f, struct store *store);
 #define web_test(test) cmocka_unit_test_setup_teardown(test, fixture_setup, fixture_teardown)
 
 /*
