@@ -1,12 +1,12 @@
 // SPDX-License-Identifier: GPL-2.0-or-later
-// The page, served by a real pwfqd that plays a recording of the real module. All input is by
-// keyboard. With SCREENSHOTS set to a folder, each test leaves a picture there.
+// The page, served by a real pwfqd that plays a recording of the real module. All input but
+// dragging is by keyboard. With SCREENSHOTS set to a folder, each test leaves a picture there.
 const assert = require("node:assert/strict");
 const fs = require("node:fs");
 const path = require("node:path");
 const { test } = require("node:test");
 
-const { Browser, IDLE_RECORDING, RECORDING, startDaemon, until } = require("./testing.js");
+const { Browser, CURE_CONFIG, CURE_RECORDING, IDLE_RECORDING, RECORDING, startDaemon, until } = require("./testing.js");
 
 const ODD_DEVICE = "<b>\"x'&";
 const ODD_CLASS = "<img src=x onerror=alert(1)>";
@@ -31,11 +31,12 @@ const VIEWS = { overview: "", class: "#/class/out0:1/1:2", whatif: "#/whatif/out
 
 const browser = new Browser();
 const configFile = path.join(browser.profile, "pwfqd.conf");
-let daemon, idle;
+/** `bloated` has played TCP up to the change to sqm, and `cured` past it. */
+let daemon, idle, bloated, cured;
 
 /** `text` ends in a figure and its unit, which must be `expected` to three digits, or a bound on it. */
 function assertShows(text, expected) {
-	const [, below, digits, unit] = text.match(/(<?)([\d.]+) ?(\S*)$/);
+	const [, below, digits, unit] = text.match(/(<|under |)([\d.]+) ?(\S*)$/);
 	const shown = digits * (UNITS[unit] ?? 0);
 
 	assert.equal(typeof expected, "number");
@@ -54,9 +55,10 @@ async function overview() {
 	await browser.open(daemon.url);
 	assert.match((await browser.texts(".tile"))[0], /Missed by 1 of 2 classes video on out0/);
 	await browser.see(".tile.good", /Agrees for/);
+	await browser.see(".open header .badge.warn", /The senders are unknown/);
 	await browser.see(".open header", new RegExp(`out0 3 Mbit/s .* Load ${Math.round(100 * window.load)}%`));
 	assert.deepEqual(await browser.texts('[data-label="Target"]'),
-		["Met p99 < 10 ms", "Missed mean < 2 ms missed in 100% of intervals", "No target", "No target"]);
+		["Met p99 < 10 ms", "Missed mean < 2 ms missed 2 of the last 2", "No target", "No target"]);
 	assert.deepEqual(await browser.texts('[data-label="Model"] .badge'), classes.map((cls) => verdicts[cls.verdict]));
 	for (const [label, key] of Object.entries(columns))
 		for (const side of ["measured", "predicted"]) {
@@ -94,6 +96,113 @@ async function classView() {
 	}
 }
 
+/** Runs in the page: the top of each stacked area at its right end, as a value of the axis. */
+function stackTops(css) {
+	const ticks = Array.from(document.querySelectorAll(`${css} .axis text[text-anchor=end]`));
+	const [zero, first] = ticks.map((text) => text.getAttribute("y") - 4);
+
+	return Array.from(document.querySelectorAll(`${css} .stacked .line`), (line) =>
+		parseFloat(ticks[1].textContent) * (zero - line.getPointAtLength(line.getTotalLength()).y) / (zero - first));
+}
+
+async function trends() {
+	const { classes } = await cured.get("history?instance=out0");
+	const busy = classes.map((cls) => cls.measured.throughput_bps.at(-1) / 1e6);
+
+	await browser.open(cured.url);
+	(await browser.run(stackTops, chart("Throughput"))).forEach((top, i) =>
+		assert.ok(Math.abs(top - busy.slice(0, i + 1).reduce((a, b) => a + b)) < 0.02, `${top} Mbit/s`));
+	assert.equal((await browser.texts(`${chart("Throughput")} .legend span`)).join(), "voice,video,web,backup,Link rate");
+	await browser.see(`${chart("Drops and marks")} .legend`, /Class limit CoDel/);
+	await browser.see(`${chart("Throughput")} .axis text`, /^\d\d:\d\d/);
+	for (const [title, column] of [["Mean wait", (cls) => cls.measured.wait_mean], ["p99 wait", (cls) => cls.measured.wait_p99]]) {
+		await browser.tabTo(`${chart(title)} .plot`);
+		await browser.press("Home");
+		assertShows((await browser.texts(`${chart(title)} .readout strong`))[2], column(classes[2])[0]);
+	}
+	await browser.tabTo(`${chart("Active flows")} .plot`);
+	await browser.press("End");
+	assert.ok(Math.abs((await browser.texts(`${chart("Active flows")} .readout strong`))[2] - classes[2].active_flows.at(-1)) < 0.01);
+	await browser.see(".events li", /^.*\d\d:\d\d:\d\d out0 1: changed: 3/);
+}
+
+async function range() {
+	const points = () => browser.run((css) =>
+		document.querySelector(`${css} .stacked .line`).getAttribute("d").split("L").length, chart("Throughput"));
+
+	await browser.open(cured.url);
+	const all = await points();
+
+	await browser.see('.range [aria-pressed="true"]', /^1 h$/);
+	await browser.drag(`${chart("Throughput")} .plot`, 0.75, 0.97);
+	await until("fewer points", async () => await points() < all);
+	await until("the first event to go", async () => !/found/.test(await browser.see(".events")));
+	await browser.activate('tbody a[href$="1%3A3"]');
+	await browser.see("h1", /^web$/);
+	assert.deepEqual(await browser.texts('.range [aria-pressed="true"]'), [], "the range follows the reader");
+	await browser.activate('.range [value="600"]');
+	await browser.activate('.range [aria-label="Earlier"]');
+	await browser.see(".chart", /Nothing was measured in this time/);
+	assert.match(await browser.run(() => location.hash), /\?period=600&until=\d+$/);
+}
+
+/** The latest interval is met each time, so only the record can keep the headline from green. */
+async function headline() {
+	for (const [recent, lately, tone] of [["110110110", true, "bad"], ["0000100", true, "warn"], ["0000000", false, "good"]]) {
+		await browser.open(daemon.url);
+		await browser.tamper("instances", `({ instances }) => Object.assign(instances[0].classes[1].targets[0],
+			{ violated: false, recent: "${recent}", missed_lately: ${lately}, bound: 0.5 })`);
+		await browser.see('[data-label="Target"]', /mean < 500 ms/);
+		await browser.see(`.tile.${tone}`, /^Targets/i);
+	}
+}
+
+async function adviceAndSenders() {
+	const { advice, classes } = await bloated.get("instances/out0"), web = classes[2];
+
+	await browser.open(bloated.url);
+	assert.ok((await browser.see(".advice")).includes(`web: ${advice[0].text}`));
+	assert.match(await browser.see(".advice pre"), /^tc qdisc change dev out0 .* sqm$/);
+	const [low, high] = (await browser.see(cell(3, "Mean wait", ".band"))).match(/[\d.]+/g);
+
+	assert.ok(Math.abs(low / 1e3 / web.predicted_low.wait_mean - 1) < 0.05 && Math.abs(high / 1e3 / web.predicted_high.wait_mean - 1) < 0.05);
+	await browser.open(`${bloated.url}#/class/out0:1/1:3`);
+	await browser.see(".senders", new RegExp(`${web.senders.reacting_flows} of ${web.senders.flows} react.*Round trip \\d+ ms.*CUBIC`));
+	await browser.see("dd", /ended before the one that is predicted/);
+	assert.ok((await browser.see(".tile", /^What if/i)).includes(web.whatif.reason.slice(1)));
+	await browser.tamper("classes/", (cls) => cls.loss_under = 1e-4);
+	await browser.see(".figures tr", /^Loss .* under 0\.01%/);
+}
+
+async function score() {
+	const web = (await cured.get("instances/out0")).score.classes[2];
+
+	await browser.open(cured.url);
+	await browser.see(".score header", /sqm/);
+	assertShows(await browser.see(`.score ${cell(3, "Mean wait", ".value.measured")}`), web.measured.wait_mean);
+	assertShows(await browser.see(`.score ${cell(3, "Mean wait", ".value.predicted")}`), web.foretold.wait_mean);
+}
+
+async function sqmAndCeiling() {
+	await browser.open(bloated.url + VIEWS.whatif);
+	await browser.tabTo('[name="link.1.sqm"]');
+	await browser.press(" ");
+	await browser.type('[name="1:3.ceil"]', "1 Mbit/s");
+	await browser.press("Enter");
+	assert.match(await browser.see(".command pre"), / sqm[^]*classid 1:3 .*ceil 1mbit/);
+	await browser.see("#answer .tile", /sqm off → on.*From a simulation of the traffic kept/);
+	assert.ok(Math.abs(parseFloat((await browser.see(`#answer ${cell(3, "Throughput", ".value.changed")}`)).replace("What if", "")) - 950) < 55);
+}
+
+async function alarms() {
+	await browser.open(daemon.url);
+	await browser.tamper("instances", ({ status }) => Object.assign(status, {
+		routers: [{ name: "shop", connected: false, time: null, error: "<b>no route" }],
+		missing: ["lab/wan"], store: { on_disk: true, failing: true },
+	}));
+	await browser.see(".alarms", /shop is not connected. <b>no route. No qdisc on lab\/wan. The history cannot be written/);
+}
+
 async function logarithmicTail() {
 	await browser.open(daemon.url + VIEWS.class);
 	const heights = await browser.run((css) => Object.fromEntries(Array.from(
@@ -104,7 +213,7 @@ async function logarithmicTail() {
 
 async function whatIf() {
 	const before = await daemon.get("instances/out0");
-	const edits = { "link.rate": "30 Mbit/s", "1:2.weight": "9", "1:2.load": "200", "1:3.limit": "64", "1:4.prio": "2" };
+	const edits = { "link.1.rate": "30 Mbit/s", "1:2.weight": "9", "1:2.load": "200", "1:3.limit": "64", "1:4.prio": "2" };
 	const line = "tc qdisc change dev out0 root handle 1: pwfq rate 30mbit prio 0 1 1 2 weights 1 9 3 1 limits 32 32 64 32";
 
 	await browser.open(daemon.url);
@@ -114,63 +223,67 @@ async function whatIf() {
 		await browser.type(`[name="${name}"]`, text);
 	await browser.press("Enter");
 	assert.match(await browser.see("#answer .headline"), /Every target would be met/);
-	assert.equal(await browser.see("#command"), line);
+	assert.equal(await browser.see(".command pre"), line);
 	await browser.see(`#answer ${cell(2, "Target")}`, /^Met today: missed/);
-	assertShows(await browser.see(cell(2, "Mean wait", ".value.predicted")), before.classes[1].predicted.wait_mean);
+	await browser.see(`#answer ${cell(2, "Target")}`, /met in 0% → 100%/);
+	await browser.see("#answer .tile.warn .trust", /^The senders are unknown/);
 	// So fast a link loses nothing, and carries twice what video offers today.
 	const carried = parseFloat((await browser.see(cell(2, "Throughput", ".value.changed"))).replace("What if", ""));
 
-	assert.ok(Math.abs(carried * 1e6 / (2 * before.classes[1].offered_bps) - 1) < 0.05, `${carried} Mbit/s`);
+	assert.ok(Math.abs(carried * 1e6 / (2 * before.classes[1].totals.arrived_bytes * 8 / 60) - 1) < 0.05, `${carried} Mbit/s`);
 	assert.deepEqual(await browser.texts(".caution"), []);
-	await browser.activate("#copy");
-	await browser.see("#copy", /Copied/);
+	await browser.activate(".command button");
+	await browser.see(".command button", /Copied/);
 	assert.equal(await browser.run(() => navigator.clipboard.readText()), line);
 	assert.deepEqual(await daemon.get("instances/out0"), before);
 }
 
 async function staleAndBadInput() {
-	await browser.type('[name="link.rate"]', "fast");
-	assert.deepEqual(await browser.texts("#command"), []);
+	await browser.type('[name="link.1.rate"]', "fast");
+	assert.deepEqual(await browser.texts(".command pre"), []);
 	await browser.press("Enter");
-	await browser.see("#answer .tile.bad", /link\.rate.*fast/);
+	await browser.see("#answer .tile.bad", /rate.*fast/);
 }
 
 async function plan() {
 	await browser.open(daemon.url + VIEWS.whatif);
 	await browser.activate("#plan-rate");
 	const mbits = parseFloat(await browser.see("#answer .headline"));
-	const [, amount, unit] = (await browser.see("#command")).match(/ rate (\d+)([km])bit /);
+	const [, amount, unit] = (await browser.see(".command pre")).match(/ rate (\d+)([km])bit /);
 
 	assert.ok(mbits > 3 && mbits < 30, `${mbits} Mbit/s`);
 	assertShows(`${mbits} Mbit/s`, amount * { k: 1e3, m: 1e6 }[unit]);
 	await browser.see(`#answer ${cell(2, "Target")}`, /^Met today: missed/);
+	await browser.see("#answer .headline", /in 95% of intervals$/);
+	await browser.see(`${chart("Intervals met")} .mark`, /Planned/);
+	await browser.see(".deciding tbody tr", /video: mean < 2 ms .* Mbit\/s$/);
+	await browser.type('[name="share"]', "40");
+	await browser.activate("#plan-rate");
+	assert.ok(parseFloat(await browser.see("#answer .headline", /in 40% of intervals$/)) < mbits);
+	await browser.activate(".deciding a");
+	await browser.see('.range [aria-label="Later"], .events', /Events/);
+	assert.deepEqual(await browser.texts('.range [aria-pressed="true"]'), []);
 }
 
 /** The recording has no such miss, so voice is given one on its way to the page. */
 async function cautious() {
 	await browser.open(daemon.url + VIEWS.whatif);
-	await browser.run((instance) => {
-		const { fetch } = window;
-
-		instance.classes[0].targets[0].violated = true;
-		instance.classes[0].name = "call";
-		window.fetch = async (url, options) =>
-			url.includes("instances/") ? new Response(JSON.stringify(instance)) : fetch(url, options);
-	}, await daemon.get("instances/out0"));
+	await browser.tamper("instances/", ({ classes: [voice] }) => {
+		voice.targets[0].violated = true;
+		voice.name = "call";
+	});
 	await browser.see("form th", /^call/);
 	await browser.activate("#predict");
 	await browser.see(".caution", /missed by call that the model expects to be met/);
-	assert.deepEqual(await browser.texts("#command"), [], "no setting was changed");
+	assert.deepEqual(await browser.texts(".command pre"), [], "no setting was changed");
 }
 
 /** A recording is always solved afresh, so its window is aged on its way to the page. */
 async function oldPrediction() {
 	await browser.open(daemon.url);
 	assert.deepEqual(await browser.texts(".notice"), []);
-	await browser.run((answer) => {
-		Object.assign(answer.instances[0].window, { prediction_age: 20, note: "that of 20 s earlier" });
-		window.fetch = async () => new Response(JSON.stringify(answer));
-	}, await daemon.get("instances"));
+	await browser.tamper("instances", ({ instances }) =>
+		Object.assign(instances[0].window, { prediction_age: 20, note: "that of 20 s earlier" }));
 	await browser.see(".notice", /^Not refitted\. That of 20 s earlier/);
 }
 
@@ -235,12 +348,14 @@ function unreadableTexts() {
 
 async function readable(screen) {
 	await browser.emulate(screen);
-	for (const [name, address] of Object.entries(VIEWS)) {
-		await browser.open(daemon.url + address);
+	for (const [name, address] of Object.entries({
+		advice: bloated.url, overview: cured.url, class: `${cured.url}#/class/out0:1/1:3`, whatif: daemon.url + VIEWS.whatif,
+	})) {
+		await browser.open(address);
 		if (name === "whatif") {
 			await browser.type('[name="1:2.weight"]', "9");
-			await browser.press("Enter");
-			await browser.see("#command");
+			await browser.activate("#plan-rate");
+			await browser.see(".command pre");
 		}
 		assert.deepEqual(await browser.run(unreadableTexts), [], name);
 		assert.equal(await browser.run(() => document.documentElement.scrollWidth), screen.width, name);
@@ -264,20 +379,19 @@ async function themes() {
 /** The recording has one qdisc, so the page's answers are widened to 200 on their way in. */
 async function manyQdiscs() {
 	await browser.open(daemon.url);
-	await browser.run((answer) => {
+	await browser.tamper("instances", (answer) => {
 		const [busy] = answer.instances;
 
 		answer.instances = Array.from({ length: 200 }, (_, i) => ({
 			...busy, id: `ppp${i}:1`, device: `ppp${i}`,
 			classes: busy.classes.map((cls) => ({ ...cls, targets: [], verdict: i === 150 ? "differs" : "agrees" })),
 		}));
-		window.fetch = async () => new Response(JSON.stringify(answer));
-	}, await daemon.get("instances"));
+	});
 	await browser.see(".tile.warn", /Differs for 4 of 800 classes voice on ppp150/);
 	assert.equal((await browser.texts(".folded")).length, 200);
 	await browser.type("[type=search]", "PPP15");
 	assert.equal((await browser.texts(".instance")).length, 11);
-	await browser.tabTo("[type=checkbox]");
+	await browser.tabTo(".filters [type=checkbox]");
 	await browser.press(" ");
 	assert.deepEqual(await browser.texts(".open h2"), ["ppp150"]);
 	await browser.see(".notice", /^Why voice differs\. \w/);
@@ -312,18 +426,26 @@ async function documented() {
 	const manual = fs.readFileSync("docs/api.md", "utf8");
 	const keys = (value) => !value || typeof value !== "object" ? [] : Object.entries(value)
 		.flatMap(([key, inner]) => [...Array.isArray(value) ? [] : [key], ...keys(inner)]);
-	const answers = await Promise.all(["instances", "instances/out0/classes/video"].map(daemon.get));
+	const routes = ["instances", "instances/out0/classes/web", "history?instance=out0", "events"];
+	const answers = await Promise.all([...routes.map(cured.get), bloated.get("instances")]);
 
-	assert.deepEqual(keys(answers).filter((key) => !new RegExp(`[\`."]${key}[\`"[]`).test(manual)), []);
+	assert.deepEqual([...new Set(keys(answers))].filter((key) => !new RegExp(`[\`."]${key}[\`"[]`).test(manual)), []);
 }
 
 const TESTS = {
 	"the overview shows load, targets, verdicts and the API's figures": overview,
 	"a class has its charts and model, and arrow keys read them": classView,
+	"the overview charts throughput, delay, drops and flows, and lists events": trends,
+	"the range is picked, dragged and shifted": range,
+	"the headline is not green after recent misses": headline,
+	"TCP's class shows advice, its senders and error bands": adviceAndSenders,
+	"a change is scored": score,
+	"a what-if takes sqm and a ceiling": sqmAndCeiling,
+	"a lost router, a missing qdisc and a failing history are announced": alarms,
 	"the tail is on a log scale": logarithmicTail,
 	"a what-if stands beside today, with a tc line to copy": whatIf,
 	"an edit withdraws the answer, and a bad value is named": staleAndBadInput,
-	"a plan finds a rate": plan,
+	"a plan finds a rate for a share of intervals, with its curve and deciding times": plan,
 	"an answer warns of a miss that the model does not see": cautious,
 	"an earlier window's prediction says so": oldPrediction,
 	"names stay text": namesStayText,
@@ -345,7 +467,9 @@ async function main() {
 	fs.writeFileSync(configFile, CONFIG);
 	daemon = await startDaemon(["--input", RECORDING, "--config", configFile, "--interval", "30s"]);
 	idle = await startDaemon(["--input", IDLE_RECORDING]);
-	await Promise.all([browser.start(), daemon.played(), idle.played()]);
+	bloated = await startDaemon(["--input", CURE_RECORDING, "--config", CURE_CONFIG, "--count", "3"]);
+	cured = await startDaemon(["--input", CURE_RECORDING, "--config", CURE_CONFIG]);
+	await Promise.all([browser.start(), ...[daemon, idle, bloated, cured].map((one) => one.played())]);
 	for (const [name, body] of Object.entries(TESTS))
 		await test(name, async () => {
 			await browser.emulate();
@@ -355,4 +479,4 @@ async function main() {
 		});
 }
 
-main().finally(() => Promise.all([browser.stop(), daemon?.stop(), idle?.stop()]));
+main().finally(() => Promise.all([browser, daemon, idle, bloated, cured].map((one) => one?.stop())));

@@ -9,6 +9,9 @@ const path = require("node:path");
 
 const RECORDING = "examples/office/office.rec";
 const CONFIG = "examples/office/office.conf";
+/** Made by `CURE=40 DURATION=80s selftests/demo/demo.sh --record FILE`: TCP, and then sqm. */
+const CURE_RECORDING = "userspace/daemon/web/cure.rec";
+const CURE_CONFIG = "selftests/demo/office.conf";
 const IDLE_RECORDING = "userspace/daemon/web/idle.rec";
 const PATIENCE_S = Number(process.env.PATIENCE_S ?? 120);
 const KEY_CODES = { Tab: 9, Enter: 13, " ": 32, End: 35, Home: 36, ArrowLeft: 37, ArrowRight: 39 };
@@ -35,7 +38,8 @@ async function end(child) {
 /** Starts pwfqd, and resolves once it serves. */
 async function startDaemon(args, port = 0) {
 	const program = path.join(process.env.BUILD ?? "build", "bin", "pwfqd");
-	const child = spawn(program, ["--listen", `${port}`, "--quiet", "--stay", "--config", "/dev/null", ...args],
+	const child = spawn(program, ["--listen", `${port}`, "--quiet", "--stay", "--config", "/dev/null",
+		"--setup", "off", ...args],
 		{ stdio: ["pipe", "ignore", "pipe"] });
 	let log = "";
 
@@ -177,11 +181,42 @@ class Browser {
 		await this.send("Input.insertText", { text });
 	}
 
-	/** Saves a picture of the whole page. */
-	async photograph(file) {
+	/** Drags the mouse across the element that matches, between two shares of its width. */
+	async drag(selector, from, to) {
+		const box = await this.run((css) => {
+			document.querySelector(css).scrollIntoView();
+			return document.querySelector(css).getBoundingClientRect().toJSON();
+		}, selector);
+
+		for (const [type, share] of [["mousePressed", from], ["mouseMoved", to], ["mouseReleased", to]])
+			await this.send("Input.dispatchMouseEvent",
+				{ type, x: box.x + share * box.width, y: box.y + box.height / 2, button: "left", clickCount: 1 });
+	}
+
+	/** From now on, `edit` changes the answers of the routes that contain `part` on their way in. */
+	tamper(part, edit) {
+		return this.run(`(part) => {
+			const { fetch } = window;
+
+			window.fetch = async (url, options) => {
+				const response = await fetch(url, options);
+
+				if (!url.includes(part))
+					return response;
+				const answer = await response.json();
+
+				(${edit})(answer);
+				return new Response(JSON.stringify(answer));
+			};
+		}`, part);
+	}
+
+	/** Saves a picture of the page, down to the end of the element that matches. */
+	async photograph(file, last = "body") {
+		const height = await this.run((css) => scrollY + document.querySelector(css).getBoundingClientRect().bottom, last);
 		const { cssContentSize } = await this.send("Page.getLayoutMetrics");
 		const { data } = await this.send("Page.captureScreenshot",
-			{ captureBeyondViewport: true, clip: { ...cssContentSize, scale: 1 } });
+			{ captureBeyondViewport: true, clip: { ...cssContentSize, height: Math.ceil(height) + 1, scale: 1 } });
 
 		fs.writeFileSync(file, data, "base64");
 	}
@@ -195,4 +230,4 @@ class Browser {
 	}
 }
 
-module.exports = { Browser, CONFIG, IDLE_RECORDING, RECORDING, startDaemon, until };
+module.exports = { Browser, CONFIG, CURE_CONFIG, CURE_RECORDING, IDLE_RECORDING, RECORDING, startDaemon, until };

@@ -2,39 +2,70 @@
 // The daemon's JSON API, and the parts of its documents that the page reads.
 
 /** @typedef {number | null} Figure Null where it is unknown. */
-/** @typedef {"wait_mean" | "wait_p50" | "wait_p99" | "wait_stddev" | "sojourn_mean" | "loss"} Metric */
+/** @typedef {"wait_mean" | "wait_p50" | "wait_p99" | "wait_stddev" | "sojourn_mean" | "loss"} WaitOrLoss */
+/** @typedef {WaitOrLoss | "marked" | "goodput_bps" | "completion_mean" | "completion_p99"} Metric */
 /** @typedef {Metric | "throughput_bps" | "queue_mean"} Quantity */
 /** @typedef {Record<Quantity, Figure>} Figures */
 /** @typedef {"agrees" | "differs" | "too_few_packets" | "outside_model"} Verdict */
 /** @typedef {{metric: Metric, bound: number}} Bound */
+/** @typedef {"trusted" | "rough" | "senders_unknown" | "no_traffic"} Trust */
+/** @typedef {{trust: Trust, reason: string}} Standing Whether a what-if can be trusted. */
+/** @typedef {{from: number, until: number}} Span */
+/** @typedef {"assumed" | "likely" | "sure" | "given"} Certainty */
+
+/**
+ * @typedef {{
+ *	predicted?: Figures, predicted_low?: Figures | null, predicted_high?: Figures | null, loss_under?: Figure,
+ * }} Prediction
+ */
+
+/**
+ * @typedef {{
+ *	known: boolean, flows: number, reacting_flows: number, long_flows: number, limited_flows: number,
+ *	reacting_share: Figure, studied_share: Figure, flows_per_s: Figure, mean_bytes: Figure,
+ *	rtt_s: Figure, rtt_low_s: Figure, rtt_high_s: Figure, ecn_share: Figure,
+ *	congestion: Record<"cubic" | "reno" | "bbr", Figure>,
+ *	certainty: Record<"reacts" | "rtt" | "congestion", Certainty>, note: string,
+ * }} Senders
+ */
 
 /**
  * @typedef {Bound & {
  *	interval: number, last: Figure, violated: boolean,
- *	intervals: number, violations: number, violation_share: Figure,
+ *	intervals: number, violations: number, violation_share: Figure, recent: string, missed_lately: boolean,
  * }} Target
  */
 
 /**
  * A class. The optional keys appear with its first window.
- * @typedef {{
+ * @typedef {Prediction & {
  *	name: string, classid: string, child: string | null,
- *	prio: number, weight: number, limit: Figure, targets: Target[],
+ *	prio: number, weight: number, limit: Figure, limit_auto: boolean, ceil_bps: Figure, targets: Target[],
+ *	queueing: null | {isolation: string, codel: boolean, target: Figure, ecn: boolean, share: Figure},
  *	verdict?: Verdict, verdict_reason?: string,
- *	model?: "none" | "fitted" | "poisson" | "backlogged", model_reason?: string,
- *	arrivals?: number, offered_bps?: Figure,
- *	measured?: Figures, ci95?: Figures, predicted?: Figures, poisson?: Figures,
+ *	model?: "none" | "fitted" | "poisson" | "backlogged" | "senders", model_reason?: string,
+ *	arrivals?: number, offered_bps?: Figure, marked?: number, drops?: Record<string, number>,
+ *	active_flows_mean?: Figure, senders?: Senders | null, learnt_from?: Span | null, whatif?: Standing,
+ *	measured?: Figures, ci95?: Figures, poisson?: Figures,
  * }} Class
  */
 
 /** @typedef {Partial<Record<Quantity, Figure[]>>} Columns */
 
 /**
+ * @typedef {{
+ *	name: string, classid: string, from: number[], time: number[], rate_bps: Figure[], differs: Figure[],
+ *	arrivals: number[], sent: number[], marked: number[], drops: Record<string, number[]>,
+ *	active_flows: Figure[], intervals: number[], violations: number[],
+ *	measured: Record<"wait_mean" | "wait_p99" | "loss" | "throughput_bps" | "queue_mean", Figure[]> & Columns,
+ *	ci95: Columns, predicted: Columns, predicted_low: Columns, predicted_high: Columns, poisson: Columns,
+ * }} ClassHistory
+ */
+
+/** @typedef {{from: Figure, until: Figure, step: Figure, classes: ClassHistory[]}} History */
+
+/**
  * @typedef {Class & {
- *	history?: {
- *		time: number[], verdict: Verdict[],
- *		measured: Columns, ci95: Columns, predicted: Columns, poisson: Columns,
- *	},
  *	wait_tail?: Record<"measured" | "predicted", [number, number][]>,
  *	traffic?: null | {
  *		hurst: Figure, hurst_ci95: Figure, scales: {window: number, dispersion: Figure}[],
@@ -44,14 +75,23 @@
 
 /**
  * @typedef {{
- *	id: string, device: string, handle: string, parent: string,
+ *	id: string, router: string | null, device: string, handle: string, parent: string,
  *	state: "starting" | "no_traffic" | "active",
- *	link: {rate_bps: Figure, limit: Figure},
+ *	link: {rate_bps: Figure, limit: Figure, sqm: boolean},
  *	window: null | {
- *		duration: number, load: Figure, rate_bps: Figure, rate_estimated: boolean,
+ *		time: number, duration: number, load: Figure, rate_bps: Figure, rate_estimated: boolean,
+ *		rate_moving: boolean, rate_low_bps: Figure, rate_high_bps: Figure,
  *		method: string | null, accuracy: string | null, prediction_age: Figure, note: string,
+ *		link: {state: "sound" | "faulty" | "unchecked", reason: string}, whatif: Standing,
+ *		senders_from: Span | null, observed_share: Figure, studied_share: Figure,
  *	},
  *	classes: Class[],
+ *	advice: {class: string, text: string, tc: string | null}[],
+ *	score: null | {
+ *		time: number, change: string, method: string | null, accuracy: string | null, note: string,
+ *		measured_duration: number,
+ *		classes: {name: string, trust: Trust, before: Figures, foretold: Figures, measured: Figures}[],
+ *	},
  * }} Instance
  */
 
@@ -59,28 +99,42 @@
  * @typedef {{
  *	version: string, source: "live" | "stream" | "ended", time: Figure, interval: Figure,
  *	missing: string[], health: {snapshots: number},
+ *	routers: {name: string, connected: boolean, time: Figure, error: string | null}[],
+ *	store: {on_disk: boolean, failing: boolean},
  * }} Status
  */
 
 /**
- * @typedef {{
- *	name: string, classid: string, prio: number, weight: number, limit: Figure,
- *	backlogged: boolean, predicted: Figures, targets: (Bound & {met: boolean | null})[],
+ * @typedef {Prediction & {
+ *	name: string, classid: string, prio: number, weight: number, limit: Figure, ceil_bps: Figure,
+ *	backlogged: boolean, predicted: Figures, whatif: Standing,
+ *	targets: (Bound & {interval: Figure, met: boolean | null, share_met: Figure})[],
  * }} SideClass
  */
 
-/** @typedef {{rate_bps: number, load: Figure, classes: SideClass[]}} Side */
+/** @typedef {{rate_bps: number, sqm: boolean, load: Figure, share_met: Figure, classes: SideClass[]}} Side */
+
+/**
+ * @typedef {Span & {
+ *	windows: number, windows_run: number, share_wanted: number,
+ *	deciding: (Bound & {class: string, time: number, value: Figure, met: boolean, rate_needed_bps: Figure})[],
+ *	curve: {setting: number, share_met: Figure}[],
+ * }} Period
+ */
 
 /**
  * The answer to a what-if or, with the optional keys, to a plan.
  * @typedef {{
  *	today: Side, changed: Side, tc: string | null, window: {time: number, duration: number},
  *	result: {method: string, accuracy: string, note: string | null},
- *	find?: string, feasible?: boolean, reason?: string, load_factor?: Figure,
+ *	period: Period | null, senders_from: Span | null, trust: Standing,
+ *	find?: string, feasible?: boolean, held?: boolean, reason?: string, checked?: string, load_factor?: Figure,
  * }} Answer
  */
 
 const POLL_LIMIT_MS = 8000;
+/** The page's address without any password in it, which fetch() would refuse. */
+const BASE = location.origin + location.pathname;
 
 /** The daemon answered, and said no. */
 export class Refusal extends Error {
@@ -101,7 +155,7 @@ function silence() {
 
 /** @param {string} path @param {RequestInit} options */
 async function request(path, options) {
-	const response = await fetch(`api/v1/${path}`, options).catch(silence);
+	const response = await fetch(new URL(`api/v1/${path}`, BASE).href, options).catch(silence);
 	const body = await response.json().catch(silence);
 
 	if (!response.ok)
@@ -109,14 +163,16 @@ async function request(path, options) {
 	return body;
 }
 
-/** @param {string[]} path */
-function get(...path) {
+/** @param {string} path */
+function poll(path) {
 	const abort = new AbortController();
 	const timer = setTimeout(() => abort.abort(), POLL_LIMIT_MS);
 
-	return request(path.map(encodeURIComponent).join("/"), { signal: abort.signal })
-		.finally(() => clearTimeout(timer));
+	return request(path, { signal: abort.signal }).finally(() => clearTimeout(timer));
 }
+
+/** @param {string[]} path */
+const get = (...path) => poll(path.map(encodeURIComponent).join("/"));
 
 /** @param {unknown} error */
 function nullIfGone(error) {
@@ -136,6 +192,13 @@ export const getInstance = (id) => get("instances", id).catch(nullIfGone);
 
 /** @type {(id: string, classid: string) => Promise<ClassDetail | null>} */
 export const getClass = (id, classid) => get("instances", id, "classes", classid).catch(nullIfGone);
+
+/** @type {(range: URLSearchParams, instance: string, classid?: string) => Promise<History>} */
+export const getHistory = (range, instance, classid) =>
+	poll(`history?${range}&${new URLSearchParams({ instance, ...classid && { class: classid } })}`);
+
+/** @type {(range: URLSearchParams, limit: number) => Promise<{events: {time: number, text: string}[]}>} */
+export const getEvents = (range, limit) => poll(`events?${range}&limit=${limit}`);
 
 /** @type {(route: "whatif" | "plan", question: object, signal: AbortSignal) => Promise<Answer>} */
 export const ask = (route, question, signal) => request(route, {

@@ -19,16 +19,18 @@ function inUnits(units) {
 	return (value, digits) => {
 		if (value == null)
 			return UNKNOWN;
-		const size = Math.abs(rounded(value, digits));
-		const [scale, unit] = units.find(([least]) => size >= least) ?? units[units.length - 1];
+		const magnitude = Math.abs(rounded(value, digits));
+		const [scale, unit] = units.find(([least]) => magnitude >= least) ?? units[units.length - 1];
 
-		return size < scale / 1000 ? "0" : `${rounded(value / scale, digits)}${SPACE}${unit}`;
+		return magnitude < scale / 1000 ? "0" : `${rounded(value / scale, digits)}${SPACE}${unit}`;
 	};
 }
 
 export const time = inUnits([[1, "s"], [1e-3, "ms"], [1e-6, "µs"]]);
-export const span = inUnits([[3600, "h"], [60, "min"], [1, "s"]]);
+export const span = inUnits([[86400, "d"], [3600, "h"], [60, "min"], [1, "s"]]);
 export const rate = inUnits([[1e9, "Gbit/s"], [1e6, "Mbit/s"], [1e3, "kbit/s"], [1, "bit/s"]]);
+
+export const size = inUnits([[1e9, "GB"], [1e6, "MB"], [1e3, "kB"], [1, "B"]]);
 
 /** @type {Format} */
 export function number(value) {
@@ -74,6 +76,60 @@ export function clock(seconds) {
 	return new Date(seconds * 1000).toLocaleTimeString([], { hourCycle: "h23" });
 }
 
+/** @param {number} seconds since 1970 */
+function day(seconds) {
+	const date = new Date(seconds * 1000), thisYear = date.getFullYear() === new Date().getFullYear();
+
+	return date.toLocaleDateString([], { month: "short", day: "numeric", year: thisYear ? undefined : "numeric" });
+}
+
+/**
+ * The time of day, after the date unless that is today's.
+ * @param {number} seconds since 1970
+ */
+export function moment(seconds) {
+	return day(seconds) === day(Date.now() / 1000) ? clock(seconds) : `${day(seconds)}, ${clock(seconds)}`;
+}
+
+/** @param {number} from @param {number} until */
+export function between(from, until) {
+	return `${moment(from)} to ${day(from) === day(until) ? clock(until) : `${day(until)}, ${clock(until)}`}`;
+}
+
+/**
+ * A round time on an axis: the date at midnight, and seconds only if there are some.
+ * @param {number} seconds since 1970
+ */
+export function tick(seconds) {
+	const date = new Date(seconds * 1000);
+
+	if (date.getSeconds())
+		return clock(seconds);
+	return date.getHours() || date.getMinutes() ?
+		date.toLocaleTimeString([], { hourCycle: "h23", hour: "2-digit", minute: "2-digit" }) :
+		date.toLocaleDateString([], { month: "short", day: "numeric" });
+}
+
+/**
+ * A predicted figure. A loss that is too small for the method to tell is given by its bound.
+ * @param {import("./api.js").Prediction} prediction @param {import("./api.js").Quantity} quantity
+ */
+export function predicted({ predicted: figures, loss_under: under }, quantity) {
+	return quantity === "loss" && under ? `under${SPACE}${percent(Math.max(under, 1e-6))}` :
+		QUANTITIES[quantity].format(figures?.[quantity]);
+}
+
+/**
+ * The error band of a predicted figure, or "" if it has none.
+ * @param {import("./api.js").Prediction} prediction @param {import("./api.js").Quantity} quantity
+ */
+export function band({ predicted_low: lows, predicted_high: highs, loss_under: under }, quantity) {
+	const [low, high] = [lows?.[quantity], highs?.[quantity]].map((value) =>
+		value == null ? "" : QUANTITIES[quantity].format(rounded(value, 2)));
+
+	return low && high && low !== high && !(quantity === "loss" && under) ? `${low} to ${high}` : "";
+}
+
 /** @param {number} n @param {string} one @param {string} many */
 export function counted(n, one, many = `${one}s`) {
 	return `${number(n)} ${n === 1 ? one : many}`;
@@ -95,7 +151,11 @@ export const QUANTITIES = {
 	wait_stddev: { label: "Jitter", format: time },
 	sojourn_mean: { label: "Mean sojourn", format: time },
 	loss: { label: "Loss", format: percent },
+	marked: { label: "ECN marks", format: percent },
 	throughput_bps: { label: "Throughput", format: rate },
+	goodput_bps: { label: "Goodput", format: rate },
+	completion_mean: { label: "Mean completion", format: time },
+	completion_p99: { label: "p99 completion", format: time },
 	queue_mean: { label: "Mean queue, packets", format: number },
 };
 
@@ -107,6 +167,10 @@ const TARGET_WORDS = {
 	wait_stddev: "jitter",
 	sojourn_mean: "sojourn",
 	loss: "loss",
+	marked: "marked",
+	goodput_bps: "goodput",
+	completion_mean: "completion",
+	completion_p99: "completion_p99",
 };
 
 /**
@@ -114,10 +178,20 @@ const TARGET_WORDS = {
  * @param {import("./api.js").Bound} target
  */
 export function bound(target) {
-	const limit = target.metric === "loss" ? `${rounded(target.bound * 100, 6)}%` :
-		time(target.bound, 6);
+	const { metric } = target, isShare = metric === "loss" || metric === "marked";
+	const limit = isShare ? `${rounded(target.bound * 100, 6)}%` : (metric === "goodput_bps" ? rate : time)(target.bound, 6);
 
-	return `${TARGET_WORDS[target.metric]}${SPACE}<${SPACE}${limit}`;
+	return `${TARGET_WORDS[metric]}${SPACE}${metric === "goodput_bps" ? ">" : "<"}${SPACE}${limit}`;
+}
+
+/**
+ * The same with its interval, unless that is a window's.
+ * @param {import("./api.js").Bound & {interval: number | null}} target @param {number | null} windowSeconds
+ */
+export function boundPer(target, windowSeconds) {
+	const { interval } = target;
+
+	return bound(target) + (interval && interval !== windowSeconds ? ` per${SPACE}${span(interval, 6)}` : "");
 }
 
 /**

@@ -5,7 +5,8 @@ import { classView } from "./class.js";
 import { byId, h, patch } from "./dom.js";
 import * as format from "./format.js";
 import { overview } from "./overview.js";
-import { badge, icon } from "./parts.js";
+import { badge, copyCommand, icon } from "./parts.js";
+import { adoptRange } from "./range.js";
 import { whatIf } from "./whatif.js";
 
 /** @typedef {import("./api.js").Status} Status */
@@ -30,8 +31,9 @@ function decode(part) {
 }
 
 function viewOfAddress() {
-	const [, name, id, classid] = location.hash.split("/").map(decode);
+	const [path, query] = location.hash.split("?"), [, name, id, classid] = path.split("/").map(decode);
 
+	adoptRange(query ?? "");
 	if (name === "class" && id && classid)
 		return classView(id, classid);
 	return name === "whatif" && id ? whatIf(id) : overview();
@@ -58,7 +60,8 @@ function showConnected(status) {
 	patch(byId("source"), badge(sourceState(status)));
 	patch(byId("banner"));
 	patch(byId("about"), `pwfqd ${status.version}`,
-		status.time !== null && ` · latest snapshot at ${format.clock(status.time)}`);
+		status.time !== null && ` · latest snapshot at ${format.moment(status.time)}`,
+		` · history is kept ${status.store.on_disk ? "on disk" : "until pwfqd stops"}`);
 }
 
 /** @param {unknown} error */
@@ -132,6 +135,8 @@ function offerThemes() {
 }
 
 addEventListener("hashchange", navigate);
+addEventListener("rangechange", poll);
+document.addEventListener("click", copyCommand);
 document.addEventListener("visibilitychange", poll);
 navigate();
 offerThemes();

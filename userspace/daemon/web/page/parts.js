@@ -25,6 +25,7 @@ const ICONS = {
 	idle: "M4 8h8",
 	aside: `${RING}M3.6 12.4l8.8-8.8`,
 	closed: "M6 3.5L10.5 8L6 12.5",
+	earlier: "M10 3.5L5.5 8L10 12.5",
 	open: "M3.5 6L8 10.5L12.5 6",
 	theme: `${RING}M8 1.5v13M10 2.5v11M12 3.5v9`,
 };
@@ -37,11 +38,27 @@ const VERDICTS = {
 	outside_model: ["aside", "Outside the model"],
 };
 
+/** @type {Record<import("./api.js").Trust, State>} */
+export const TRUST = {
+	trusted: ["good", "What-ifs can be trusted"],
+	rough: ["warn", "What-ifs are rough"],
+	senders_unknown: ["warn", "The senders are unknown"],
+	no_traffic: ["idle", "No traffic to go by"],
+};
+
+const COPIED_MS = 2000;
+/** Of a target's recent intervals. From this share missed, meeting the latest one is luck. */
+const MOSTLY = 0.5;
+
 /** @type {import("./api.js").Quantity[]} */
 export const HEADLINE_QUANTITIES = ["wait_mean", "wait_p99", "loss", "throughput_bps"];
 
+/** @param {import("./api.js").Target} target */
+export const recentMisses = ({ recent }) => recent.replaceAll("0", "").length;
 /** @param {Class} cls */
-export const misses = (cls) => cls.targets.some((target) => target.violated);
+export const misses = (cls) => targetState(cls.targets)[0] === "bad";
+/** @param {Class} cls */
+export const missedLately = (cls) => cls.targets.some((target) => target.missed_lately);
 /** @param {Class} cls */
 export const differs = (cls) => cls.verdict === "differs";
 
@@ -69,6 +86,10 @@ export function targetState(targets) {
 		return ["idle", "No target"];
 	if (targets.some((target) => target.violated))
 		return ["bad", "Missed"];
+	if (targets.some((target) => recentMisses(target) > MOSTLY * target.recent.length))
+		return ["bad", "Mostly missed"];
+	if (targets.some((target) => target.missed_lately))
+		return ["warn", "Missed lately"];
 	if (targets.some((target) => target.violations))
 		return ["good", "Met now"];
 	return targets.some((target) => target.intervals) ? ["good", "Met"] : ["idle", "Not judged yet"];
@@ -83,6 +104,16 @@ export function bar(share, kind) {
 
 	return svg("svg", { class: `bar ${kind}`, "aria-hidden": "true" },
 		svg("rect", { width: `${percent.toFixed(1)}%`, height: "100%", rx: 1 }));
+}
+
+/**
+ * A target's recent intervals, oldest first. One that was missed stands taller.
+ * @param {import("./api.js").Target} target
+ */
+export function strip({ recent }) {
+	return svg("svg", { class: "strip", width: 3 * recent.length, height: 10, "aria-hidden": "true" },
+		Array.from(recent, (missed, i) => svg("rect", missed === "1" ?
+			{ class: "bad", x: 3 * i, width: 2, height: 10 } : { class: "good", x: 3 * i, y: 6, width: 2, height: 4 })));
 }
 
 /**
@@ -129,18 +160,21 @@ export function table(label, headings, rows) {
 /**
  * Two figures of one quantity, one above the other, with bars on a common scale.
  * @param {import("./api.js").Quantity} quantity
- * @param {[string, string, import("./api.js").Figures | undefined][]} sides kind, name and figures
+ * @param {[string, string, import("./api.js").Figures | undefined, import("./api.js").Prediction?][]} sides
+ * kind, name, figures and, if those are predicted, how sure they are
  */
 export function pair(quantity, ...sides) {
 	const values = sides.map(([, , figures]) => figures?.[quantity]);
 	// A loss that is all but zero would otherwise fill its bar.
 	const most = Math.max(quantity === "loss" ? 1e-3 : 0, ...values.map((value) => value ?? 0));
+	const band = format.band(sides[sides.length - 1][3] ?? {}, quantity);
 
-	return h("div", { class: `pair ${quantity}` }, sides.flatMap(([kind, name], i) => [
+	return h("div", { class: `pair ${quantity}` }, sides.flatMap(([kind, name, figures, prediction], i) => [
 		h("span", { class: `value ${kind}` }, h("span", { class: "unseen" }, `${name} `),
-			format.QUANTITIES[quantity].format(values[i])),
+			format.predicted(prediction ?? { predicted: figures }, quantity)),
 		bar((values[i] ?? 0) / most, kind),
-	]));
+	]), band && quantity !== "throughput_bps" &&
+		h("small", { class: "band", title: "About nine true values in ten lie in this band" }, band));
 }
 
 /**
@@ -158,13 +192,47 @@ export function link(view, ...names) {
 }
 
 /** @param {Instance} instance */
+export const deviceName = ({ router, device }) => router ? `${router}/${device}` : device;
+
+/** @param {Instance} instance */
 export function linkRate({ link: { rate_bps }, window }) {
+	if (window?.rate_moving)
+		return `${format.rate(window.rate_low_bps)} to ${format.rate(window.rate_high_bps)}`;
 	if (rate_bps)
 		return format.rate(rate_bps);
 	return window?.rate_bps ? `unshaped, about ${format.rate(window.rate_bps)}` : "unshaped";
 }
 
-/** @param {{prio: number, weight: number, limit: number | null}} cls */
+/** @param {Class} cls */
 export function settings(cls) {
-	return `prio\u00a0${cls.prio} · weight\u00a0${cls.weight} · limit\u00a0${cls.limit ?? "none"}`;
+	return `prio\u00a0${cls.prio} · weight\u00a0${cls.weight} · limit\u00a0${cls.limit ?? "none"}` +
+		(cls.ceil_bps ? ` · ceil\u00a0${format.rate(cls.ceil_bps)}` : "");
+}
+
+/** @param {Instance} instance */
+export function howToApply({ router }) {
+	return `Run this as root${router ? ` on ${router}` : ""}. pwfqd never changes the qdisc.`;
+}
+
+/**
+ * A line to copy. Its button is served by copyCommand(), so that it outlives a patch().
+ * @param {string} text
+ */
+export function command(text) {
+	return h("div", { class: "command" }, h("pre", {}, text), h("button", { type: "button", "aria-live": "polite" }, "Copy"));
+}
+
+/** @param {MouseEvent} event */
+export async function copyCommand({ target }) {
+	const button = target instanceof Element && target.closest(".command button"), pre = button && button.previousSibling;
+
+	if (!button || !pre)
+		return;
+	getSelection()?.selectAllChildren(pre);
+	// Browsers keep the clipboard API from pages that come over plain HTTP from another host.
+	const copied = await navigator.clipboard?.writeText(pre.textContent ?? "").then(() => true, () => false) ||
+		document.execCommand("copy");
+
+	button.textContent = copied ? "Copied" : "Selected";
+	setTimeout(() => button.textContent = "Copy", COPIED_MS);
 }

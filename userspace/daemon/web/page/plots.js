@@ -1,12 +1,13 @@
 // SPDX-License-Identifier: GPL-2.0-or-later
 // What the charts of one class show.
 import * as format from "./format.js";
-import { linear, logarithmic, past } from "./scale.js";
+import { linear, logarithmic } from "./scale.js";
+import { activeFlows, dropsAndMarks, overTime, queueDepth, timeFrame } from "./trends.js";
 
 /** @typedef {import("./api.js").ClassDetail} ClassDetail */
+/** @typedef {import("./api.js").History} History */
 /** @typedef {import("./chart.js").Plot} Plot */
 
-const LONGEST_GAP_WINDOWS = 30;
 const LEAST_PROBABILITY = 1e-5;
 const UNTIMED = "Under a child qdisc only the mean wait is known.";
 const SUPERSCRIPTS = "⁰¹²³⁴⁵⁶⁷⁸⁹";
@@ -18,53 +19,40 @@ const SUPERSCRIPTS = "⁰¹²³⁴⁵⁶⁷⁸⁹";
 const LEAST_HEIGHT = { wait_mean: 1e-5, wait_p99: 1e-5, loss: 1e-3, throughput_bps: 1e3 };
 
 /**
- * Seconds before the latest window. A step of the source's clock counts as one window.
- * @param {number[]} times @param {number} windowSeconds
+ * @param {"wait_mean" | "wait_p99" | "loss" | "throughput_bps"} quantity
+ * @returns {(cls: ClassDetail, history: History) => Plot}
  */
-function ages(times, windowSeconds) {
-	const result = times.map(() => 0);
+function compared(quantity) {
+	return ({ targets, child }, history) => {
+		const [own] = history.classes, margins = own?.ci95[quantity];
+		/** @param {(i: number) => Omit<import("./chart.js").Point, "x">} pointAt */
+		const points = (pointAt) => own ? overTime(history, own, pointAt) : [];
+		/** @type {(kind: "predicted" | "predicted_low" | "predicted_high" | "poisson", i: number) => number | null} */
+		const value = (kind, i) => own[kind][quantity]?.[i] || (quantity === "loss" ? own[kind].loss?.[i] ?? null : null);
+		const measured = points((i) => {
+			const y = own.measured[quantity][i], margin = margins?.[i] ?? 0;
 
-	for (let i = times.length - 2; i >= 0; i--) {
-		const gap = times[i + 1] - times[i];
-		const stepped = gap <= 0 || gap > LONGEST_GAP_WINDOWS * windowSeconds;
-
-		result[i] = result[i + 1] - (stepped ? windowSeconds : gap);
-	}
-	return result;
-}
-
-/**
- * @param {import("./api.js").Quantity} quantity
- * @returns {(cls: ClassDetail, windowSeconds: number) => Plot}
- */
-function overTime(quantity) {
-	return ({ history, targets, child }, windowSeconds) => {
-		const times = history?.time ?? [], xs = ages(times, windowSeconds);
-		const margins = history?.ci95[quantity];
-		/** @param {number} i */
-		const differs = (i) => history?.verdict[i] === "differs";
-		/** @param {"measured" | "predicted" | "poisson"} kind */
-		const points = (kind) => history?.[kind][quantity]?.map((y, i) => ({ x: xs[i], y })) ?? [];
-		const measured = points("measured").map((point, i) =>
-			({ ...point, margin: margins?.[i], flagged: margins && differs(i) }));
+			return {
+				y, low: y && y - margin, high: y && y + margin,
+				flag: margins && (own.differs[i] ?? 0) >= 0.5 ? "the model differs" : "",
+			};
+		});
+		const predicted = points((i) =>
+			({ y: value("predicted", i), low: value("predicted_low", i), high: value("predicted_high", i) }));
+		const banded = predicted.some(({ low, high }) => low !== high);
 
 		return {
-			x: {
-				scale: past,
-				format: (x) => x ? `−${format.span(-x)}` : "latest",
-				title: `Windows of ${format.span(windowSeconds, 2)}`,
-			},
+			...timeFrame(history),
 			y: { scale: linear, format: format.QUANTITIES[quantity].format, most: LEAST_HEIGHT[quantity] },
 			series: [
-				{ name: "Measured", kind: "measured", points: measured },
-				{ name: "Predicted", kind: "predicted", points: points("predicted") },
-				{ name: "Poisson", kind: "poisson", points: points("poisson") },
+				{ name: "Measured", kind: "measured", points: measured, dotted: true },
+				{ name: "Predicted", kind: "predicted", points: predicted },
+				{ name: "Poisson", kind: "poisson", points: points((i) => ({ y: value("poisson", i) })) },
 			],
 			targets: targets.filter(({ metric }) => metric === quantity).map(({ bound }) => bound),
-			at: (i) => `At ${format.clock(times[i])}${differs(i) ? ", the model differs" : ""}`,
-			caption: (margins ? "Shaded: the measurement's 95% interval." : "") +
-				(measured.some(({ flagged }) => flagged) ? " ▲ The model differs." : ""),
-			empty: child ? UNTIMED : "Nothing measured yet.",
+			caption: (margins ? `Shaded: the 95% interval${banded ? ", and the model's error band" : ""}.` : "") +
+				(measured.some(({ flag }) => flag) ? " ▲ The model differs." : ""),
+			...child && quantity === "wait_p99" && { empty: UNTIMED },
 		};
 	};
 }
@@ -96,7 +84,7 @@ function tail({ wait_tail, child }) {
 		x: { scale: logarithmic, format: format.time, title: "Wait" },
 		y: { scale: logarithmic, format: format.percent, least: 1e-2, most: 1 },
 		series: [
-			{ name: "Measured", kind: "measured", points: trimmed(curves.measured) },
+			{ name: "Measured", kind: "measured", points: trimmed(curves.measured), dotted: true },
 			{ name: "Predicted", kind: "predicted", points: trimmed(curves.predicted) },
 		],
 		caption: "The share of packets that wait longer than this.",
@@ -115,7 +103,7 @@ function burstiness({ traffic }) {
 		x: { scale: logarithmic, format: format.time, title: "Time scale" },
 		y: { scale: logarithmic, format: decade, least: 1, most: 10 },
 		series: [
-			{ name: "Measured", kind: "measured", points },
+			{ name: "Measured", kind: "measured", points, dotted: true },
 			{ name: "Poisson", kind: "poisson", points: points.map(({ x }) => ({ x, y: 1 })) },
 		],
 		caption: `Variance / mean of packet counts.${hurst}`,
@@ -123,12 +111,17 @@ function burstiness({ traffic }) {
 	};
 }
 
-/** @type {[string, (cls: ClassDetail, windowSeconds: number) => Plot][]} */
+export const FLOWS_TITLE = "Active flows";
+
+/** @type {[string, (cls: ClassDetail, history: History) => Plot][]} */
 export const PLOTS = [
-	["Mean wait", overTime("wait_mean")],
-	["p99 wait", overTime("wait_p99")],
-	["Loss", overTime("loss")],
-	["Tail of the wait", tail],
-	["Burstiness", burstiness],
-	["Throughput", overTime("throughput_bps")],
+	["Mean wait", compared("wait_mean")],
+	["p99 wait", compared("wait_p99")],
+	["Loss", compared("loss")],
+	["Throughput", compared("throughput_bps")],
+	["Drops and marks", (_, history) => dropsAndMarks(history)],
+	["Queue depth, packets", (_, history) => queueDepth(history)],
+	["Tail of the wait, latest window", tail],
+	["Burstiness, latest window", burstiness],
+	[FLOWS_TITLE, (_, history) => activeFlows(history)],
 ];

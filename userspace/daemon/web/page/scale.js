@@ -7,11 +7,24 @@
  * @typedef {(least: number, most: number, maxTicks: number) => Scale} MakeScale
  */
 
-const TIME_STEPS_S = [1, 2, 5, 10, 15, 30, 60, 120, 300, 600, 900, 1800, 3600, 7200, 21600, 86400];
+const DAY_S = 86400;
+const TIME_STEPS_S = [1, 2, 5, 10, 15, 30, 60, 120, 300, 600, 900, 1800, 3600, 7200, 10800, 21600, 43200,
+	...[1, 2, 7, 14, 28, 56, 91].map((days) => days * DAY_S)];
+/** A time or a rate takes this many times the room of a short label. */
+const WIDE_LABEL = 1.3;
+/** A value that passes a tick by this share of a step, as a full link does its rate, adds no other. */
+const OVERSHOOT = 0.02;
 
 /** @param {number} first @param {number} last */
 function integers(first, last) {
-	return Array.from({ length: last - first + 1 }, (_, i) => first + i);
+	return Array.from({ length: Math.max(0, last - first + 1) }, (_, i) => first + i);
+}
+
+/** @param {number} rough */
+function roundStep(rough) {
+	const decade = 10 ** Math.floor(Math.log10(rough));
+
+	return decade * ([1, 2, 5].find((factor) => factor * decade >= rough) ?? 10);
 }
 
 /**
@@ -19,11 +32,22 @@ function integers(first, last) {
  * @type {MakeScale}
  */
 export function linear(_least, most, maxTicks) {
-	const rough = most / maxTicks, decade = 10 ** Math.floor(Math.log10(rough));
-	const step = decade * ([1, 2, 5].find((factor) => factor * decade >= rough) ?? 10);
-	const count = Math.ceil(most / step - 1e-9);
+	const step = roundStep(most / maxTicks), count = Math.ceil(most / step - OVERSHOOT);
 
 	return { place: (value) => value / (count * step), ticks: integers(0, count).map((i) => i * step) };
+}
+
+/**
+ * From the least value to the greatest.
+ * @type {MakeScale}
+ */
+export function between(least, most, maxTicks) {
+	const length = most - least || 1, step = roundStep(WIDE_LABEL * length / maxTicks);
+
+	return {
+		place: (value) => (value - least) / length,
+		ticks: integers(Math.ceil(least / step), Math.floor(most / step)).map((i) => i * step),
+	};
 }
 
 /**
@@ -44,15 +68,18 @@ export function logarithmic(least, most, maxTicks) {
 }
 
 /**
- * Seconds before now, which is zero.
+ * Seconds since 1970, with ticks at round times of the reader's clock.
  * @type {MakeScale}
  */
-export function past(least, _most, maxTicks) {
-	const length = Math.max(-least, 10);
-	const step = TIME_STEPS_S.find((seconds) => seconds * maxTicks >= length) ?? length;
+export function clock(least, most, maxTicks) {
+	const length = most - least || 1, rough = WIDE_LABEL * length / maxTicks;
+	const step = TIME_STEPS_S.find((seconds) => seconds >= rough) ?? Math.ceil(rough / DAY_S) * DAY_S;
+	/** @param {number} time */
+	const ahead = (time) => -60 * new Date(time * 1000).getTimezoneOffset();
+	const local = integers(Math.ceil((least + ahead(least)) / step), Math.floor((most + ahead(most)) / step));
 
 	return {
-		place: (value) => 1 + value / length,
-		ticks: integers(0, Math.floor(length / step)).map((i) => -i * step),
+		place: (value) => (value - least) / length,
+		ticks: local.map((i) => i * step - ahead(i * step - ahead(least))),
 	};
 }
