@@ -101,6 +101,68 @@ tests:
           - exp_labels: { severity: warning, device: eth0 }
             exp_annotations: { summary: eth0 has no pwfq qdisc. }
 
+  - name: a daemon with no qdisc alerts, unless a device or a lost router already does
+    interval: 1m
+    input_series:
+      - { series: 'pwfq_qdiscs{instance="a:9737"}', values: 0+0x10 }
+      - { series: 'pwfq_qdiscs{instance="b:9737"}', values: 0+0x10 }
+      - { series: 'pwfq_device_missing{instance="b:9737",router="shop",device="wan"}', values: 1+0x10 }
+      - { series: 'pwfq_qdiscs{instance="c:9737"}', values: 0+0x10 }
+      - { series: 'pwfq_router_connected{instance="c:9737",router="lab"}', values: 0+0x10 }
+      - { series: 'pwfq_qdiscs{instance="d:9737"}', values: 1+0x10 }
+      - { series: 'pwfq_router_connected{instance="d:9737",router="home"}', values: 1 0 0 1+0x7 }
+    alert_rule_test:
+      - eval_time: 6m
+        alertname: PwfqQdiscMissing
+        exp_alerts:
+          - exp_labels: { severity: warning, instance: "a:9737" }
+            exp_annotations: { summary: "a:9737 has no pwfq qdisc." }
+          - exp_labels: { severity: warning, instance: "b:9737", router: shop, device: wan }
+            exp_annotations: { summary: shop/wan has no pwfq qdisc. }
+      - eval_time: 6m
+        alertname: PwfqRouterUnreachable
+        exp_alerts:
+          - exp_labels: { severity: warning, instance: "c:9737", router: lab }
+            exp_annotations: { summary: "pwfqd on c:9737 gets no snapshots from lab." }
+
+  - name: a prediction that keeps ageing alerts, one that is renewed does not
+    interval: 1m
+    input_series:
+      - { series: 'pwfq_prediction_age_seconds{device="eth0"}', values: 0+60x25 }
+      - { series: 'pwfq_prediction_age_seconds{device="eth1"}', values: 0+60x12 0+60x12 }
+    alert_rule_test:
+      - eval_time: 22m
+        alertname: PwfqPredictionStale
+        exp_alerts:
+          - exp_labels: { severity: info, device: eth0 }
+            exp_annotations:
+              summary: The prediction for eth0 is 22m 0s old. Raise cpu in pwfqd.conf.
+
+  - name: a lasting standing queue alerts, one upload does not
+    interval: 1m
+    input_series:
+      - { series: 'pwfq_class_standing_queue{device="eth0",class="web"}', values: 1+0x40 }
+      - { series: 'pwfq_class_standing_queue{device="eth0",class="bulk"}', values: 0+0x19 1+0x9 0+0x10 }
+    alert_rule_test:
+      - eval_time: 35m
+        alertname: PwfqStandingQueue
+        exp_alerts:
+          - exp_labels: { severity: info, device: eth0, class: web }
+            exp_annotations:
+              summary: Class web on eth0 keeps a standing queue. pwfqd's dashboard has the cure.
+
+  - name: a history that stays unwritten alerts, one failed write does not
+    interval: 1m
+    input_series:
+      - { series: 'pwfq_store_failing{instance="a:9737"}', values: 1+0x15 }
+      - { series: 'pwfq_store_failing{instance="b:9737"}', values: 0+0x9 1 0+0x4 }
+    alert_rule_test:
+      - eval_time: 10m
+        alertname: PwfqHistoryFailing
+        exp_alerts:
+          - exp_labels: { severity: warning, instance: "a:9737" }
+            exp_annotations: { summary: "pwfqd on a:9737 cannot write its history." }
+
   - name: a stalled daemon alerts, a restarted one does not
     interval: 1m
     input_series:

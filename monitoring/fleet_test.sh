@@ -1,7 +1,7 @@
 #!/bin/bash
 # SPDX-License-Identifier: GPL-2.0-or-later
 # A real Prometheus scrapes daemons on loopback, which play recordings of the real module: two of a
-# busy link, and one of an idle link.
+# busy link, one of TCP before and after sqm, and one whose router has an idle link.
 # shellcheck disable=SC2016,SC2317 # jq's and Grafana's variables; functions run through `check`
 
 # shellcheck source=scripts/tap.sh
@@ -47,7 +47,7 @@ start_prometheus()
 	cat >"$tmp/prometheus.yml" <<-END
 		global: { scrape_interval: 1s, evaluation_interval: 1s }
 		rule_files: ["$PWD/monitoring/alerts.yml"]
-		scrape_configs: [{ job_name: pwfq, static_configs: [{ targets: ["$a", "$b", "$idle"] }] }]
+		scrape_configs: [{ job_name: pwfq, static_configs: [{ targets: ["$a", "$b", "$tcp", "$idle"] }] }]
 	END
 	prometheus --config.file="$tmp/prometheus.yml" --storage.tsdb.path="$tmp/data" \
 		--web.listen-address=127.0.0.1:0 2>"$tmp/prometheus.log" 3>&- 4>&- &
@@ -119,13 +119,13 @@ sums_match_the_api()
 
 	sent=$({ get "$a" api/v1/instances && get "$b" api/v1/instances; } |
 		jq -s '[.[].instances[].classes[].totals.sent] | add')
-	is "sum(pwfq_class_sent_packets_total) == $sent > 0"
+	is "sum(pwfq_class_sent_packets_total{instance=~'$a|$b'}) == $sent > 0"
 }
 
 # Fills in Grafana's variables as it would with "All" chosen.
 grafana()
 {
-	jq -r "$1"' | gsub("\\$__rate_interval"; "1h") | gsub("\\$(instance|device|class)"; ".*")' \
+	jq -r "$1"' | gsub("\\$__rate_interval"; "1h") | gsub("\\$(instance|router|device|class)"; ".*")' \
 		monitoring/grafana.json
 }
 
@@ -142,9 +142,13 @@ start_daemon a
 exec 3>"$tmp/a"
 start_daemon b out0 wan0 3>&-
 exec 4>"$tmp/b"
-pwfqd --input userspace/daemon/web/idle.rec --config /dev/null --listen 0 --quiet --stay \
-	2>"$tmp/idle.log" 3>&- 4>&- &
-a=$(address "$tmp/a.log") && b=$(address "$tmp/b.log") && idle=$(address "$tmp/idle.log") || exit
+pwfqd --input userspace/daemon/web/cure.rec --config /dev/null --interval 20s --listen 0 --quiet \
+	--stay --state "$tmp/state" 2>"$tmp/tcp.log" 3>&- 4>&- &
+printf '[daemon]\nlocal = off\n' >"$tmp/idle.conf"
+pwfqd --router 'shop=cat userspace/daemon/web/idle.rec; sleep 600' --config "$tmp/idle.conf" \
+	--listen 0 --quiet 2>"$tmp/idle.log" 3>&- 4>&- &
+a=$(address "$tmp/a.log") && b=$(address "$tmp/b.log") && tcp=$(address "$tmp/tcp.log") &&
+	idle=$(address "$tmp/idle.log") || exit
 start_prometheus
 server=$(address "$tmp/prometheus.log") || exit
 
@@ -156,9 +160,11 @@ tail -c +20001 "$RECORDING" | tee /dev/fd/3 >&4
 exec 3>&- 4>&-
 check "it follows the first to the recording's end" scraped_to_end "$a"
 check "it follows the second to the recording's end" scraped_to_end "$b"
+check "it follows the one of TCP to the recording's end" scraped_to_end "$tcp"
 
 check "the first's /metrics passes promtool" metrics_pass_promtool "$a"
 check "the second's /metrics passes promtool" metrics_pass_promtool "$b"
+check "that of TCP passes promtool" metrics_pass_promtool "$tcp"
 check "the idle one's /metrics passes promtool" metrics_pass_promtool "$idle"
 check "the manual lists exactly the metrics exported" manual_lists_every_metric
 check "the alerts use only those" alerts_use_real_metrics
