@@ -35,8 +35,7 @@
 #define PROBE_S 0.15
 #define PROBE_EVIDENCE 3.0
 
-/* HyStart ends slow start within so many packets of a round as large, whose every wait is longer.
- */
+/* HyStart ends slow start so many packets into a round as large, if its waits are longer. */
 #define HYSTART_PACKETS 16
 #define HYSTART_DELAY_S 0.016
 #define LEAST_DOUBLING 1.3
@@ -46,8 +45,7 @@
 #define CLOCK_TOLERANCE_S 5e-4
 /* A flow seems paced if this share of its slow start's bursts come without an ACK. */
 #define PACED_SHARE 0.06
-/* The chance of that: with BBR and many bursts, the bursts that halve it, and with other controls.
- */
+/* Its chance with BBR and many bursts, the bursts that halve it, and its chance with others. */
 #define SEEN_PACED 0.65
 #define HALF_SEEN_BURSTS 4
 #define SEEN_PACED_WRONGLY 0.02
@@ -107,8 +105,7 @@ static double window_before(const struct pwfq_segments *segments, size_t end)
 	return most_flight(segments, end - segments->at[end - 1].flight, end);
 }
 
-/* The window that the loss or mark at packet @signal cuts. Other losses may have shrunk the flight.
- */
+/* The window that the signal at packet @signal cuts. Other losses may have shrunk the flight. */
 static double window_at(const struct pwfq_segments *segments, size_t signal)
 {
 	size_t lost = pwfq_place_of(segments, signal) - segments->at;
@@ -200,7 +197,8 @@ static void weigh_windows(const struct pwfq_segments *segments, struct pwfq_seen
 		if (recovered == n || (ends && (double)(n - recovered) < before))
 			break;
 		next = next_signal(segments, recovered);
-		settled = fmin(next, recovered + segments->at[recovered].flight / 2 + LEAST_WINDOW);
+		settled = fmin(next,
+			       recovered + segments->at[recovered].flight / 2.0 + LEAST_WINDOW);
 		if (settled == recovered || signal == segments->at[signal - 1].flight)
 			continue;
 		after = most_flight(segments, recovered, settled);

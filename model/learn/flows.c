@@ -94,8 +94,11 @@ enum pwfq_status pwfq_sort_flows(struct pwfq_context *ctx, struct pwfq_trace *tr
 	struct table table = { 0 };
 	bool fits;
 
-	*cls = (struct pwfq_seen_class){ .trace = trace && trace->n_packets ? trace : NULL };
-	if (!cls->trace || !trace->tags)
+	*cls = (struct pwfq_seen_class){ 0 };
+	if (!trace || !trace->n_packets)
+		return PWFQ_OK;
+	cls->trace = trace;
+	if (!trace->tags)
 		return PWFQ_OK;
 	cls->next = reallocarray(NULL, trace->n_packets, sizeof(*cls->next));
 	cls->is_lost = calloc(trace->n_packets, sizeof(*cls->is_lost));

@@ -47,15 +47,16 @@ struct pwfq_seen_class {
 
 	bool knows_losses; /* of every flow that may react */
 
-	/* The reconstruction holds from then on. Infinite if a queue may stand unseen throughout.
-	 */
+	/* The waits are right from then on. Infinite if a queue may stand unseen throughout. */
 	double settled_s;
 	double unseen_s; /* the longest wait that such a queue could add */
 };
 
+/* NOLINTBEGIN(bugprone-macro-parentheses): it declares @flow */
 #define for_each_flow(flow, cls)                                                                \
 	for (struct pwfq_seen_flow *flow = (cls)->flows; flow != (cls)->flows + (cls)->n_flows; \
 	     flow++)
+/* NOLINTEND(bugprone-macro-parentheses) */
 
 /* A packet as its sender sees it. Times are from the window's start. */
 struct pwfq_segment {

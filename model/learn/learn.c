@@ -232,8 +232,7 @@ static int by_hosts(const void *a, const void *b)
 	return (first->hosts > second->hosts) - (first->hosts < second->hosts);
 }
 
-/* The quantile @p for each pair of hosts, in order, and of them all. Returns the number of pairs.
- */
+/* Leaves the quantile @p of each pair of hosts, in order, and returns the number of pairs. */
 static size_t pool(struct known_rtt *known, size_t n, double p, double *scratch, double *common_s)
 {
 	size_t pairs = 0;

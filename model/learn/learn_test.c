@@ -325,6 +325,26 @@ static void a_connection_is_cut_where_it_pauses(void **state)
 	forget(&lesson);
 }
 
+/* As in a speed test, which starts and ends while a recording runs. */
+static void a_flow_that_nearly_fills_the_window_is_long(void **state)
+{
+	(void)state;
+	for (int seconds = 20; seconds <= 36; seconds += 16) {
+		struct script *script = calloc(1, sizeof(*script));
+		struct lesson lesson;
+
+		add(script, 0, 1, 0, 0, PWFQ_TCP_ACK);
+		add(script, 2, 2, 0, 0, PWFQ_TCP_SYN);
+		for (int i = 0; i < 100 * seconds; i++)
+			add(script, 2.03 + 0.01 * i, 2, 1 + 1448 * i, 1448, PWFQ_TCP_ACK);
+		add(script, 2.03 + seconds, 2, 1 + 144800 * seconds, 0, PWFQ_TCP_FIN);
+		assert_int_equal(learn_script(&lesson, script, 0)->long_flows, seconds == 36);
+		assert_int_equal(lesson.senders[0]->transfers->transfers->start_s < 0,
+				 seconds == 36);
+		forget(&lesson);
+	}
+}
+
 static void acknowledgements_and_trickles_do_not_react(void **state)
 {
 	struct script *script = calloc(1, sizeof(*script));
@@ -449,6 +469,7 @@ int main(void)
 		cmocka_unit_test(a_given_round_trip_stands),
 		cmocka_unit_test(without_settings_the_quickest_handshake_counts),
 		cmocka_unit_test(a_connection_is_cut_where_it_pauses),
+		cmocka_unit_test(a_flow_that_nearly_fills_the_window_is_long),
 		cmocka_unit_test(acknowledgements_and_trickles_do_not_react),
 		cmocka_unit_test(ten_thousand_flows_are_sampled),
 		cmocka_unit_test(senseless_tags_are_survived),

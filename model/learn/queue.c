@@ -27,6 +27,7 @@
 #define SETTLING_SHARE 0.3
 /* Senders that reach the link unshaped make at least so many packets wait now and then. */
 #define SHAPED_PACKETS 1.5
+#define MOST_BREAKS 2
 /* A queue that never empties, but falls by this share of its limit, is taken to overflow. */
 #define LEAST_SAWTOOTH 0.1
 
@@ -73,8 +74,7 @@ static void put_losses_back(struct pwfq_seen_class *cls, size_t kept)
 		cls->wait_s[i] = cls->is_lost[i] ? NAN : cls->wait_s[--kept];
 }
 
-/* CoDel would drop other packets in a replay, so where its drops are known, they stand in for it.
- */
+/* CoDel would drop other packets in a replay, so its known drops stand in for it. */
 static enum pwfq_status run(struct replay *replay, struct pwfq_seen_class *classes)
 {
 	struct pwfq_scenario *settings = pwfq_scenario_copy(replay->settings);
@@ -87,7 +87,8 @@ static enum pwfq_status run(struct replay *replay, struct pwfq_seen_class *class
 		struct pwfq_class *cls = &settings->classes[id];
 
 		if (pwfq_class_queueing(cls, &settings->link).codel == PWFQ_ON &&
-		    classes[id].knows_losses && pwfq_any_may_react(&classes[id])) {
+		    classes[id].trace && classes[id].knows_losses &&
+		    pwfq_any_may_react(&classes[id])) {
 			cls->queueing.codel = PWFQ_OFF;
 			status = without_losses(replay->ctx, &classes[id], &plain.traces[id]);
 		}
@@ -285,6 +286,20 @@ static bool is_shaped(const struct pwfq_seen_class *classes, size_t n_classes,
 	return fullest > LEAST_REGULATED_LOAD;
 }
 
+/* A replay loses the queue at each gap in the record. */
+static bool is_broken(const struct pwfq_seen_class *classes, size_t n_classes)
+{
+	for (const struct pwfq_seen_class *cls = classes; cls < classes + n_classes; cls++) {
+		size_t breaks = 0;
+
+		for (size_t i = 1; cls->trace && i < cls->trace->n_packets; i++)
+			breaks += cls->trace->packets[i].after_break;
+		if (breaks > MOST_BREAKS)
+			return true;
+	}
+	return false;
+}
+
 enum pwfq_status pwfq_reconstruct(struct pwfq_context *ctx, const struct pwfq_scenario *settings,
 				  struct pwfq_seen_class *classes, size_t n_classes,
 				  struct pwfq_seen_link *link)
@@ -312,7 +327,7 @@ enum pwfq_status pwfq_reconstruct(struct pwfq_context *ctx, const struct pwfq_sc
 	status = find_waits(&replay, classes, n_classes, link->packet_s);
 	for (size_t id = 0; !status && id < n_classes; id++)
 		fill_slots(&settings->link, &classes[id], link);
-	if (!status && is_shaped(classes, n_classes, link)) {
+	if (!status && (is_shaped(classes, n_classes, link) || is_broken(classes, n_classes))) {
 		for (size_t id = 0; id < n_classes; id++) {
 			free(classes[id].wait_s);
 			classes[id].wait_s = NULL;

@@ -10,6 +10,7 @@
 
 /* What is true of the flows with this share of the bytes is said of them all. */
 #define MOST_BYTES 0.7
+#define CONTROL_FRAME_BYTES 128
 
 struct counted_senders {
 	struct pwfq_senders senders;
@@ -156,7 +157,7 @@ static enum pwfq_status keep_open_loop(struct pwfq_context *ctx, const struct pw
 		status = pwfq_trace_new_tagged(ctx, packets, tags, n,
 					       trace->duration_s - packets->time_s,
 					       &senders->open_loop);
-	if (senders->open_loop)
+	if (!status && n)
 		senders->open_loop->start_s = trace->start_s + packets->time_s;
 	senders->reacting_share = bytes ? reacting_bytes / bytes : 0;
 	free(reacts);
@@ -228,10 +229,23 @@ static bool write_note(const struct pwfq_seen_class *cls, struct pwfq_senders *s
 	return true;
 }
 
+/* Small frames with no flow are ARP and the like. A table of sizes has large ones too. */
+static bool tells_flows_apart(const struct pwfq_trace *trace)
+{
+	double bytes = 0, told_bytes = 0;
+
+	for (size_t i = 0; trace->tags && i < trace->n_packets; i++) {
+		bytes += trace->packets[i].bytes;
+		if (trace->tags[i].flow || trace->packets[i].bytes <= CONTROL_FRAME_BYTES)
+			told_bytes += trace->packets[i].bytes;
+	}
+	return told_bytes > MOST_BYTES * bytes;
+}
+
 enum pwfq_status pwfq_senders_finish(struct pwfq_context *ctx, const struct pwfq_seen_class *cls,
 				     struct pwfq_senders *senders)
 {
-	senders->known = !cls->trace || cls->trace->tags;
+	senders->known = !cls->trace || tells_flows_apart(cls->trace);
 	if (!add_up(cls, senders) || (senders->reacting_flows && keep_open_loop(ctx, cls, senders)))
 		return pwfq_no_memory(ctx);
 	if (!senders->reacting_flows)

@@ -22,6 +22,10 @@
 /* A transfer has no end if it outlasts the window, and has filled this share of it or this time. */
 #define ENDLESS_SHARE 0.6
 #define ENDLESS_S 30.0
+/* One that fills the window but for this share at each edge is in its steady state. */
+#define EDGE_SHARE 0.15
+/* In a window this long that holds even if it ends, as when a recording outlasts a speed test. */
+#define LEAST_WINDOW_S 20.0
 /* A transfer that the window cuts short is like those that ended, if so many of them are larger. */
 #define LEAST_LARGER 3
 /* Far out in a lognormal law of the web's shape, the median of the larger sizes is so much more. */
@@ -145,34 +149,42 @@ static double pause_s(const struct pwfq_seen_flow *flow, uint32_t last_payload_b
 	return PAUSE_RTTS * flow->rtt_s + (was_full ? LONG_PAUSE_S : PAUSE_S);
 }
 
+/* A listed flow starts with a handshake, so one that needed none is listed earlier. */
+static double start_s(const struct piece *piece)
+{
+	const struct pwfq_seen_flow *flow = piece->from.flow;
+	const struct pwfq_segment *first = &piece->from.segment;
+
+	if (first->flags & PWFQ_TCP_SYN)
+		return first->arrived_s;
+	if (first->arrived_s < PAUSE_RTTS * (flow->rtt_s + piece->wait_s / piece->packets))
+		return -flow->rtt_s;
+	return first->arrived_s -
+	       (pwfq_has_sequence(flow) || first->index != flow->first ? flow->rtt_s : 0);
+}
+
 /* @may_go_on if nothing says that the transfer ended with its last packet. */
 static bool add_piece(struct list *list, const struct piece *piece, bool may_go_on)
 {
 	const struct pwfq_seen_flow *flow = piece->from.flow;
-	const struct pwfq_segment *first = &piece->from.segment;
-	double window_s = list->link->duration_s, seen_s = window_s - first->arrived_s;
-	struct pwfq_transfer transfer = {
-		first->arrived_s,	    piece->bytes,   0, flow->tag.source_host,
-		flow->tag.destination_host, sender_of(flow)
-	};
-	double wait_s = piece->wait_s / piece->packets;
+	double window_s = list->link->duration_s, from_s = piece->from.segment.arrived_s;
+	struct pwfq_transfer transfer = { .start_s = start_s(piece),
+					  .bytes = piece->bytes,
+					  .source_host = flow->tag.source_host,
+					  .destination_host = flow->tag.destination_host,
+					  .sender = sender_of(flow) };
+	bool is_at_end = may_go_on || (piece->until_s > (1 - EDGE_SHARE) * window_s &&
+				       window_s >= LEAST_WINDOW_S);
 
 	if (!piece->bytes)
 		return true;
 	if (!make_room(list))
 		return false;
-	/* A listed flow starts with a handshake, so one that needed none is listed earlier. */
-	if (!(first->flags & PWFQ_TCP_SYN) &&
-	    (pwfq_has_sequence(flow) || first->index != flow->first))
-		transfer.start_s -= flow->rtt_s;
-	if (!(first->flags & PWFQ_TCP_SYN) &&
-	    first->arrived_s < PAUSE_RTTS * (flow->rtt_s + wait_s))
+	if (from_s < EDGE_SHARE * window_s && is_at_end) {
 		transfer.start_s = -flow->rtt_s;
-	if (may_go_on && seen_s >= fmin(ENDLESS_SHARE * window_s, ENDLESS_S)) {
 		transfer.bytes = INFINITY;
-		if (!(first->flags & PWFQ_TCP_SYN) && first->arrived_s < LONG_PAUSE_S &&
-		    pwfq_has_sequence(flow))
-			transfer.start_s = -flow->rtt_s;
+	} else if (may_go_on && window_s - from_s >= fmin(ENDLESS_SHARE * window_s, ENDLESS_S)) {
+		transfer.bytes = INFINITY;
 	}
 	transfer.sender.max_bps = limit_bps(list->link, piece);
 	list->is_cut_short[list->n] = may_go_on && isfinite(transfer.bytes);
@@ -186,7 +198,7 @@ static bool add_flow(struct list *list, const struct pwfq_seen_class *cls,
 	struct pwfq_walk walk = pwfq_walk_start(cls, flow);
 	const struct pwfq_segment *segment = &walk.segment;
 	uint32_t last_payload_bytes = 0;
-	struct piece piece = { 0 };
+	struct piece piece = { .from = walk };
 	size_t first = list->n;
 	bool may_go_on;
 

@@ -115,7 +115,9 @@ function draw_change(    c, most_growth, growth) {
 		prio[3] = 2
 		set("bulk.prio", 2)
 	} else if (change == "load") {
-		load_factor = sprintf("%.2f", growth < 1.15 || !below(3) ? between(0.5, 0.75) : growth)
+		if (growth < 1.15 || !below(3))
+			growth = between(0.5, 0.75)
+		load_factor = sprintf("%.2f", growth)
 		set(names[c] ".load", load_factor)
 	} else {
 		sqm = 1
@@ -130,8 +132,8 @@ function list(values,    c, text) {
 }
 
 function tc_words(    c, text) {
-	text = "rate " rate_kbit "kbit prio" list(prio) " weights" list(weight) " limits" list(limit)
-	text = text " default " n_classes " dscp"
+	text = "rate " rate_kbit "kbit prio" list(prio) " weights" list(weight)
+	text = text " limits" list(limit) " default " n_classes " dscp"
 	for (c = 1; c <= n_classes; c++)
 		text = text " " c ":" c
 	return text (sqm ? " sqm" : "")
@@ -173,7 +175,8 @@ function write_short_flows(g, start_s, file,    kept_seed, direction, time_s, by
 
 function write_group(phase, g, start_s, ini,    i) {
 	if (kind_of[g] == "call") {
-		print "arrivals = constant rate=50\nsize = fixed " CALL_BYTES + UDP_HEADER_BYTES >ini
+		print "arrivals = constant rate=50" >ini
+		print "size = fixed " CALL_BYTES + UDP_HEADER_BYTES >ini
 		if (!start_s)
 			schedule(uniform(), "call " 5000 + g " " class_of[g] " " CALL_BYTES)
 	} else if (kind_of[g] == "long") {
@@ -236,8 +239,8 @@ BEGIN {
 		below(1)
 	traffic = in_turn("few|short|several|mix|many|short|several", case_seed)
 	if (traffic == "several")
-		change = in_turn("weight|priority|sqm|weight|priority|slower|weight|priority|load|limit|faster",
-				 case_seed)
+		change = in_turn("weight|priority|sqm|weight|priority|slower|weight|priority|" \
+				 "load|limit|faster", case_seed)
 	else if (traffic == "few" || traffic == "many")
 		change = in_turn("faster|slower|limit|sqm", case_seed)
 	else

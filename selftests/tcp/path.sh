@@ -13,8 +13,10 @@ delay_acks()
 		echo "qdisc add dev in0 root handle 1: prio bands 9"
 		for port in "${!rtt_ms[@]}"; do
 			band=$((band + 1))
-			echo "qdisc add dev in0 parent 1:$band netem delay ${rtt_ms[port]}ms limit 10000"
-			echo "filter add dev in0 parent 1: u32 match ip sport $port 0xffff flowid 1:$band"
+			echo "qdisc add dev in0 parent 1:$band netem limit 10000" \
+				"delay ${rtt_ms[port]}ms"
+			echo "filter add dev in0 parent 1: u32 match ip sport $port 0xffff" \
+				"flowid 1:$band"
 		done
 	} | tc -batch -
 }
