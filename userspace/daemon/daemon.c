@@ -60,10 +60,17 @@ static void print_check(const struct daemon *daemon)
 
 void daemon_configure(struct daemon *daemon)
 {
+	char *token = daemon->serving.token;
 	struct pwfq_context ctx = { 0 };
 
-	if (options_configure(&ctx, &daemon->options, &daemon->config) ||
-	    serving_check(&ctx, &daemon->config, daemon->serving.token))
+	if (options_configure(&ctx, &daemon->options, &daemon->config))
+		errx(EXIT_USAGE, "%s", ctx.error);
+	if (daemon->options.check && serving_token_is_elsewhere(&daemon->config)) {
+		warnx("the token \"%s\" is taken to be a credential of the service, and is not checked",
+		      daemon->config.token_file);
+		token = NULL;
+	}
+	if (serving_check(&ctx, &daemon->config, token))
 		errx(EXIT_USAGE, "%s", ctx.error);
 	make_stations(daemon);
 	for (size_t i = 0; i < daemon->n_stations; i++) {

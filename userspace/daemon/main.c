@@ -24,13 +24,18 @@ static struct solver *_Atomic first_solver; /* the only one that the main thread
 static int wake_fd;
 static atomic_bool stopping, reloading;
 static _Atomic pid_t reload_waiter;
+static bool on_terminal;
 
 static void on_signal(int number, siginfo_t *info, void *context)
 {
 	int saved = errno;
 
 	(void)context;
-	if (number == SIGHUP) {
+	if (number == SIGHUP && on_terminal && !reload_asker(info)) {
+		/* That is a hangup, which ends the program as usual. */
+		signal(SIGHUP, SIG_DFL);
+		raise(SIGHUP);
+	} else if (number == SIGHUP) {
 		if (reload_asker(info))
 			reload_waiter = reload_asker(info);
 		reloading = true;
@@ -149,9 +154,8 @@ static void start(struct daemon *daemon)
 	wake_fd = eventfd(0, EFD_CLOEXEC | EFD_NONBLOCK);
 	if (wake_fd < 0 || !daemon->board)
 		err(EXIT_FAILURE, "cannot start");
-	/* On a terminal, a hangup still ends the program. */
-	if (!isatty(STDOUT_FILENO) && !isatty(STDERR_FILENO))
-		catch_signal(SIGHUP, 0);
+	on_terminal = isatty(STDOUT_FILENO) || isatty(STDERR_FILENO);
+	catch_signal(SIGHUP, 0);
 	/* Past a limit on the size of files, a write fails as it does on a full disk. */
 	signal(SIGXFSZ, SIG_IGN);
 	open_store(daemon);

@@ -194,6 +194,33 @@ history_outlasts_a_restart()
 		has_metric 'pwfq_store_failing 0'
 }
 
+# Of the recording's minute, what came after the last write may be lost.
+kill_loses_less_than_a_minute()
+{
+	local input
+
+	mkfifo "$tmp/setup/pipe" && exec {input}<>"$tmp/setup/pipe" &&
+		start --input - --state "$tmp/state" && cat "$recording" >&"$input" &&
+		awaited shows instances/out0 '.window.sequence == 6' && kill -KILL "$daemon" &&
+		! wait "$daemon" && start --state "$tmp/state" &&
+		shows 'history?instance=out0:1' '[.classes[0].duration[]] | add >= 39'
+}
+
+full_disk_stops_nothing()
+{
+	local status
+
+	mkdir "$tmp/state" && mount -t tmpfs -o size=1m none "$tmp/state" || return
+	play --state "$tmp/state" && stop && ! cat /dev/zero >"$tmp/state/filler" &&
+		play --state "$tmp/state" && awaited logged 'disk is full|No space left' &&
+		shows 'history?instance=out0' '[.classes[0].duration[]] | add | near(120; 0.01)' &&
+		rm "$tmp/state/filler" && stop && start --state "$tmp/state" &&
+		shows 'history?instance=out0:1' '[.classes[0].duration[]] | add | near(120; 0.01)'
+	status=$?
+	umount --lazy "$tmp/state"
+	return "$status"
+}
+
 unusable_folder_stops_nothing()
 {
 	play --state "$conf/state" && awaited logged 'history.db: .*waits in memory' &&
@@ -277,6 +304,7 @@ token_guards_all_but_the_metrics_listener()
 		answers 200 --oauth2-bearer "$token" "$url/metrics" &&
 		answers 200 --user "anybody:$token" "$url/" && answers 200 "$metrics/metrics" &&
 		answers 404 "$metrics/" && answers 404 --json '{}' "$metrics/api/v1/whatif" &&
+		pwfqd --check --token-file token && exits 2 pwfqd --listen 0 --token-file token &&
 		echo short >"$tmp/short" && refuses 'one word of 16' pwfqd --check --token-file "$tmp/short"
 }
 
@@ -320,6 +348,8 @@ run_apart "a reload reads a file that was made after the start" file_made_after_
 run "a mistake gives the status that the unit does not restart on" mistakes_do_not_restart
 run "a reload keeps a target's interval under way" reload_keeps_the_interval_under_way
 run "history, events and targets' records outlast a restart" history_outlasts_a_restart
+run "kill -9 loses less than a minute" kill_loses_less_than_a_minute
+run_apart "a full disk stops nothing, and is written once it has room" full_disk_stops_nothing
 run "a state folder that cannot be used stops nothing" unusable_folder_stops_nothing
 run "the history is what was measured, and bad queries are refused" history_is_what_was_measured
 run "pwfq-setup's files name classes, and expect qdiscs" setup_files_name_classes_and_expect_qdiscs

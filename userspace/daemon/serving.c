@@ -2,6 +2,7 @@
 #include <limits.h>
 #include <stdlib.h>
 #include <string.h>
+#include <unistd.h>
 
 #include "daemon/serving.h"
 #include "daemon/web/listen.h"
@@ -52,16 +53,32 @@ static enum pwfq_status read_token(struct pwfq_context *ctx, const char *name,
 	return status;
 }
 
+bool serving_token_is_elsewhere(const struct config *config)
+{
+	const char *name = config->token_file;
+
+	return *name && !strchr(name, '/') && !getenv("CREDENTIALS_DIRECTORY") &&
+	       access(name, F_OK);
+}
+
 enum pwfq_status serving_check(struct pwfq_context *ctx, const struct config *config,
 			       char token[SERVING_TOKEN_SIZE])
 {
-	*token = '\0';
+	if (token)
+		*token = '\0';
 	if ((is_on(config->listen) && !address_is_valid(config->listen, ctx->error)) ||
 	    (is_on(config->metrics_listen) &&
 	     !address_is_valid(config->metrics_listen, ctx->error)))
 		return PWFQ_INVALID;
-	if (!config->token_file[0] || !strcmp(config->listen, "off"))
+	if (!token || !config->token_file[0] || !strcmp(config->listen, "off"))
 		return PWFQ_OK;
+	if (serving_token_is_elsewhere(config)) {
+		snprintf(
+			ctx->error, sizeof(ctx->error),
+			"there is no token file \"%.200s\" here, and no credentials from systemd; give its path with --token-file",
+			config->token_file);
+		return PWFQ_IO;
+	}
 	return read_token(ctx, config->token_file, token);
 }
 

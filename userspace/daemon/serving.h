@@ -16,7 +16,9 @@ struct serving {
 	bool waiting;			/* for the default address to be free */
 };
 
-/* Checks the addresses of @config, and reads its token. */
+/* Whether the token is a credential, which only the service that systemd starts can see. */
+bool serving_token_is_elsewhere(const struct config *config);
+/* Checks the addresses of @config, and reads its token unless @token is NULL. */
 enum pwfq_status serving_check(struct pwfq_context *ctx, const struct config *config,
 			       char token[SERVING_TOKEN_SIZE]);
 /* Its token must have been read. False, with the cause said, if an address that was given fails. */

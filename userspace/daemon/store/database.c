@@ -187,6 +187,10 @@ static void migrate(struct database *database)
 	else if (version > latest)
 		fail(database, SQLITE_ERROR,
 		     "a later release of pwfqd wrote it; upgrade, or move it away");
+	/* These write, and a file that has its format must open on a full disk too. */
+	if (version == 0)
+		database_run(database, "PRAGMA page_size = %d; PRAGMA auto_vacuum = INCREMENTAL",
+			     schema->page_bytes);
 	database_run(database, "%s", schema->pragmas);
 	if (database->code || version == latest)
 		return;

@@ -14,7 +14,7 @@
 #include <sqlite3.h>
 
 struct schema {
-	int application_id;
+	int application_id, page_bytes;
 	const char *pragmas; /* for each connection, before anything is written */
 	/* Step n takes version n to n + 1. A released step never changes. NULL ends the list. */
 	const char *const *steps;

@@ -125,6 +125,13 @@ static void starts_on_a_full_disk(void **state)
 	shelf_run(shelf, 20);
 	shelf_open(shelf);
 	assert_int_equal(windows_of(shelf), 70);
+
+	shelf_close(shelf);
+	shelf->disk_full = true;
+	shelf_open(shelf);
+	assert_int_equal(intervals_of(shelf), 70);
+	shelf_run(shelf, 20);
+	assert_int_equal(windows_of(shelf), 90);
 }
 
 enum harm {
@@ -259,7 +266,7 @@ static void migrations_run_in_order_or_not_at_all(void **state)
 {
 	const char *steps[] = { "CREATE TABLE wait (ms); INSERT INTO wait VALUES (3)", NULL,
 				"UPDATE wait SET us = us + 1", NULL };
-	const struct schema schema = { 1, "", steps, (const char *const[]){ NULL } };
+	const struct schema schema = { 1, 1024, "", steps, (const char *const[]){ NULL } };
 	struct database database = { .schema = &schema };
 
 	snprintf(database.path, sizeof(database.path), "%s", shelf_path(*state, "test.db"));

@@ -72,8 +72,8 @@ static const char *const tables[] = { "event",	    "target",	    "recent",
 /* A write-ahead log takes each small commit as one short append, which suits flash. */
 const struct schema history_schema = {
 	.application_id = APPLICATION_ID,
-	.pragmas = "PRAGMA page_size = 2048; PRAGMA auto_vacuum = INCREMENTAL;"
-		   "PRAGMA journal_mode = WAL; PRAGMA synchronous = FULL;"
+	.page_bytes = 2048,
+	.pragmas = "PRAGMA journal_mode = WAL; PRAGMA synchronous = FULL;"
 		   "PRAGMA wal_autocheckpoint = 64; PRAGMA journal_size_limit = 140000",
 	.steps = steps,
 	.tables = tables,

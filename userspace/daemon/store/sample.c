@@ -47,8 +47,8 @@ static const char *const tables[] = { "stretch", "excerpt", NULL };
 /* A rollback journal does not copy new pages, so a large excerpt is written only once. */
 const struct schema sample_schema = {
 	.application_id = APPLICATION_ID,
-	.pragmas = "PRAGMA page_size = 4096; PRAGMA auto_vacuum = INCREMENTAL;"
-		   "PRAGMA journal_mode = PERSIST; PRAGMA synchronous = FULL;"
+	.page_bytes = 4096,
+	.pragmas = "PRAGMA journal_mode = PERSIST; PRAGMA synchronous = FULL;"
 		   "PRAGMA journal_size_limit = 65536",
 	.steps = steps,
 	.tables = tables,

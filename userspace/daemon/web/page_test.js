@@ -422,6 +422,22 @@ async function states() {
 	}
 }
 
+async function token() {
+	const secret = "0123456789abcdef", file = path.join(browser.profile, "token");
+
+	fs.writeFileSync(file, secret);
+	const guarded = await startDaemon(["--input", IDLE_RECORDING, "--token-file", file]);
+
+	try {
+		await browser.open(guarded.url.replace("//", `//anybody:${secret}@`));
+		await browser.see(".notice", /^No traffic/);
+		browser.requests = browser.requests.map((url) => url.replace(/anybody:\w+@/, ""));
+	} finally {
+		await browser.send("Page.navigate", { url: "about:blank" });
+		await guarded.stop();
+	}
+}
+
 async function documented() {
 	const manual = fs.readFileSync("docs/api.md", "utf8");
 	const keys = (value) => !value || typeof value !== "object" ? [] : Object.entries(value)
@@ -455,6 +471,7 @@ const TESTS = {
 	"the theme follows the system until it is chosen": themes,
 	"200 qdiscs are all listed, and can be filtered": manyQdiscs,
 	"no qdisc yet, measuring, connection lost, and back": states,
+	"the token works as a browser's password": token,
 	"every key of the API is documented": documented,
 };
 

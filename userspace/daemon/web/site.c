@@ -118,8 +118,24 @@ static enum MHD_Result send_once(struct MHD_Connection *connection, unsigned int
 	return result;
 }
 
+static bool has_room(const struct site *site)
+{
+	return site->live_bytes - site->cached_bytes <= MAX_UNREAD_BYTES;
+}
+
+static struct reply no_room(void)
+{
+	return reply_error(MHD_HTTP_SERVICE_UNAVAILABLE,
+			   "too many earlier answers are still being read");
+}
+
+/* A long history runs to megabytes. */
 enum MHD_Result site_send(struct site *site, struct MHD_Connection *connection, struct reply reply)
 {
+	if (reply.length > SMALL_BYTES && !has_room(site)) {
+		free(reply.body);
+		reply = no_room();
+	}
 	return send_once(connection, reply.status, response_of(site, reply));
 }
 
@@ -147,30 +163,6 @@ static const struct view *latest(struct site *site)
 void site_expire(struct site *site)
 {
 	view_put(latest(site));
-}
-
-static bool has_room(const struct site *site)
-{
-	return site->live_bytes - site->cached_bytes <= MAX_UNREAD_BYTES;
-}
-
-static struct reply no_room(void)
-{
-	return reply_error(MHD_HTTP_SERVICE_UNAVAILABLE,
-			   "too many earlier answers are still being read");
-}
-
-/* A class with a long history runs to megabytes. */
-static enum MHD_Result send_instance(struct site *site, struct MHD_Connection *connection,
-				     const struct view *view, const char *path)
-{
-	struct reply reply = api_instance(view, path);
-
-	if (reply.length > SMALL_BYTES && !has_room(site)) {
-		free(reply.body);
-		reply = no_room();
-	}
-	return site_send(site, connection, reply);
 }
 
 static enum MHD_Result send_document(struct site *site, struct MHD_Connection *connection,
@@ -204,7 +196,8 @@ static enum MHD_Result send_from_view(struct site *site, struct MHD_Connection *
 		if (!strcmp(path, documents[i].path))
 			return send_document(site, connection, view, i);
 	if (!strncmp(path, INSTANCE_PREFIX, strlen(INSTANCE_PREFIX)))
-		return send_instance(site, connection, view, path + strlen(INSTANCE_PREFIX));
+		return site_send(site, connection,
+				 api_instance(view, path + strlen(INSTANCE_PREFIX)));
 	return site_send(site, connection,
 			 reply_error(MHD_HTTP_NOT_FOUND, "there is nothing at %.200s", path));
 }
