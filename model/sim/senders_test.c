@@ -166,7 +166,7 @@ static void a_list_is_measured_over_its_own_time(void **state)
 	figures = sample_figures(sample_with_flows(sample_scenario(text), 0, 2,
 						   "start=-1ms duration=1s rtt=80ms"),
 				 0);
-	expect_near(figures.goodput_bps, FULL_BPS / 2, 0.02);
+	expect_near(figures.goodput_bps, FULL_BPS / 2.0, 0.02);
 	assert_true(isnan(figures.completion_mean));
 	/* A flow that outlasts the list is still timed. */
 	figures = sample_figures(sample_with_flows(sample_scenario(text), 0, 2,
@@ -181,7 +181,7 @@ static void a_list_is_measured_over_its_own_time(void **state)
 
 static void hosts_share_equally_whatever_their_flows(void **state)
 {
-	struct pwfq_trace *arrivals;
+	struct pwfq_trace *kept[1] = { 0 }, *arrivals;
 	double bytes[2] = { 0 };
 
 	(void)state;
@@ -189,7 +189,12 @@ static void hosts_share_equally_whatever_their_flows(void **state)
 		sample_scenario(LINK "sqm = on\nisolation = dual-srchost\n[class a]\n"
 				     "arrivals = tcp flows=1 rtt=10ms ecn=on host=1\n"
 				     "arrivals = tcp flows=8 rtt=10ms ecn=on host=2"),
-		(struct pwfq_simulation_options){ .duration_s = 20, .arrivals = &arrivals }));
+		(struct pwfq_simulation_options){ .duration_s = 20, .arrivals = kept }));
+	arrivals = kept[0];
+	if (!arrivals) {
+		fail();
+		return;
+	}
 	expect_near(arrivals->start_s + arrivals->duration_s, 20, 1e-9);
 	for (size_t i = 0; i < arrivals->n_packets; i++) {
 		assert_int_equal(arrivals->tags[i].header_bytes, 66);

@@ -137,10 +137,10 @@ static enum pwfq_status reserve(struct pwfq_context *ctx, struct pwfq_starts *st
 				 "the sources list about %.3g flows, which is too many to simulate",
 				 n);
 	pwfq_starts_release(starts);
-	*starts = (struct pwfq_starts){
-		.flows = reallocarray(NULL, n, sizeof(*starts->flows)),
-		.agenda = { reallocarray(NULL, n, sizeof(*starts->agenda.events)), .room = n },
-	};
+	starts->flows = reallocarray(NULL, n, sizeof(*starts->flows));
+	starts->agenda.events = reallocarray(NULL, n, sizeof(*starts->agenda.events));
+	starts->agenda.room = n;
+	starts->agenda.n = 0;
 	return starts->flows && starts->agenda.events ? PWFQ_OK : pwfq_no_memory(ctx);
 }
 

@@ -18,7 +18,7 @@ struct pwfq_param {
 };
 
 #define PWFQ_OR(value) .optional = true, .fallback = (value)
-#define PWFQ_WORDS(names) { PWFQ_UNIT_WHOLE, 0, ARRAY_SIZE(names) - 1 }, .words = (names)
+#define PWFQ_WORDS(names) { PWFQ_UNIT_WHOLE, 0, (int)ARRAY_SIZE(names) - 1 }, .words = (names)
 #define PWFQ_SWITCH { PWFQ_UNIT_WHOLE, 0, 1 }, .is_switch = true
 
 static inline bool pwfq_param_is_number(const struct pwfq_param *param)

@@ -84,7 +84,8 @@ static int flight_at_next_send(const struct pwfq_connection *connection, int in_
 static void start_probing(struct pwfq_connection *connection, double now_s)
 {
 	struct pwfq_bbr *bbr = &connection->bbr;
-	int phase = pwfq_random_uniform(connection->world->random) * (ARRAY_SIZE(phase_gains) - 1);
+	int phase = pwfq_random_uniform(connection->world->random) *
+		    ((int)ARRAY_SIZE(phase_gains) - 1);
 
 	bbr->mode = PWFQ_BBR_PROBE_BW;
 	bbr->phase = phase ? phase + 1 : 0;
