@@ -243,6 +243,8 @@ static void print_score(FILE *out, const struct view_instance *instance)
 		return;
 	say(out, "changed at %s: %s%s%s", format_clock(score->time_s, false).text, score->change,
 	    score->method ? "" : "; nothing could be foretold: ", score->note);
+	if (score->method)
+		print_row(out, "", "", "mean wait", "", "p99 wait", "loss", "throughput");
 	for (size_t i = 0; i < score->n_classes && score->method; i++) {
 		const struct view_score_class *cls = &score->classes[i];
 

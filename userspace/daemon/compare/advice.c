@@ -11,6 +11,8 @@
 /* A queue stands if half of the packets wait this long: four times what CoDel would aim for. */
 #define STANDING_WAIT_S 0.02
 #define STANDING_WAIT_BYTES (6 * 1514)
+/* It goes on standing down to this share of that, so that advice does not come and go. */
+#define STILL_STANDING 0.5
 /* Bursts that do not react drain by themselves, unless they overflow by this much. */
 #define OVERLOAD_LOSS 0.02
 /* A cure leaves at most this share of the wait, and at least this share of the throughput. */
@@ -19,18 +21,20 @@
 #define SAME_GOODPUT 0.03
 
 static bool stands(const struct view_class *settings, const struct view_comparison *cls,
-		   double rate_bps)
+		   double rate_bps, bool stood)
 {
 	const struct pwfq_figures *measured = &cls->measured.value;
+	double least_s = fmax(STANDING_WAIT_S, 8 * STANDING_WAIT_BYTES / rate_bps);
 
 	if (settings->queueing.codel == PWFQ_ON || cls->arrivals < VIEW_LEAST_PACKETS ||
-	    !(measured->wait_p50 > fmax(STANDING_WAIT_S, 8 * STANDING_WAIT_BYTES / rate_bps)))
+	    !(measured->wait_p50 > (stood ? STILL_STANDING : 1) * least_s))
 		return false;
 	return senders_react(cls->senders) || cls->model == VIEW_MODEL_BACKLOGGED ||
 	       measured->loss > OVERLOAD_LOSS;
 }
 
-bool advice_find(const struct view_instance *instance, struct view_window *out)
+bool advice_find(const struct view_instance *instance, const struct view_window *earlier,
+		 struct view_window *out)
 {
 	bool any = false;
 
@@ -38,7 +42,8 @@ bool advice_find(const struct view_instance *instance, struct view_window *out)
 		struct view_advice *advice = &out->classes[i].advice;
 
 		advice->standing = out->scenario &&
-				   stands(&instance->classes[i], &out->classes[i], out->rate_bps);
+				   stands(&instance->classes[i], &out->classes[i], out->rate_bps,
+					  earlier && earlier->classes[i].advice.standing);
 		advice->now = advice->after = pwfq_no_figures();
 		any |= advice->standing;
 	}
@@ -100,11 +105,17 @@ static void conclude(const struct view_class *settings, struct view_comparison *
 	if (advice->cured && foretold)
 		snprintf(effect, sizeof(effect), "with sqm, about %s %s",
 			 format_time(advice->after.wait_mean).text, price);
+	else if (advice->cured && senders_react(cls->senders))
+		snprintf(effect, sizeof(effect), "sqm shortens it, but has not been simulated yet");
 	else if (advice->cured)
 		snprintf(
 			effect, sizeof(effect),
 			"sqm shortens the queue that TCP keeps%s, but by how much cannot be foretold without the senders",
 			has_sqm ? "" : " (after release 1.0.0)");
+	else if (senders_react(cls->senders))
+		snprintf(effect, sizeof(effect),
+			 "sqm would still leave %s, so it needs more of the link",
+			 format_time(advice->after.wait_mean).text);
 	else
 		snprintf(
 			effect, sizeof(effect),

@@ -7,7 +7,8 @@
 
 /* Marks the classes of @out, which has its models, that have a standing queue. False if none has.
  */
-bool advice_find(const struct view_instance *instance, struct view_window *out);
+bool advice_find(const struct view_instance *instance, const struct view_window *earlier,
+		 struct view_window *out);
 /*
  * Then advises on them. @traffic has the senders to simulate, and gave @now under the present
  * settings. Both may be NULL, and the effect is then not foretold.

@@ -258,7 +258,7 @@ static void look_ahead(struct pwfq_context *ctx, struct job *job)
 	struct pwfq_senders *senders[PWFQ_MAX_CLASSES];
 	struct pwfq_scenario *traffic = NULL;
 	struct view_window *out = job->out;
-	bool standing = advice_find(&job->instance, out), wanted = standing;
+	bool standing = advice_find(&job->instance, job->earlier, out), wanted = standing;
 	struct pwfq_result *now = NULL;
 
 	for (size_t i = 0; i < out->n_classes; i++) {

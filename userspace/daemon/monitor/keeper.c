@@ -4,6 +4,7 @@
 #include <stdlib.h>
 #include <string.h>
 
+#include "daemon/compare/senders.h"
 #include "daemon/monitor/keeper.h"
 #include "daemon/view/json.h"
 
@@ -220,11 +221,14 @@ static void summarise(struct store *store, const struct view_instance *instance,
 	store_add_summary(store, &summary);
 }
 
-/* A target's interval can be judged only on windows that follow each other. */
+/* A target's interval is judged, and a flow is learnt, on windows that follow each other. */
 static double stretch_s(const struct view_instance *instance)
 {
 	double longest_s = 0;
 
+	for (size_t i = 0; i < instance->n_classes; i++)
+		if (senders_react(instance->window->classes[i].senders))
+			longest_s = SENDERS_MOST_SPAN_S;
 	for (size_t i = 0; i < instance->n_classes; i++)
 		for (size_t k = 0; k < instance->classes[i].n_targets; k++)
 			longest_s = fmax(longest_s,

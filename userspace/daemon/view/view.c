@@ -86,7 +86,9 @@ const struct view_whatif *view_window_whatif(const struct view_window *window)
 	const struct view_comparison *worst = window->classes;
 
 	for (size_t i = 1; i < window->n_classes; i++)
-		if (doubt(&window->classes[i]) > doubt(worst))
+		if (doubt(&window->classes[i]) > doubt(worst) ||
+		    (doubt(&window->classes[i]) == doubt(worst) &&
+		     window->classes[i].offered_bps > worst->offered_bps))
 			worst = &window->classes[i];
 	return &worst->whatif;
 }

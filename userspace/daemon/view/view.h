@@ -327,7 +327,7 @@ bool view_target_missed_lately(const struct view_target *target);
 /* "eth0", or "shop/eth0" on the router shop. Returns @name. */
 #define VIEW_DEVICE_SIZE (VIEW_ROUTER_SIZE + VIEW_NAME_SIZE)
 const char *view_device_name(char name[VIEW_DEVICE_SIZE], const char *router, const char *device);
-/* The most doubtful standing among the classes that have enough packets, or else among all. */
+/* The most doubtful standing of a class, if any with enough packets; of equals, the busiest's. */
 const struct view_whatif *view_window_whatif(const struct view_window *window);
 /* The least share of a class's flows that was studied; 1 unless some were left out. */
 double view_window_studied_share(const struct view_window *window);

@@ -60,20 +60,26 @@ static struct view_whatif class_trust(const struct work *work, size_t index)
 	return kept;
 }
 
+/* The most doubtful standing. Of equals, the busiest class gives the reason. */
 static json_t *overall_trust(const struct work *work, const struct pwfq_result *result)
 {
 	struct view_whatif worst = trust_say(VIEW_TRUST_NO_TRAFFIC, "no packets arrived");
-	double most_pps = 0;
+	double most_pps = 0, worst_bps = 0;
 
 	for (size_t i = 0; i < result->n_classes; i++)
 		most_pps = fmax(most_pps, result->classes[i].value.throughput_pps);
 	for (size_t i = 0; i < result->n_classes; i++) {
+		const struct pwfq_figures *value = &result->classes[i].value;
 		struct view_whatif whatif = class_trust(work, i);
 
-		if (whatif.trust > worst.trust &&
-		    (work->study->scenario->classes[i].n_targets ||
-		     !(result->classes[i].value.throughput_pps < LEAST_TO_COUNT * most_pps)))
+		if (!work->study->scenario->classes[i].n_targets &&
+		    value->throughput_pps < LEAST_TO_COUNT * most_pps)
+			continue;
+		if (whatif.trust > worst.trust ||
+		    (whatif.trust == worst.trust && value->throughput_bps > worst_bps)) {
 			worst = whatif;
+			worst_bps = value->throughput_bps;
+		}
 	}
 	return json_whatif(&worst);
 }

@@ -105,6 +105,7 @@ static void never_advises_a_cut_for_a_class_that_misses(void **state)
 	watch->tamper = lengthen_waits;
 	watch_run(watch, 10);
 	assert_true(planned_bps("{'find': 'rate'}") >= 8e6);
+	assert_true(planned_bps("{'find': 'rate', 'period': 'latest'}") >= 8e6);
 	assert_true(planned_bps("{'find': 'rate', 'targets': {'web': 'mean < 1000s'}}") < 8e6);
 }
 

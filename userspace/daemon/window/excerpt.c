@@ -20,6 +20,8 @@ struct header {
 	uint64_t observed_ns, backlogged;
 };
 
+_Static_assert(sizeof(struct header) == EXCERPT_HEADER_SIZE, "the header is stored as it is");
+
 static uint64_t whole(double count)
 {
 	return count < 0x1p64 ? (uint64_t)count : UINT64_MAX;

@@ -9,6 +9,8 @@
 #include "daemon/view/view.h"
 #include "daemon/window/window.h"
 
+#define EXCERPT_HEADER_SIZE 24 /* a frame of the snapshot stream follows */
+
 /* What can be told of an excerpt without decoding it. */
 struct excerpt_summary {
 	size_t n_classes, packets;
