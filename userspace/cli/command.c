@@ -238,14 +238,6 @@ enum pwfq_status print_json_text(struct pwfq_context *ctx, char *text)
 	return PWFQ_OK;
 }
 
-json_t *json_adopt(char *text)
-{
-	json_t *json = text ? json_loads(text, 0, NULL) : NULL;
-
-	free(text);
-	return json;
-}
-
 enum pwfq_status print_json(struct pwfq_context *ctx, json_t *object)
 {
 	char *text = json_dumps(object, JSON_REAL_PRECISION(12));

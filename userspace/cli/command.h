@@ -8,6 +8,8 @@
 #include <jansson.h>
 #include <pwfq.h>
 
+#include "common/adopt.h"
+
 #define EXIT_USAGE 2
 #define EXIT_NOT_MET 3
 #define EXIT_INTERRUPTED 130
@@ -72,8 +74,6 @@ enum pwfq_status command_scenario(struct pwfq_context *ctx, const char *path,
 
 /* A JSON number, or null for NAN. */
 json_t *json_finite(double value);
-/* Parses and frees JSON that the library wrote; NULL for NULL. */
-json_t *json_adopt(char *text);
 /* These print a line of JSON and release it. NULL stands for a failure to allocate. */
 enum pwfq_status print_json(struct pwfq_context *ctx, json_t *object);
 enum pwfq_status print_json_text(struct pwfq_context *ctx, char *text);

@@ -1,7 +1,6 @@
 // SPDX-License-Identifier: GPL-2.0-or-later
 #include <math.h>
 #include <stdio.h>
-#include <stdlib.h>
 #include <string.h>
 
 #include "daemon/view/json.h"
@@ -94,14 +93,6 @@ json_t *json_figures(const struct pwfq_figures *figures)
 	json_object_set_new(object, "throughput_bps", json_figure(figures->throughput_bps));
 	json_object_set_new(object, "queue_mean", json_figure(figures->queue_mean));
 	return object;
-}
-
-json_t *json_adopt(char *text)
-{
-	json_t *json = text ? json_loads(text, 0, NULL) : NULL;
-
-	free(text);
-	return json;
 }
 
 void json_add_prediction(json_t *object, const struct pwfq_class_result *predicted)

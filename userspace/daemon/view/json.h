@@ -5,6 +5,7 @@
 
 #include <jansson.h>
 
+#include "common/adopt.h"
 #include "daemon/view/view.h"
 
 /* Room for a string of @size bytes once escaped. */
@@ -29,8 +30,6 @@ json_t *json_text(const char *bytes);
 json_t *json_exact(double value);
 json_t *json_figure(double value);
 json_t *json_figures(const struct pwfq_figures *figures);
-/* Parses and frees JSON that the library wrote. NULL gives NULL. */
-json_t *json_adopt(char *text);
 /* Adds to @object what a method says of a class: its figures, their band, and "loss_under". */
 void json_add_prediction(json_t *object, const struct pwfq_class_result *predicted);
 json_t *json_whatif(const struct view_whatif *whatif);
