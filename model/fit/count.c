@@ -1,6 +1,6 @@
 // SPDX-License-Identifier: GPL-2.0-or-later
 /*
- * The state that follows an event says how fast bytes are coming at several time scales around it,
+ * The state that follows an epoch says how fast bytes are coming at several time scales around it,
  * how large the packets are, and how long the next gap is. States are clusters of those features.
  */
 #include <math.h>
@@ -11,10 +11,10 @@
 #include "numeric/dense.h"
 #include "traffic/fitted.h"
 
-/* Clusters are found on about this many events, evenly spread. */
+/* Clusters are found on about this many epochs, evenly spread. */
 #define SAMPLE 16384
 #define PACKET_MARKS 8
-/* The rate is taken over windows of these many events on either side. */
+/* The rate is taken over windows of these many epochs on either side. */
 static const size_t scales[] = { 2, 8, 32, 128, 512, 2048 };
 #define SIZE_SCALE 16
 /* How much each feature counts, and the ratio to the mean at which it is half of its most. */
@@ -43,23 +43,23 @@ enum mark_feature {
 };
 
 struct census {
-	const struct pwfq_events *events;
-	double mean_gap_s, mean_bytes, mean_packets; /* of an event */
+	const struct pwfq_epochs *epochs;
+	double mean_gap_s, mean_bytes, mean_packets; /* of an epoch */
 	double s_per_byte, least_bytes;		     /* of the line that the packets came over */
 	double emphasis[ARRAY_SIZE(scales)];
 	struct pwfq_clusters states, packets, trains;
 };
 
-/* The sums over two nested windows around event @i, which together taper. */
-static struct pwfq_event around(const struct pwfq_events *events, size_t i, size_t reach)
+/* The sums over two nested windows around epoch @i, which together taper. */
+static struct pwfq_epoch around(const struct pwfq_epochs *epochs, size_t i, size_t reach)
 {
-	struct pwfq_event sum = { 0 };
+	struct pwfq_epoch sum = { 0 };
 
 	for (size_t part = 1; part <= 2; part++) {
 		size_t back = reach * part * 2 / 3;
-		const struct pwfq_event *first = &events->event[i > back ? i - back : 0];
-		const struct pwfq_event *end =
-			&events->event[i + back < events->n ? i + back + 1 : events->n];
+		const struct pwfq_epoch *first = &epochs->epoch[i > back ? i - back : 0];
+		const struct pwfq_epoch *end =
+			&epochs->epoch[i + back < epochs->n ? i + back + 1 : epochs->n];
 
 		sum.time_s += end->time_s - first->time_s;
 		sum.bytes_before += end->bytes_before - first->bytes_before;
@@ -74,33 +74,33 @@ static double squash(double part, double mean_part)
 	return part / (part + mean_part);
 }
 
-/* For how much longer than the smallest packet @event occupied its line. A train has its span. */
-static double hold_s(const struct census *census, const struct pwfq_event *event)
+/* For how much longer than the smallest packet @epoch occupied its line. A train has its span. */
+static double hold_s(const struct census *census, const struct pwfq_epoch *epoch)
 {
-	if (pwfq_event_packets(event) > 1)
+	if (pwfq_epoch_packets(epoch) > 1)
 		return 0;
-	return census->s_per_byte * fmax(0, pwfq_event_bytes(event) - census->least_bytes);
+	return census->s_per_byte * fmax(0, pwfq_epoch_bytes(epoch) - census->least_bytes);
 }
 
-static double free_gap_s(const struct census *census, const struct pwfq_event *event)
+static double free_gap_s(const struct census *census, const struct pwfq_epoch *epoch)
 {
-	return fmax(0, pwfq_event_gap_s(event) - hold_s(census, event));
+	return fmax(0, pwfq_epoch_gap_s(epoch) - hold_s(census, epoch));
 }
 
 static void state_features(const struct census *census, size_t i, struct pwfq_point *point)
 {
-	const struct pwfq_event *event = &census->events->event[i];
+	const struct pwfq_epoch *epoch = &census->epochs->epoch[i];
 	double rate = census->mean_bytes / census->mean_gap_s;
 	double size = census->mean_bytes / census->mean_packets;
-	struct pwfq_event near = around(census->events, i, SIZE_SCALE);
+	struct pwfq_epoch near = around(census->epochs, i, SIZE_SCALE);
 
-	point->feature[FEATURE_GAP] = squash(free_gap_s(census, event),
+	point->feature[FEATURE_GAP] = squash(free_gap_s(census, epoch),
 					     GAP_KNEE * census->mean_gap_s);
 	point->feature[FEATURE_PACKET] = PACKET_EMPHASIS *
-					 squash(pwfq_event_bytes(event), census->mean_bytes);
+					 squash(pwfq_epoch_bytes(epoch), census->mean_bytes);
 	point->feature[FEATURE_SIZE] = squash(near.bytes_before, near.packets_before * size);
 	for (size_t s = 0; s < ARRAY_SIZE(scales); s++) {
-		near = around(census->events, i, scales[s]);
+		near = around(census->epochs, i, scales[s]);
 		point->feature[FEATURE_RATES + s] = census->emphasis[s] *
 						    squash(near.bytes_before,
 							   RATE_KNEE * near.time_s * rate);
@@ -109,22 +109,22 @@ static void state_features(const struct census *census, size_t i, struct pwfq_po
 
 static void mark_features(const struct census *census, size_t i, struct pwfq_point *point)
 {
-	const struct pwfq_event *event = &census->events->event[i];
+	const struct pwfq_epoch *epoch = &census->epochs->epoch[i];
 
-	point->feature[FEATURE_BYTES] = pwfq_event_bytes(event) / census->mean_bytes;
-	point->feature[FEATURE_PACKETS] = pwfq_event_packets(event) / census->mean_packets / 2;
-	point->feature[FEATURE_SPAN] = event->span_s / census->mean_gap_s;
+	point->feature[FEATURE_BYTES] = pwfq_epoch_bytes(epoch) / census->mean_bytes;
+	point->feature[FEATURE_PACKETS] = pwfq_epoch_packets(epoch) / census->mean_packets / 2;
+	point->feature[FEATURE_SPAN] = epoch->span_s / census->mean_gap_s;
 }
 
 static bool is_train(const struct census *census, size_t i)
 {
-	return pwfq_event_packets(&census->events->event[i]) > 1;
+	return pwfq_epoch_packets(&census->epochs->epoch[i]) > 1;
 }
 
-/* The @k-th of @n events spread over the trace, by a golden-ratio offset that no period defeats. */
-static size_t sampled(const struct pwfq_events *events, size_t k, size_t n)
+/* The @k-th of @n epochs spread over the trace, by a golden-ratio offset that no period defeats. */
+static size_t sampled(const struct pwfq_epochs *epochs, size_t k, size_t n)
 {
-	size_t first = (uint64_t)k * events->n / n, end = (uint64_t)(k + 1) * events->n / n;
+	size_t first = (uint64_t)k * epochs->n / n, end = (uint64_t)(k + 1) * epochs->n / n;
 
 	return first + (size_t)(fmod(k * 0.6180339887498949, 1) * (end - first));
 }
@@ -148,13 +148,13 @@ static bool find_line(struct census *census, size_t n)
 		return false;
 	census->least_bytes = INFINITY;
 	for (size_t k = 0; k < n; k++) {
-		const struct pwfq_event *event =
-			&census->events->event[sampled(census->events, k, n)];
+		const struct pwfq_epoch *epoch =
+			&census->epochs->epoch[sampled(census->epochs, k, n)];
 
-		if (pwfq_event_packets(event) > 1)
+		if (pwfq_epoch_packets(epoch) > 1)
 			continue;
-		census->least_bytes = fmin(census->least_bytes, pwfq_event_bytes(event));
-		paces[used++] = pwfq_event_gap_s(event) / pwfq_event_bytes(event);
+		census->least_bytes = fmin(census->least_bytes, pwfq_epoch_bytes(epoch));
+		paces[used++] = pwfq_epoch_gap_s(epoch) / pwfq_epoch_bytes(epoch);
 	}
 	qsort(paces, used, sizeof(*paces), ascending);
 	census->s_per_byte = paces[(size_t)(TOO_FAST * used)];
@@ -167,7 +167,7 @@ static bool cluster_marks(struct census *census, struct pwfq_point *points, size
 	size_t used = 0;
 
 	for (size_t k = 0; k < n; k++) {
-		size_t i = sampled(census->events, k, n);
+		size_t i = sampled(census->epochs, k, n);
 
 		if (is_train(census, i) == trains)
 			mark_features(census, i, &points[used++]);
@@ -179,9 +179,9 @@ static bool cluster_marks(struct census *census, struct pwfq_point *points, size
 
 static bool find_clusters(struct census *census)
 {
-	const struct pwfq_events *events = census->events;
-	size_t n = events->n < SAMPLE ? events->n : SAMPLE;
-	size_t states = fmin(PWFQ_FITTED_STATES, ceil(sqrt(events->n) / 2));
+	const struct pwfq_epochs *epochs = census->epochs;
+	size_t n = epochs->n < SAMPLE ? epochs->n : SAMPLE;
+	size_t states = fmin(PWFQ_FITTED_STATES, ceil(sqrt(epochs->n) / 2));
 	struct pwfq_point *points = calloc(n, sizeof(*points));
 	bool ok;
 
@@ -190,7 +190,7 @@ static bool find_clusters(struct census *census)
 		return false;
 	}
 	for (size_t k = 0; k < n; k++) {
-		size_t i = sampled(events, k, n);
+		size_t i = sampled(epochs, k, n);
 
 		points[k].weight = 1;
 		state_features(census, i, &points[k]);
@@ -224,29 +224,29 @@ struct totals {
 		double visits, gaps_s, squares;
 	} state[PWFQ_FITTED_STATES];
 	struct {
-		double events, packets, bytes, spans_s;
+		double epochs, packets, bytes, spans_s;
 	} mark[PWFQ_FITTED_MARKS];
 };
 
 static void tally(const struct census *census, size_t n_marks, double *table, struct totals *totals)
 {
-	const struct pwfq_events *events = census->events;
-	size_t from = state_after(census, events->n - 1);
+	const struct pwfq_epochs *epochs = census->epochs;
+	size_t from = state_after(census, epochs->n - 1);
 
-	for (size_t i = 0; i < events->n; i++) {
-		const struct pwfq_event *event = &events->event[i];
+	for (size_t i = 0; i < epochs->n; i++) {
+		const struct pwfq_epoch *epoch = &epochs->epoch[i];
 		size_t to = state_after(census, i), mark = mark_of(census, i);
-		double gap_s = free_gap_s(census, event);
+		double gap_s = free_gap_s(census, epoch);
 
 		table[(from * census->states.n + to) * n_marks + mark]++;
 		totals->state[to].visits++;
 		totals->state[to].gaps_s += gap_s;
 		totals->state[to].squares += gap_s * gap_s;
-		totals->mark[mark].events++;
-		totals->mark[mark].packets += pwfq_event_packets(event);
-		totals->mark[mark].bytes += pwfq_event_bytes(event);
-		totals->mark[mark].spans_s += event->span_s +
-					      fmin(hold_s(census, event), pwfq_event_gap_s(event));
+		totals->mark[mark].epochs++;
+		totals->mark[mark].packets += pwfq_epoch_packets(epoch);
+		totals->mark[mark].bytes += pwfq_epoch_bytes(epoch);
+		totals->mark[mark].spans_s += epoch->span_s +
+					      fmin(hold_s(census, epoch), pwfq_epoch_gap_s(epoch));
 		from = to;
 	}
 }
@@ -264,25 +264,25 @@ static void describe(const struct census *census, const struct totals *totals,
 		traffic->states[i].floor_s = fmax(0, mean_s - sqrt(fmax(0, variance)));
 	}
 	for (size_t i = 0; i < traffic->n_marks; i++) {
-		double events = totals->mark[i].events, packets = totals->mark[i].packets;
+		double epochs = totals->mark[i].epochs, packets = totals->mark[i].packets;
 
 		traffic->marks[i] = (struct pwfq_mark){
-			.packets = events > 0 ? packets / events : 1,
-			.bytes = events > 0 ? totals->mark[i].bytes / packets : 1,
+			.packets = epochs > 0 ? packets / epochs : 1,
+			.bytes = epochs > 0 ? totals->mark[i].bytes / packets : 1,
 			.spacing_s = totals->mark[i].spans_s /
-				     fmax(1, packets > events ? packets - events : events),
+				     fmax(1, packets > epochs ? packets - epochs : epochs),
 		};
 	}
 }
 
-struct pwfq_traffic *pwfq_count_moves(const struct pwfq_events *events)
+struct pwfq_traffic *pwfq_count_moves(const struct pwfq_epochs *epochs)
 {
-	const struct pwfq_event *end = &events->event[events->n];
+	const struct pwfq_epoch *end = &epochs->epoch[epochs->n];
 	struct census census = {
-		.events = events,
-		.mean_gap_s = end->time_s / events->n,
-		.mean_bytes = end->bytes_before / events->n,
-		.mean_packets = (double)end->packets_before / events->n,
+		.epochs = epochs,
+		.mean_gap_s = end->time_s / epochs->n,
+		.mean_bytes = end->bytes_before / epochs->n,
+		.mean_packets = (double)end->packets_before / epochs->n,
 	};
 	struct pwfq_traffic *traffic;
 	struct totals totals = { 0 };
@@ -294,7 +294,7 @@ struct pwfq_traffic *pwfq_count_moves(const struct pwfq_events *events)
 		census.emphasis[s] = pow(scales[s], SLOW_EMPHASIS);
 	if (!find_clusters(&census))
 		return NULL;
-	n_marks = census.packets.n + (end->packets_before > events->n ? census.trains.n : 0);
+	n_marks = census.packets.n + (end->packets_before > epochs->n ? census.trains.n : 0);
 	table = pwfq_doubles(census.states.n * census.states.n * n_marks);
 	if (!table)
 		return NULL;

@@ -5,7 +5,8 @@
 
 #include "numeric/dense.h"
 #include "queue/calibrate.h"
-#include "queue/tally.h"
+#include "queue/rewards.h"
+#include "queue/sampling.h"
 #include "scenario/testing_sample.h"
 #include "source/random.h"
 #include "traffic/fitted.h"
@@ -47,18 +48,16 @@ static void a_matrix_times_its_inverse_is_the_identity(void **state)
 	}
 }
 
-static void tally_of(const struct pwfq_traffic *traffic, double *tallies, double *gradient)
+static void rewards_of(const struct pwfq_traffic *traffic, double *rewards, double *gradient)
 {
 	double rate = 3e5;
-	struct pwfq_queue queue = { traffic,
-				    { .n = 1, .bytes_per_s = &rate, .mean_bytes_per_s = rate },
-				    { INFINITY, INFINITY, 20000, 0 },
-				    PWFQ_PACE_BY_CREDIT,
-				    2 };
-	struct pwfq_workload *workload = pwfq_workload_new(&queue);
+	struct pwfq_queue queue = pwfq_queue_constant(traffic, &rate, 20000);
+	struct pwfq_workload *workload;
 
+	queue.fineness = 2;
+	workload = pwfq_workload_new(&queue);
 	assert_true(pwfq_workload_solve(workload));
-	assert_true(pwfq_workload_tally(workload, tallies, gradient));
+	assert_true(pwfq_workload_rewards(workload, rewards, gradient));
 	pwfq_workload_free(workload);
 }
 
@@ -67,17 +66,17 @@ static void the_gradient_matches_a_finite_difference(void **state)
 {
 	static const double table[] = { 40, 10, 10, 160 }, change[] = { 1, -1, -1, 1 }, step = 1e-4;
 	struct pwfq_traffic *traffic = pwfq_traffic_from_table(2, 1, table);
-	double before[PWFQ_TALLIES], after[PWFQ_TALLIES], gradient[PWFQ_TALLIES][4];
+	double before[PWFQ_REWARDS], after[PWFQ_REWARDS], gradient[PWFQ_REWARDS][4];
 
 	(void)state;
-	traffic->states[0] = (struct pwfq_state){ 0.0132, 0.001 };
-	traffic->states[1] = (struct pwfq_state){ 0.002, 0.0005 };
-	traffic->marks[0] = (struct pwfq_mark){ 1, 1000, 0 };
-	tally_of(traffic, before, gradient[0]);
+	traffic->states[0] = (struct pwfq_state){ .gap_s = 0.0132, .floor_s = 0.001 };
+	traffic->states[1] = (struct pwfq_state){ .gap_s = 0.002, .floor_s = 0.0005 };
+	traffic->marks[0] = (struct pwfq_mark){ .packets = 1, .bytes = 1000 };
+	rewards_of(traffic, before, gradient[0]);
 	for (size_t m = 0; m < 4; m++)
 		traffic->moves[m].per_s += step * change[m];
-	tally_of(traffic, after, NULL);
-	for (int t = 0; t < PWFQ_TALLIES; t++) {
+	rewards_of(traffic, after, NULL);
+	for (int t = 0; t < PWFQ_REWARDS; t++) {
 		double slope = 0;
 
 		for (size_t m = 0; m < 4; m++)
@@ -119,11 +118,13 @@ static void a_fit_keeps_rate_size_and_burstiness(void **state)
 	expect_near(summary.size_mean, bytes / packets, 1e-4);
 	/* The fit probes none of these loads. */
 	for (int percent = 42; percent < 90; percent += 15) {
-		struct pwfq_probe probe = { .drain_bytes_per_s = bytes / trace->duration_s * 100 /
-								 percent,
-					    .limits = { INFINITY, INFINITY, 1e7, 0 } };
+		struct pwfq_probe probe = {
+			.drain_bytes_per_s = bytes / trace->duration_s * 100 / percent,
+			.limits = { .packets = INFINITY, .bytes = INFINITY, .ceiling_bytes = 1e7 }
+		};
 
-		assert_true(pwfq_probe_solve(fitted->traffic, PWFQ_PACE_BY_CREDIT, &probe));
+		assert_true(pwfq_probe_solve(pwfq_fitted_for_sampling(fitted)->traffic,
+					     PWFQ_PACE_BY_NETTING, &probe));
 		expect_near(probe.found_bytes, found_bytes(trace, probe.drain_bytes_per_s),
 			    percent < 80 ? 0.15 : 0.2);
 	}
@@ -162,8 +163,10 @@ static void packets_keep_the_pace_of_their_line(void **state)
 {
 	struct pwfq_trace *trace = sample_trace(BURSTY, "mix 64:1,576:1,1500:1", 10000, 1);
 	struct pwfq_packet *packets = calloc(trace->n_packets, sizeof(*packets));
-	struct pwfq_probe probe = { .drain_bytes_per_s = 1e6,
-				    .limits = { INFINITY, INFINITY, 1e6, 0 } };
+	struct pwfq_probe probe = {
+		.drain_bytes_per_s = 1e6,
+		.limits = { .packets = INFINITY, .bytes = INFINITY, .ceiling_bytes = 1e6 }
+	};
 	struct pwfq_fitted *fitted;
 	double free_s = 0;
 
@@ -174,7 +177,8 @@ static void packets_keep_the_pace_of_their_line(void **state)
 		free_s = packets[i].time_s + packets[i].bytes / 1e6;
 	}
 	fitted = fit_packets(packets, trace->n_packets, 0);
-	assert_true(pwfq_probe_solve(fitted->traffic, PWFQ_PACE_BY_CREDIT, &probe));
+	assert_true(pwfq_probe_solve(pwfq_fitted_for_sampling(fitted)->traffic,
+				     PWFQ_PACE_BY_NETTING, &probe));
 	expect_within(probe.found_bytes, 0, 64);
 	pwfq_fitted_free(fitted);
 	pwfq_trace_free(trace);

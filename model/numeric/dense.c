@@ -10,6 +10,9 @@
 #include "numeric/simd.h"
 
 #if defined(__x86_64__) && defined(__GLIBC__) && !defined(__clang__)
+#include <immintrin.h>
+
+#define AVX512 __attribute__((target("avx512f")))
 #define WIDEST __attribute__((target_clones("arch=x86-64-v4", "arch=x86-64-v3", "default")))
 #else
 #define WIDEST
@@ -19,6 +22,7 @@
 #define TILE_ROWS 6
 #define TILE_COLUMNS 8
 #define STRIP 256
+/* An inversion eliminates so many columns at a time. */
 #define PANEL 16
 
 double *pwfq_doubles(size_t n)
@@ -51,8 +55,9 @@ PWFQ_INLINE void add_tile(size_t rows, size_t inner, size_t columns, struct pwfq
 	}
 }
 
-WIDEST static void add_product(size_t rows, size_t inner, size_t columns, struct pwfq_block_view a,
-			       struct pwfq_block_view b, struct pwfq_block_view c)
+PWFQ_WIDE static void add_product(size_t rows, size_t inner, size_t columns,
+				  struct pwfq_block_view a, struct pwfq_block_view b,
+				  struct pwfq_block_view c)
 {
 	_Alignas(64) double strip[STRIP * TILE_COLUMNS];
 
@@ -74,16 +79,109 @@ WIDEST static void add_product(size_t rows, size_t inner, size_t columns, struct
 	}
 }
 
-WIDEST static void add_row_product(size_t inner, size_t columns, const double *a,
-				   struct pwfq_block_view b, double *c)
+PWFQ_WIDE static void add_row_product(size_t inner, size_t columns, const double *a,
+				      struct pwfq_block_view b, double *c)
 {
 	for (size_t k = 0; k < inner; k++)
 		pwfq_axpy(columns, a[k], b.at + k * b.stride, c);
 }
 
+#ifdef AVX512
+/* With masks for the last columns, a tile of up to four vectors a row needs no copy of B. */
+#define LANES 8
+#define TILE_VECTORS 4
+
+struct product {
+	size_t rows, inner;
+	struct pwfq_block_view a, b, c;
+	bool keep;
+	__mmask8 last; /* the columns of the last vector */
+};
+
+AVX512 PWFQ_INLINE void multiply_tile(const struct product *product, size_t first, size_t rows,
+				      size_t vectors)
+{
+	const double *a = product->a.at + first * product->a.stride, *b = product->b.at;
+	double *c = product->c.at + first * product->c.stride;
+	__m512d sum[TILE_ROWS][TILE_VECTORS], strip[TILE_VECTORS];
+	__mmask8 mask[TILE_VECTORS];
+
+#pragma GCC unroll 4
+	for (size_t v = 0; v < vectors; v++) {
+		mask[v] = v + 1 < vectors ? 0xff : product->last;
+#pragma GCC unroll 6
+		for (size_t i = 0; i < rows; i++)
+			sum[i][v] = _mm512_maskz_loadu_pd(product->keep ? mask[v] : 0,
+							  c + i * product->c.stride + v * LANES);
+	}
+	for (size_t k = 0; k < product->inner; k++, b += product->b.stride) {
+#pragma GCC unroll 4
+		for (size_t v = 0; v < vectors; v++)
+			strip[v] = _mm512_maskz_loadu_pd(mask[v], b + v * LANES);
+#pragma GCC unroll 6
+		for (size_t i = 0; i < rows; i++)
+#pragma GCC unroll 4
+			for (size_t v = 0; v < vectors; v++)
+				sum[i][v] = _mm512_fmadd_pd(
+					_mm512_set1_pd(a[i * product->a.stride + k]), strip[v],
+					sum[i][v]);
+	}
+#pragma GCC unroll 6
+	for (size_t i = 0; i < rows; i++)
+#pragma GCC unroll 4
+		for (size_t v = 0; v < vectors; v++)
+			_mm512_mask_storeu_pd(c + i * product->c.stride + v * LANES, mask[v],
+					      sum[i][v]);
+}
+
+AVX512 PWFQ_INLINE void multiply_strip(const struct product *product, size_t vectors)
+{
+	size_t i = 0;
+
+	for (; i + TILE_ROWS <= product->rows; i += TILE_ROWS)
+		multiply_tile(product, i, TILE_ROWS, vectors);
+	for (; i + 2 <= product->rows; i += 2)
+		multiply_tile(product, i, 2, vectors);
+	if (i < product->rows)
+		multiply_tile(product, i, 1, vectors);
+}
+
+AVX512 static void multiply_avx512(struct product product, size_t columns)
+{
+	while (columns) {
+		size_t width = columns < TILE_VECTORS * LANES ? columns : TILE_VECTORS * LANES;
+
+		product.last = 0xff >> (-width % LANES);
+		if (width > 3 * LANES)
+			multiply_strip(&product, 4);
+		else if (width > 2 * LANES)
+			multiply_strip(&product, 3);
+		else if (width > LANES)
+			multiply_strip(&product, 2);
+		else
+			multiply_strip(&product, 1);
+		product.b.at += width;
+		product.c.at += width;
+		columns -= width;
+	}
+}
+#endif
+
 void pwfq_multiply(size_t rows, size_t inner, size_t columns, struct pwfq_block_view a,
 		   struct pwfq_block_view b, double keep, struct pwfq_block_view c)
 {
+#ifdef AVX512
+	if (__builtin_cpu_supports("avx512f")) {
+		multiply_avx512((struct product){ .rows = rows,
+						  .inner = inner,
+						  .a = a,
+						  .b = b,
+						  .c = c,
+						  .keep = keep != 0 },
+				columns);
+		return;
+	}
+#endif
 	for (size_t i = 0; !keep && i < rows; i++)
 		memset(c.at + i * c.stride, 0, columns * sizeof(double));
 	if (rows == 1) {
@@ -147,4 +245,13 @@ bool pwfq_invert(size_t n, double *matrix)
 	}
 	free(row);
 	return true;
+}
+
+bool pwfq_resolvent(size_t n, const double *generator, double mean_s, double *result)
+{
+	for (size_t i = 0; i < n * n; i++)
+		result[i] = -mean_s * generator[i];
+	for (size_t i = 0; i < n; i++)
+		result[i * n + i] += 1;
+	return pwfq_invert(n, result);
 }

@@ -23,5 +23,10 @@ void pwfq_multiply(size_t rows, size_t inner, size_t columns, struct pwfq_block_
 
 /* Inverts in place. False when out of memory; a singular matrix ends up not finite. */
 bool pwfq_invert(size_t n, double *matrix);
+/*
+ * @result = (I - @mean_s @generator)^-1: where a Markov chain is found after an exponential time of
+ * that mean. False when out of memory.
+ */
+bool pwfq_resolvent(size_t n, const double *generator, double mean_s, double *result);
 
 #endif

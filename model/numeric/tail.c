@@ -2,34 +2,30 @@
 #include <math.h>
 
 #include "numeric/poisson.h"
+#include "numeric/root.h"
 #include "numeric/tail.h"
 
 #define QUANTILE_TOLERANCE 1e-9
-#define MAX_HALVINGS 200
+#define MAX_DOUBLINGS 200
 /* The curve starts where this share of the packets that wait at all are still waiting. */
 #define CURVE_START 0.98
 
 double pwfq_tail_quantile(const struct pwfq_tail *tail, double p_longer)
 {
-	double low = 0, high = tail->scale_s;
+	struct pwfq_root root = { .high = tail->scale_s, .tolerance = QUANTILE_TOLERANCE };
 
 	if (tail->p_longer(tail->law, 0) <= p_longer)
 		return 0;
-	for (int i = 0; tail->p_longer(tail->law, high) > p_longer; i++) {
-		if (i == MAX_HALVINGS)
+	for (int i = 0; tail->p_longer(tail->law, root.high) > p_longer; i++) {
+		if (i == MAX_DOUBLINGS)
 			return NAN;
-		low = high;
-		high *= 2;
+		root.low = root.high;
+		root.high *= 2;
 	}
-	for (int i = 0; i < MAX_HALVINGS && high - low > QUANTILE_TOLERANCE * high; i++) {
-		double middle = (low + high) / 2;
-
-		if (tail->p_longer(tail->law, middle) > p_longer)
-			low = middle;
-		else
-			high = middle;
-	}
-	return high;
+	root.absolute_tolerance = ldexp(root.high, -MAX_DOUBLINGS);
+	while (pwfq_root_next(&root))
+		pwfq_root_bisect(&root, !(tail->p_longer(tail->law, root.x) > p_longer));
+	return root.high;
 }
 
 void pwfq_tail_describe(const struct pwfq_tail *tail, struct pwfq_class_result *cls)
@@ -49,7 +45,8 @@ void pwfq_tail_describe(const struct pwfq_tail *tail, struct pwfq_class_result *
 
 		if (p_longer > 0 &&
 		    (!cls->n_tail || p_longer <= cls->tail[cls->n_tail - 1].p_longer))
-			cls->tail[cls->n_tail++] = (struct pwfq_tail_point){ wait_s, p_longer };
+			cls->tail[cls->n_tail++] = (struct pwfq_tail_point){ .wait_s = wait_s,
+									     .p_longer = p_longer };
 	}
 }
 
@@ -62,7 +59,9 @@ static double steps_longer(const void *law, double wait_s)
 
 double pwfq_steps_describe(const struct pwfq_steps *steps, struct pwfq_class_result *cls)
 {
-	struct pwfq_tail tail = { steps_longer, steps, 1 / steps->steps_per_s };
+	struct pwfq_tail tail = { .p_longer = steps_longer,
+				  .law = steps,
+				  .scale_s = 1 / steps->steps_per_s };
 	double mean = 0, square = 0;
 
 	/* N steps of mean 1 last E[N] on average, with a second moment of E[N (N + 1)]. */

@@ -9,25 +9,37 @@
 
 #include "numeric/dense.h"
 #include "queue/calibrate.h"
-#include "queue/tally.h"
+#include "queue/rewards.h"
 
 /* Errors are relative, but not to a loss below this, nor to work below this part of a packet. */
 #define SMALL_LOSS 0.001
 #define SMALL_WORK 0.25
+/* A root mean square counts from so many times that small work. */
+#define SMALL_RMS 4
+/* The search ends at this root mean square of the errors. */
 #define GOOD_ENOUGH 0.015
+/* No step changes a frequency by more than e to this power. */
 #define MAX_LOG_STEP 1.5
+/* Newton's method has so many steps to restore the margins, to this precision. */
 #define BALANCE_STEPS 12
-#define FINENESS 1.5
+#define BALANCED 1e-9
+/* The grid of a bucket. */
+#define FINENESS 1.2
 #define DEEPEST_PACKETS 40000
 
 /* See set_metric(). The higher it is, the more a step changes the rare moves. */
 #define STIFFNESS 0.75
-/* The damping: at first, what divides it after a good step, and its part that follows the scale. */
+/*
+ * The damping: at first, what divides it after a good step, what multiplies it after a bad one, and
+ * its part that follows the scale of each error.
+ */
 #define DAMPING 1.0
 #define EASING 3.0
+#define TIGHTENING 8.0
 #define MARQUARDT 0.01
 
-static const double tally_weight[PWFQ_TALLIES] = {
+/* How much each error counts. */
+static const double reward_weight[PWFQ_REWARDS] = {
 	[PWFQ_LOST] = 0.4,
 	[PWFQ_FOUND] = 1,
 	[PWFQ_FOUND_SQUARED] = 0.7,
@@ -54,27 +66,25 @@ struct trial {
 static bool solve_probe(const struct pwfq_traffic *traffic, enum pwfq_pacing pacing,
 			struct pwfq_probe *probe, double *gradient)
 {
-	struct pwfq_queue queue = {
-		.traffic = traffic,
-		.service = { .n = 1,
-			     .bytes_per_s = &probe->drain_bytes_per_s,
-			     .mean_bytes_per_s = probe->drain_bytes_per_s },
-		.limits = probe->limits,
-		.pacing = pacing,
-		.fineness = FINENESS,
-	};
-	struct pwfq_workload *workload = pwfq_workload_new(&queue);
-	double tallies[PWFQ_TALLIES];
-	bool ok = workload && pwfq_workload_solve(workload) &&
-		  pwfq_workload_tally(workload, tallies, gradient);
+	struct pwfq_queue queue = pwfq_queue_constant(traffic, &probe->drain_bytes_per_s, 0);
+	struct pwfq_workload *workload;
+	double rewards[PWFQ_REWARDS];
+	bool ok;
 
+	queue.limits = probe->limits;
+	queue.pacing = pacing;
+	queue.fineness = FINENESS;
+	workload = pwfq_workload_new(&queue);
+	ok = workload && pwfq_workload_solve(workload) &&
+	     pwfq_workload_rewards(workload, rewards, gradient);
 	if (ok) {
-		double offered = workload->buffer.rates.packets_per_s;
-		double admitted = offered - tallies[PWFQ_LOST];
+		double offered = workload->admissions.rates.packets_per_s;
+		double admitted = offered - rewards[PWFQ_LOST];
 
-		probe->loss = fmax(0, tallies[PWFQ_LOST] / offered);
-		probe->found_bytes = fabs(tallies[PWFQ_FOUND] / admitted);
-		probe->found_rms_bytes = sqrt(fabs(tallies[PWFQ_FOUND_SQUARED] / admitted));
+		probe->loss = fmax(0, rewards[PWFQ_LOST] / offered);
+		probe->byte_loss = fmax(0, pwfq_workload_byte_loss(workload));
+		probe->found_bytes = fabs(rewards[PWFQ_FOUND] / admitted);
+		probe->found_rms_bytes = sqrt(fabs(rewards[PWFQ_FOUND_SQUARED] / admitted));
 	}
 	pwfq_workload_free(workload);
 	return ok;
@@ -88,9 +98,12 @@ struct pwfq_probe pwfq_probe_of(const struct pwfq_traffic *traffic, double load,
 
 	return (struct pwfq_probe){
 		.drain_bytes_per_s = rates.bytes_per_s / load,
-		.limits = { depth, INFINITY, DEEPEST_PACKETS * size, 0 },
+		.limits = { .packets = depth,
+			    .bytes = INFINITY,
+			    .ceiling_bytes = DEEPEST_PACKETS * size },
 		.small_bytes = SMALL_WORK * size,
 		.loss = fill->loss,
+		.byte_loss = fill->byte_loss,
 		.found_bytes = fill->mean_work * size,
 		.found_rms_bytes = fill->rms_work * size,
 	};
@@ -102,14 +115,14 @@ bool pwfq_probe_solve(const struct pwfq_traffic *traffic, enum pwfq_pacing pacin
 	return solve_probe(traffic, pacing, probe, NULL);
 }
 
-/* Fills one probe's errors, and their rows of the Jacobian. */
+/* Fills one probe's errors, and their @rows of the Jacobian unless that is NULL. */
 static bool measure(const struct calibration *cal, const struct pwfq_probe *goal, double *errors,
 		    double *rows)
 {
 	const struct pwfq_traffic *traffic = cal->traffic;
 	double offered = cal->rates.packets_per_s, admitted;
 	double small = goal->small_bytes;
-	double loss, found, square, small_square = 16 * small * small;
+	double loss, found, square, small_square = pow(SMALL_RMS * small, 2);
 	struct pwfq_probe got = *goal;
 	size_t n = traffic->n_moves;
 
@@ -119,36 +132,40 @@ static bool measure(const struct calibration *cal, const struct pwfq_probe *goal
 	loss = got.loss + SMALL_LOSS;
 	found = got.found_bytes + small;
 	square = pow(got.found_rms_bytes, 2) + small_square;
-	errors[PWFQ_LOST] = log(loss / (goal->loss + SMALL_LOSS));
+	/* Lost bytes are what a model of work can get right. They change nearly as lost packets do.
+	 */
+	errors[PWFQ_LOST] = log(isnan(goal->byte_loss) ? loss / (goal->loss + SMALL_LOSS) :
+							 (got.byte_loss + SMALL_LOSS) /
+								 (goal->byte_loss + SMALL_LOSS));
 	errors[PWFQ_FOUND] = log(found / (goal->found_bytes + small));
 	errors[PWFQ_FOUND_SQUARED] = log(square / (pow(goal->found_rms_bytes, 2) + small_square)) /
 				     2;
-	for (size_t m = 0; m < n; m++) {
+	for (int t = 0; t < PWFQ_REWARDS; t++)
+		errors[t] *= reward_weight[t];
+	for (size_t m = 0; rows && m < n; m++) {
 		double lost = rows[m], *sum = &rows[n + m], *squares = &rows[2 * n + m];
 
 		rows[m] = lost / (offered * loss);
 		*sum = (*sum + got.found_bytes * lost) / (admitted * found);
 		*squares = (*squares + (square - small_square) * lost) / (2 * admitted * square);
 	}
-	for (int t = 0; t < PWFQ_TALLIES; t++) {
-		errors[t] *= tally_weight[t];
+	for (int t = 0; rows && t < PWFQ_REWARDS; t++)
 		for (size_t m = 0; m < n; m++)
-			rows[t * n + m] *= tally_weight[t] * traffic->moves[m].per_s;
-	}
+			rows[t * n + m] *= reward_weight[t] * traffic->moves[m].per_s;
 	return true;
 }
 
-/* Records the traffic's present frequencies as @trial. */
-static bool try_out(const struct calibration *cal, struct trial *trial)
+/* Records the traffic's present frequencies as @trial. No step is taken from the @last one. */
+static bool try_out(const struct calibration *cal, struct trial *trial, bool last)
 {
 	size_t n = cal->traffic->n_moves;
 	double sum = 0;
 
 	for (size_t m = 0; m < n; m++)
 		trial->per_s[m] = cal->traffic->moves[m].per_s;
-	for (size_t i = 0; i < cal->n_errors; i += PWFQ_TALLIES)
-		if (!measure(cal, &cal->probes[i / PWFQ_TALLIES], trial->errors + i,
-			     trial->jacobian + i * n))
+	for (size_t i = 0; i < cal->n_errors; i += PWFQ_REWARDS)
+		if (!measure(cal, &cal->probes[i / PWFQ_REWARDS], trial->errors + i,
+			     last ? NULL : trial->jacobian + i * n))
 			return false;
 	for (size_t i = 0; i < cal->n_errors; i++)
 		sum += trial->errors[i] * trial->errors[i];
@@ -196,7 +213,7 @@ static bool set_metric(struct calibration *cal, double stiffness)
 	/* Some margins follow from the others, and a mark may be unused. */
 	for (size_t i = 0; i < n; i++)
 		cal->normal[i * n + i] = cal->normal[i * n + i] > 0 ?
-						 cal->normal[i * n + i] * (1 + 1e-9) :
+						 cal->normal[i * n + i] * (1 + BALANCED) :
 						 1;
 	return pwfq_invert(n, cal->normal);
 }
@@ -230,7 +247,7 @@ static bool balance(struct calibration *cal, double *step, bool *balanced)
 		sum_margins(cal, NULL, cal->spare);
 		for (size_t i = 0; i < cal->n_margins; i++) {
 			cal->spare[i] -= cal->margins[i];
-			*balanced &= fabs(cal->spare[i]) <= 1e-9 * cal->margins[i];
+			*balanced &= fabs(cal->spare[i]) <= BALANCED * cal->margins[i];
 		}
 		if (*balanced)
 			break;
@@ -293,7 +310,7 @@ static bool descend(struct calibration *cal, struct trial *best, struct trial *n
 	double damping = DAMPING;
 
 	sum_margins(cal, NULL, cal->margins);
-	if (!try_out(cal, best))
+	if (!try_out(cal, best, false))
 		return false;
 	for (unsigned int round = 1; round < rounds && best->rms > GOOD_ENOUGH; round++) {
 		bool balanced = false;
@@ -301,7 +318,8 @@ static bool descend(struct calibration *cal, struct trial *best, struct trial *n
 		if (!find_step(cal, best, damping, step))
 			return false;
 		apply(cal, step);
-		if (!balance(cal, step, &balanced) || (balanced && !try_out(cal, next)))
+		if (!balance(cal, step, &balanced) ||
+		    (balanced && !try_out(cal, next, round + 1 == rounds)))
 			return false;
 		if (balanced && next->rms < best->rms) {
 			struct trial old = *best;
@@ -311,7 +329,7 @@ static bool descend(struct calibration *cal, struct trial *best, struct trial *n
 			damping /= EASING;
 		} else {
 			restore(cal, best);
-			damping *= 8;
+			damping *= TIGHTENING;
 		}
 	}
 	return true;
@@ -320,7 +338,7 @@ static bool descend(struct calibration *cal, struct trial *best, struct trial *n
 double pwfq_calibrate(struct pwfq_traffic *traffic, enum pwfq_pacing pacing,
 		      const struct pwfq_probe *probes, size_t n_probes, unsigned int rounds)
 {
-	size_t n = traffic->n_moves, k = PWFQ_TALLIES * n_probes;
+	size_t n = traffic->n_moves, k = PWFQ_REWARDS * n_probes;
 	size_t margins = 2 * traffic->n_states + traffic->n_marks;
 	struct calibration cal = {
 		.traffic = traffic,
@@ -342,7 +360,9 @@ double pwfq_calibrate(struct pwfq_traffic *traffic, enum pwfq_pacing pacing,
 		for (size_t i = 0; i < 2; i++) {
 			double *at = store + i * (n + k + k * n);
 
-			trials[i] = (struct trial){ at, at + n, at + n + k, 0 };
+			trials[i] = (struct trial){ .per_s = at,
+						    .errors = at + n,
+						    .jacobian = at + n + k };
 		}
 		if (descend(&cal, &trials[0], &trials[1], step, rounds))
 			rms = trials[0].rms;

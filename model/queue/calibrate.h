@@ -12,8 +12,8 @@
 struct pwfq_probe {
 	double drain_bytes_per_s;
 	struct pwfq_limits limits;
-	double small_bytes; /* errors are relative, but not to work below this */
-	double loss;
+	double small_bytes;	/* errors are relative, but not to work below this */
+	double loss, byte_loss; /* a goal with no byte loss, which is NAN, holds the loss instead */
 	double found_bytes, found_rms_bytes; /* the work that an admitted packet finds */
 };
 

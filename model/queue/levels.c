@@ -1,11 +1,7 @@
 // SPDX-License-Identifier: GPL-2.0-or-later
 /*
  * Work leaves a cell downwards only through its lower edge, so the generator is block Hessenberg,
- * as in a chain of M/G/1 type. Cells are censored from the top. For cell k, with the cells above
- * it censored:
- *
- *	stay[k]		the time spent at each of its entries before it is left downwards
- *	descent[k]	the phase and service state in which it is then left (Neuts's G)
+ * as in a chain of M/G/1 type. It is factored by censoring the cells from the top.
  */
 #include <math.h>
 #include <stdlib.h>
@@ -14,130 +10,76 @@
 #include "numeric/dense.h"
 #include "queue/levels.h"
 
-/*
- * A unit drain in a cell of unit width, from its low and high nodes to the high node of the cell
- * below and to its own two. The nodes stand for the densities 4 - 6t and 6t - 2, which are dual to
- * the values 1 - t and t, and the flux at an edge is taken from above it.
- */
-static const double drain_stencil[2][3] = { { 4, -3, -1 }, { -2, 3, -1 } };
-
-static double cell_width(const struct pwfq_grid *grid, size_t cell)
+static size_t jump_doubles(const struct pwfq_levels *levels, size_t cell)
 {
-	return grid->edge[cell] - grid->edge[cell - 1];
+	size_t targets = pwfq_grid_reach(&levels->grid, cell, levels->jump_bytes) - cell + 1;
+
+	return targets * 4 * levels->phases * levels->phases * levels->layers;
 }
 
-void pwfq_grid_slopes(const struct pwfq_grid *grid, size_t cell, double below, double low,
-		      double high, double slope[2])
+struct pwfq_factors *pwfq_factors_new(const struct pwfq_levels *levels)
 {
-	for (int i = 0; i < 2; i++)
-		slope[i] = (drain_stencil[i][0] * below + drain_stencil[i][1] * low +
-			    drain_stencil[i][2] * high) /
-			   cell_width(grid, cell);
-}
+	size_t block = levels->width * levels->width;
+	struct pwfq_factors *factors =
+		malloc(sizeof(*factors) + 6 * levels->grid.n_cells * block * sizeof(double));
 
-/* From the empty queue, the work lands on one point. */
-static void jump_from_empty(const struct pwfq_grid *grid, double bytes,
-			    struct pwfq_landing *landing)
-{
-	size_t cell = 0;
-	double t = 0;
-
-	while (bytes > grid->edge[cell] && cell + 1 < grid->n_cells)
-		cell++;
-	if (cell)
-		t = fmin(1, (bytes - grid->edge[cell - 1]) / cell_width(grid, cell));
-	*landing = (struct pwfq_landing){ cell, { { 1 - t, t } } };
-}
-
-size_t pwfq_grid_jump(const struct pwfq_grid *grid, size_t cell, double bytes,
-		      struct pwfq_landing landings[PWFQ_MAX_CELLS])
-{
-	double start, width, from = 0;
-	size_t n = 0;
-
-	if (!cell) {
-		jump_from_empty(grid, bytes, landings);
-		return 1;
+	for (size_t k = 0; factors && k < levels->grid.n_cells; k++) {
+		factors->stay[k] = (double *)(factors + 1) + 6 * k * block;
+		factors->descent[k] = factors->stay[k] + 4 * block;
 	}
-	start = grid->edge[cell - 1] + bytes;
-	width = cell_width(grid, cell);
-	/* The part of the cell from t = @from to @to lands in @target, or above the whole grid. */
-	for (size_t target = cell; from < 1; target++) {
-		bool above = target == grid->n_cells;
-		double to = above ? 1 : (grid->edge[target] - start) / width;
-		double length, middle, mass, place = 1, tilt = 0;
-
-		if (to <= from)
-			continue;
-		to = to > 1 - 1e-12 ? 1 : to;
-		length = to - from;
-		middle = (from + to) / 2;
-		if (!above) {
-			double scale = 1 / cell_width(grid, target);
-
-			place = (start + middle * width - grid->edge[target - 1]) * scale;
-			tilt = length * length * length * width * scale / 2;
-		}
-		landings[n].cell = target - above;
-		for (int i = 0; i < 2; i++) {
-			mass = length * (i ? 6 * middle - 2 : 4 - 6 * middle);
-			landings[n].weight[i][1] = mass * place + (i ? tilt : -tilt);
-			landings[n].weight[i][0] = mass - landings[n].weight[i][1];
-		}
-		n++;
-		from = to;
-	}
-	return n;
+	return factors;
 }
 
-static size_t farthest(const struct pwfq_grid *grid, size_t cell, double bytes)
-{
-	size_t target = cell;
-
-	while (target + 1 < grid->n_cells &&
-	       grid->edge[target] < (grid->edge[cell] + bytes) * (1 + 1e-9))
-		target++;
-	return target;
-}
-
-/* All the arrays are one allocation, which the next solve gets back without a page fault. */
 struct pwfq_levels *pwfq_levels_new(const struct pwfq_grid *grid, size_t phases, size_t services,
 				    size_t layers, double jump_bytes)
 {
-	size_t width = phases * services, size = pwfq_first_node(grid->n_cells) * width;
-	size_t block = 4 * phases * phases * layers, zeros = size + grid->n_cells * width;
+	struct pwfq_levels shape = {
+		.grid = *grid,
+		.phases = phases,
+		.services = services,
+		.layers = layers,
+		.width = phases * services,
+		.size = pwfq_first_node(grid->n_cells) * phases * services,
+		.jump_bytes = jump_bytes,
+	};
+	size_t doubles = shape.size + (grid->n_cells + 1) * shape.width;
 	struct pwfq_levels *levels;
 	double *next;
 
 	for (size_t k = 0; k < grid->n_cells; k++)
-		zeros += (farthest(grid, k, jump_bytes) - k + 1) * block;
-	levels = malloc(sizeof(*levels) +
-			(zeros + 6 * grid->n_cells * width * width) * sizeof(double));
+		doubles += jump_doubles(&shape, k);
+	levels = malloc(sizeof(*levels) + doubles * sizeof(double));
 	if (!levels)
 		return NULL;
-	memset(levels, 0, sizeof(*levels) + zeros * sizeof(double));
-	levels->grid = *grid;
-	levels->phases = phases;
-	levels->services = services;
-	levels->layers = layers;
-	levels->width = width;
-	levels->size = size;
+	*levels = shape;
 	levels->pi = (double *)(levels + 1);
-	levels->drain = levels->pi + size;
-	next = levels->drain + grid->n_cells * width;
+	levels->use = levels->pi + levels->size;
+	levels->drain = levels->use + levels->width;
+	next = levels->drain + grid->n_cells * levels->width;
 	for (size_t k = 0; k < grid->n_cells; k++) {
-		levels->reach[k] = k;
 		levels->jumps[k] = next;
-		next += (farthest(grid, k, jump_bytes) - k + 1) * block;
-		levels->stay[k] = levels->pi + zeros + 6 * k * width * width;
-		levels->descent[k] = levels->stay[k] + 4 * width * width;
+		next += jump_doubles(levels, k);
 	}
-	return levels;
+	levels->factors = pwfq_factors_new(levels);
+	if (levels->factors)
+		return levels;
+	free(levels);
+	return NULL;
 }
 
 void pwfq_levels_free(struct pwfq_levels *levels)
 {
+	if (levels)
+		free(levels->factors);
 	free(levels);
+}
+
+void pwfq_levels_clear(struct pwfq_levels *levels)
+{
+	for (size_t k = 0; k < levels->grid.n_cells; k++) {
+		levels->reach[k] = k;
+		memset(levels->jumps[k], 0, jump_doubles(levels, k) * sizeof(double));
+	}
 }
 
 static double *jump_block(const struct pwfq_levels *levels, size_t cell, size_t target,
@@ -210,7 +152,8 @@ static void add_jumps(const struct pwfq_levels *levels, size_t cell, size_t targ
 }
 
 /* The rates at which @cell is left upwards and later entered again. Returns one of the @spares. */
-static const double *excursions(const struct pwfq_levels *levels, size_t cell, double *spares)
+static const double *excursions(const struct pwfq_levels *levels,
+				const struct pwfq_factors *factors, size_t cell, double *spares)
 {
 	size_t n = levels->width, rows = cell_size(levels, cell);
 	double *sum = spares, *next = spares + 2 * n * n;
@@ -221,12 +164,12 @@ static const double *excursions(const struct pwfq_levels *levels, size_t cell, d
 			double *old = sum;
 
 			pwfq_multiply(rows, n, n, pwfq_view(old, n),
-				      pwfq_view(levels->descent[m] + n * n, n), 0,
+				      pwfq_view(factors->descent[m] + n * n, n), 0,
 				      pwfq_view(next, n));
 			sum = next;
 			next = old;
 		}
-		add_jumps(levels, cell, m, levels->descent[m], n, sum);
+		add_jumps(levels, cell, m, factors->descent[m], n, sum);
 	}
 	return sum;
 }
@@ -236,35 +179,37 @@ static void subtract_local(const struct pwfq_levels *levels, size_t cell, double
 {
 	size_t n = levels->width, services = levels->services, size = cell_size(levels, cell);
 	size_t groups = pwfq_cell_nodes(cell) * levels->phases;
-	const double *service = cell ? levels->busy : levels->idle;
 
 	for (size_t g = 0; g < groups; g++) {
 		for (size_t e = 0; e < services; e++) {
 			const double *jumps = jump_block(levels, cell, cell, e) +
 					      g * 2 * levels->phases;
 			double *row = block + (g * services + e) * size;
+			double use = cell ? 1 : levels->use[g * services + e];
 
 			for (size_t h = 0; h < groups; h++)
 				row[h * services + e] -= jumps[h];
-			for (size_t f = 0; service && f < services; f++)
-				row[g * services + f] -= service[e * services + f];
+			for (size_t f = 0; services > 1 && f < services; f++)
+				row[g * services + f] -= use * levels->busy[e * services + f] +
+							 (1 - use) * levels->idle[e * services + f];
 		}
 	}
 	for (size_t p = 0; cell && p < n; p++) {
-		double speed = levels->drain[cell * n + p] / cell_width(&levels->grid, cell);
+		double speed = levels->drain[cell * n + p] / pwfq_cell_bytes(&levels->grid, cell);
 
 		for (size_t i = 0; i < 2; i++)
 			for (size_t j = 0; j < 2; j++)
-				block[(i * n + p) * size + j * n + p] -= speed *
-									 drain_stencil[i][j + 1];
+				block[(i * n + p) * size + j * n + p] -=
+					speed * pwfq_drain_stencil[i][j + 1];
 	}
 }
 
-static bool censor(struct pwfq_levels *levels, size_t cell, double discount_per_s, double *spares)
+static bool censor(const struct pwfq_levels *levels, struct pwfq_factors *factors, size_t cell,
+		   double discount_per_s, double *spares)
 {
 	size_t n = levels->width, size = cell_size(levels, cell);
-	double *stay = levels->stay[cell], *descent = levels->descent[cell];
-	const double *back = excursions(levels, cell, spares);
+	double *stay = factors->stay[cell], *descent = factors->descent[cell];
+	const double *back = excursions(levels, factors, cell, spares);
 	double scale;
 
 	memset(stay, 0, size * size * sizeof(*stay));
@@ -278,12 +223,12 @@ static bool censor(struct pwfq_levels *levels, size_t cell, double discount_per_
 		return false;
 	if (!cell)
 		return true;
-	scale = 1 / cell_width(&levels->grid, cell);
+	scale = 1 / pwfq_cell_bytes(&levels->grid, cell);
 	for (size_t i = 0; i < size; i++)
 		for (size_t p = 0; p < n; p++)
 			descent[i * n + p] = levels->drain[cell * n + p] * scale *
-					     (drain_stencil[0][0] * stay[i * size + p] +
-					      drain_stencil[1][0] * stay[i * size + n + p]);
+					     (pwfq_drain_stencil[0][0] * stay[i * size + p] +
+					      pwfq_drain_stencil[1][0] * stay[i * size + n + p]);
 	return true;
 }
 
@@ -311,6 +256,7 @@ static void send_up(const struct pwfq_levels *levels, size_t cell, double *inflo
 /* Ramaswami's recursion: a cell is entered from below directly, or by way of the cells above. */
 static void climb(struct pwfq_levels *levels, double *inflow, double *entering)
 {
+	const struct pwfq_factors *factors = levels->factors;
 	size_t n = levels->width, top = 0;
 	double *falling = entering + 2 * n, total = 0;
 
@@ -328,10 +274,10 @@ static void climb(struct pwfq_levels *levels, double *inflow, double *entering)
 			if (m == k)
 				break;
 			pwfq_multiply(1, 2 * n, n, pwfq_view(entering, 2 * n),
-				      pwfq_view(levels->descent[m], n), 0, pwfq_view(falling, n));
+				      pwfq_view(factors->descent[m], n), 0, pwfq_view(falling, n));
 		}
 		pwfq_multiply(1, size, size, pwfq_view(entering, size),
-			      pwfq_view(levels->stay[k], size), 0,
+			      pwfq_view(factors->stay[k], size), 0,
 			      pwfq_view(levels->pi + low_node(levels, k), size));
 		send_up(levels, k, inflow);
 		top = levels->reach[k] > top ? levels->reach[k] : top;
@@ -342,13 +288,14 @@ static void climb(struct pwfq_levels *levels, double *inflow, double *entering)
 		levels->pi[i] /= total;
 }
 
-bool pwfq_levels_factor(struct pwfq_levels *levels, double discount_per_s)
+bool pwfq_levels_factor(const struct pwfq_levels *levels, double discount_per_s,
+			struct pwfq_factors *factors)
 {
 	double *spares = pwfq_doubles(4 * levels->width * levels->width);
 	bool ok = spares;
 
 	for (size_t k = levels->grid.n_cells; ok && k-- > 0;)
-		ok = censor(levels, k, discount_per_s, spares);
+		ok = censor(levels, factors, k, discount_per_s, spares);
 	free(spares);
 	return ok;
 }
@@ -356,7 +303,7 @@ bool pwfq_levels_factor(struct pwfq_levels *levels, double discount_per_s)
 bool pwfq_levels_solve(struct pwfq_levels *levels, double restart_per_s)
 {
 	double *inflow = pwfq_doubles(levels->size + 3 * levels->width);
-	bool ok = inflow && pwfq_levels_factor(levels, restart_per_s);
+	bool ok = inflow && pwfq_levels_factor(levels, restart_per_s, levels->factors);
 
 	if (ok)
 		climb(levels, inflow, inflow + levels->size);
@@ -375,15 +322,16 @@ static void centre(const struct pwfq_levels *levels, double *values, size_t n, d
 }
 
 /* Adds to the values of @cell those of the node that it descends to. */
-static void add_descent(const struct pwfq_levels *levels, size_t cell, const double *below,
-			size_t n, double *values)
+static void add_descent(const struct pwfq_levels *levels, const struct pwfq_factors *factors,
+			size_t cell, const double *below, size_t n, double *values)
 {
 	pwfq_multiply(2 * levels->width, levels->width, n,
-		      pwfq_view(levels->descent[cell], levels->width), pwfq_view(below, n), 1,
+		      pwfq_view(factors->descent[cell], levels->width), pwfq_view(below, n), 1,
 		      pwfq_view(values, n));
 }
 
-bool pwfq_levels_discount(const struct pwfq_levels *levels, double *values, size_t n)
+bool pwfq_levels_discount(const struct pwfq_levels *levels, const struct pwfq_factors *factors,
+			  double *values, size_t n)
 {
 	size_t block = 2 * levels->width * n;
 	double *spares = pwfq_doubles(3 * block);
@@ -401,14 +349,14 @@ bool pwfq_levels_discount(const struct pwfq_levels *levels, double *values, size
 
 			memcpy(until, values + low_node(levels, m) * n, block * sizeof(*until));
 			if (m > k + 1)
-				add_descent(levels, m, below + block / 2, n, until);
+				add_descent(levels, factors, m, below + block / 2, n, until);
 			add_jumps(levels, k, m, until, n, sum);
 		}
-		pwfq_multiply(size, size, n, pwfq_view(levels->stay[k], size), pwfq_view(sum, n), 0,
-			      pwfq_view(own, n));
+		pwfq_multiply(size, size, n, pwfq_view(factors->stay[k], size), pwfq_view(sum, n),
+			      0, pwfq_view(own, n));
 	}
 	for (size_t k = 1; k < levels->grid.n_cells; k++)
-		add_descent(levels, k, values + high_node(levels, k - 1) * n, n,
+		add_descent(levels, factors, k, values + high_node(levels, k - 1) * n, n,
 			    values + low_node(levels, k) * n);
 	free(spares);
 	return true;
@@ -422,7 +370,7 @@ bool pwfq_levels_values(const struct pwfq_levels *levels, double *values, size_t
 	if (!mean)
 		return false;
 	centre(levels, values, n, mean);
-	ok = pwfq_levels_discount(levels, values, n);
+	ok = pwfq_levels_discount(levels, levels->factors, values, n);
 	centre(levels, values, n, mean);
 	free(mean);
 	return ok;

@@ -4,30 +4,14 @@
 #define PWFQ_SOLVE_SOLVER_H
 
 #include "base/result.h"
-
-/* What a scenario may have that most solvers know nothing of. */
-enum pwfq_feature {
-	PWFQ_FEATURE_SENDERS = 1 << 0, /* that react to loss and delay */
-	PWFQ_FEATURE_FLOW_QUEUES = 1 << 1,
-	PWFQ_FEATURE_CODEL = 1 << 2,
-	PWFQ_FEATURE_SHARES = 1 << 3, /* beyond which a strict class loses its priority */
-	PWFQ_FEATURE_CEILINGS = 1 << 4,
-	PWFQ_FEATURE_FIFO = 1 << 5,   /* between classes */
-	PWFQ_FEATURE_ERLANG = 1 << 6, /* sizes */
-	PWFQ_FEATURE_CHAIN = 1 << 7,  /* of links */
-};
-
-/* The features that @scenario has, as a mask. */
-unsigned int pwfq_features_of(const struct pwfq_scenario *scenario);
-/* PWFQ_UNSUPPORTED, naming the feature, if it has one that is not among those @modelled. */
-enum pwfq_status pwfq_check_features(struct pwfq_context *ctx, const struct pwfq_scenario *scenario,
-				     unsigned int modelled);
+#include "scenario/features.h"
 
 struct pwfq_solver {
 	const char *name; /* for --method */
 	const char *summary;
 	bool on_request;     /* a paper's own approximation, never chosen by default */
 	unsigned int models; /* a mask of features. It never sees a scenario that has another */
+	bool solves_chains;  /* of links */
 	/*
 	 * Says, quickly and without allocating the model, whether it takes this checked scenario:
 	 * PWFQ_OK and how faithful the answer would be, or PWFQ_UNSUPPORTED or PWFQ_TOO_LARGE and
@@ -35,8 +19,10 @@ struct pwfq_solver {
 	 */
 	enum pwfq_status (*fits)(struct pwfq_context *ctx, const struct pwfq_scenario *scenario,
 				 enum pwfq_accuracy *accuracy);
-	/* Optional. True where its assumptions hold badly: it is then the last to be chosen. */
+	/* Optional. True where it approximates badly: it is then the last to be chosen. */
 	bool (*strained)(const struct pwfq_scenario *scenario);
+	/* Optional. How many states its model would have, where that decides the time it takes. */
+	double (*states)(const struct pwfq_scenario *scenario);
 	/*
 	 * Fills the figures that it can. Throughputs, sojourn_mean and queue_mean are derived from
 	 * loss and wait_mean where it leaves them NAN; sojourn_mean and throughput_bps then take

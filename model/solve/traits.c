@@ -57,6 +57,52 @@ double pwfq_class_room(const struct pwfq_class *cls, const struct pwfq_link *lin
 	return fmin(packets, fmax(floor(bytes / pwfq_class_packet_bytes(cls, NULL)), 1));
 }
 
+/*
+ * A place that comes free goes to the next packet, whose gap is biased by length, and with it its
+ * size. That holds for one source in deep overload. The bias fades as sources are added, and as the
+ * overload eases: it is then about SIZE_BIAS times the excess and the coefficient of variation, in
+ * simulations of mixes of two and three sizes.
+ */
+#define SIZE_BIAS 1.2
+
+/* The rate of the fewest sources that overload @rate_bps, and how many those are. */
+static double overloading_bps(const struct pwfq_class *cls, const struct pwfq_link *link,
+			      double rate_bps, double *sources)
+{
+	double peak_bps = cls->sources->onoff.peak_bps * pwfq_source_speed(cls->sources) *
+			  pwfq_size_mean(&cls->size, link) / pwfq_size_mean(&cls->size, NULL);
+
+	*sources = floor(rate_bps / peak_bps) + 1;
+	return *sources * peak_bps;
+}
+
+double pwfq_full_size_ratio(const struct pwfq_class *cls, const struct pwfq_link *link,
+			    double rate_bps)
+{
+	double mean, scv, excess, sources;
+
+	if (cls->n_sources != 1 || cls->sources->kind != PWFQ_SOURCE_ONOFF)
+		return 1;
+	mean = pwfq_size_mean(&cls->size, link);
+	excess = 1 - rate_bps / overloading_bps(cls, link, rate_bps, &sources);
+	sources = fmin(sources, cls->sources->onoff.count);
+	scv = fmax(pwfq_size_moment(&cls->size, link, 2) / (mean * mean) - 1, 0);
+	return 1 + fmin(scv, SIZE_BIAS * excess * sqrt(scv)) / sources;
+}
+
+/* The bytes that come while it is full are the lost ones over the excess, and fill fewer packets.
+ */
+double pwfq_full_packet_loss(const struct pwfq_class *cls, const struct pwfq_link *link,
+			     double rate_bps, double byte_loss)
+{
+	double larger = pwfq_full_size_ratio(cls, link, rate_bps), sources, while_full;
+
+	if (!(larger > 1))
+		return byte_loss;
+	while_full = byte_loss / (1 - rate_bps / overloading_bps(cls, link, rate_bps, &sources));
+	return byte_loss + (fmin(while_full, 1) - byte_loss) * (1 - 1 / larger);
+}
+
 double pwfq_offered_load(const struct pwfq_scenario *scenario)
 {
 	double offered_bps = 0;

@@ -27,6 +27,16 @@ double pwfq_class_longest_bytes(const struct pwfq_class *cls, const struct pwfq_
 				double means);
 /* The most packets of the mean size that any limit lets it hold; INFINITY if none does. */
 double pwfq_class_room(const struct pwfq_class *cls, const struct pwfq_link *link);
+/*
+ * The mean size of the packets in its full queue over that of all its packets, when it is served at
+ * @rate_bps. It is above 1 for on-off sources, where a short packet comes close behind the last and
+ * so seldom finds a place free.
+ */
+double pwfq_full_size_ratio(const struct pwfq_class *cls, const struct pwfq_link *link,
+			    double rate_bps);
+/* The share of its packets that it then loses, if it loses @byte_loss of its bytes. */
+double pwfq_full_packet_loss(const struct pwfq_class *cls, const struct pwfq_link *link,
+			     double rate_bps, double byte_loss);
 /* What all classes offer, as a share of the link's capacity. */
 double pwfq_offered_load(const struct pwfq_scenario *scenario);
 /* Its one class that is not idle, the first if all are, or NULL if there are several. */

@@ -2,10 +2,11 @@
 /* A fitted model as a source of packets. */
 #include <stdlib.h>
 
+#include "queue/sampling.h"
 #include "source/kind.h"
-#include "traffic/fitted.h"
 
 struct walk {
+	const struct pwfq_traffic *traffic;
 	size_t first_move[PWFQ_FITTED_STATES + 1];
 	double *running; /* by move: its weight and those before it in its state */
 	const struct pwfq_move *move;
@@ -43,8 +44,8 @@ static double fitted_wire_bytes(const struct pwfq_source *source, const struct p
 /* Makes a move from @state. A train's mean length is rounded up or down at random. */
 static void leave(struct pwfq_stream *stream, size_t state)
 {
-	const struct pwfq_traffic *traffic = stream->source->fitted->traffic;
 	struct walk *walk = stream->state;
+	const struct pwfq_traffic *traffic = walk->traffic;
 	size_t low = walk->first_move[state], high = walk->first_move[state + 1] - 1;
 	double drawn = pwfq_random_uniform(&stream->random) * walk->running[high];
 	double packets;
@@ -65,12 +66,15 @@ static void leave(struct pwfq_stream *stream, size_t state)
 /* Starts at a random instant of a gap. */
 static enum pwfq_status fitted_start(struct pwfq_context *ctx, struct pwfq_stream *stream)
 {
-	const struct pwfq_fitted *fitted = stream->source->fitted;
-	const struct pwfq_traffic *traffic = fitted->traffic;
+	const struct pwfq_fitted *fitted = pwfq_fitted_for_sampling(stream->source->fitted);
+	const struct pwfq_traffic *traffic;
 	double share[PWFQ_FITTED_STATES], ahead_s;
 	struct walk *walk = stream->state;
 	const struct pwfq_state *state;
 
+	if (!fitted)
+		return pwfq_no_memory(ctx);
+	walk->traffic = traffic = fitted->traffic;
 	walk->running = calloc(traffic->n_moves, sizeof(*walk->running));
 	if (!walk->running)
 		return pwfq_no_memory(ctx);
@@ -92,8 +96,8 @@ static enum pwfq_status fitted_start(struct pwfq_context *ctx, struct pwfq_strea
 
 static bool fitted_next(struct pwfq_stream *stream, struct pwfq_arrival *arrival)
 {
-	const struct pwfq_traffic *traffic = stream->source->fitted->traffic;
 	struct walk *walk = stream->state;
+	const struct pwfq_traffic *traffic = walk->traffic;
 	const struct pwfq_mark *mark = &traffic->marks[walk->move->mark];
 	const struct pwfq_state *state = &traffic->states[walk->move->to];
 

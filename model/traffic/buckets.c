@@ -1,10 +1,12 @@
 // SPDX-License-Identifier: GPL-2.0-or-later
+#include <float.h>
 #include <math.h>
 #include <stdlib.h>
+#include <string.h>
 
 #include "numeric/dense.h"
 #include "traffic/buckets.h"
-#include "traffic/events.h"
+#include "traffic/epochs.h"
 
 #define MAX_DEPTH (PWFQ_LEAST_DEPTH << (PWFQ_BUCKET_DEPTHS - 1))
 /* Logarithms are interpolated, after adding these. */
@@ -13,44 +15,97 @@
 /* From this load on, a bucket that holds more than this share of the trace has not settled. */
 #define HEAVY_LOAD 0.95
 #define UNSETTLED_DEPTH 0.03
-/* Trust fades over this part of a load. */
+/* Beyond the table, trust fades over this part of a load, and of a doubling of the depth. */
 #define FADE 0.1
+#define DEPTH_FADE 0.25
 
 /* They are closest where the work rises most steeply. */
 static const double loads[] = { 0.01, 0.022, 0.04,  0.065, 0.095, 0.13,	 0.17, 0.215, 0.265,
 				0.32, 0.38,  0.445, 0.515, 0.585, 0.655, 0.72, 0.78,  0.835,
 				0.88, 0.92,  0.96,  1.01,  1.1,	  1.28,	 1.6 };
 
-/* @depth is a power of 2, and @starts has room for it. */
-static struct pwfq_fill pour(const struct pwfq_events *events, double load, size_t depth,
-			     double *starts)
+/*
+ * Work is counted in bins by the leading bits of a float: its exponent, and FRACTION_BITS more. It
+ * is in packets of the mean size, plus 2 to the power of LEAST_EXPONENT.
+ */
+#define FRACTION_BITS 5
+#define LEAST_EXPONENT (-4)
+#define OCTAVES 48
+#define BIN_SHIFT (FLT_MANT_DIG - 1 - FRACTION_BITS)
+#define FIRST_BIN ((FLT_MAX_EXP - 1 + LEAST_EXPONENT) << FRACTION_BITS)
+#define BINS (OCTAVES << FRACTION_BITS)
+
+/* A bucket, whose clock counts in packets of the mean size drained. */
+struct bucket {
+	double empty_at, sum, squares, admitted_work;
+	size_t admitted;
+	uint32_t bins[BINS];
+};
+
+static double bin_edge(uint32_t bin)
 {
-	const struct pwfq_event *total = &events->event[events->n];
-	double bytes_per_s = total->bytes_before / total->time_s / load;
-	double size = total->bytes_before / total->packets_before;
-	double drained = 0, end = 0, sum = 0, squares = 0;
-	size_t n = events->trace->n_packets, admitted = 0;
+	uint32_t bits = (bin + FIRST_BIN) << BIN_SHIFT;
+	float edge;
 
-	/* The clock counts in bytes drained. */
-	for (size_t i = 0; i < n; i++) {
-		double *oldest = &starts[admitted & (depth - 1)], found;
-
-		drained += i ? bytes_per_s * pwfq_packet_gap_s(events, i) : 0;
-		if (admitted >= depth && *oldest > drained)
-			continue;
-		end = end > drained ? end : drained;
-		*oldest = end;
-		found = end - drained;
-		end += events->trace->packets[i].bytes;
-		admitted++;
-		sum += found;
-		squares += found * found;
-	}
-	return (struct pwfq_fill){ 1 - (double)admitted / n, sum / admitted / size,
-				   sqrt(squares / admitted) / size };
+	memcpy(&edge, &bits, sizeof(edge));
+	return edge - ldexp(1, LEAST_EXPONENT);
 }
 
-bool pwfq_buckets_measure(const struct pwfq_events *events, struct pwfq_buckets *burstiness)
+static double p99_work(const struct bucket *bucket)
+{
+	double above = 0.01 * bucket->admitted;
+	uint32_t bin = BINS - 1;
+
+	for (; bin && bucket->bins[bin] <= above; bin--)
+		above -= bucket->bins[bin];
+	if (!bin)
+		return 0;
+	return bin_edge(bin + 1) - (bin_edge(bin + 1) - bin_edge(bin)) * above / bucket->bins[bin];
+}
+
+/* @depth is a power of 2. @starts is a ring of that length, for when each packet starts to be sent.
+ */
+static struct pwfq_fill pour(const struct pwfq_epochs *epochs, double load, size_t depth,
+			     double *starts)
+{
+	const struct pwfq_epoch *total = &epochs->epoch[epochs->n];
+	double drain_per_s = total->packets_before / total->time_s / load, drained = 0;
+	double per_byte = total->packets_before / total->bytes_before;
+	const float least = ldexp(1, LEAST_EXPONENT);
+	struct bucket bucket = { 0 };
+	size_t n = epochs->trace->n_packets;
+
+	memset(starts, 0, depth * sizeof(*starts));
+	for (size_t i = 0; i < n; i++) {
+		double *oldest = &starts[bucket.admitted & (depth - 1)], found;
+		double work = per_byte * epochs->trace->packets[i].bytes;
+		float raised;
+		uint32_t bin;
+
+		drained += i ? drain_per_s * pwfq_packet_gap_s(epochs, i) : 0;
+		if (*oldest > drained)
+			continue;
+		*oldest = bucket.empty_at > drained ? bucket.empty_at : drained;
+		found = *oldest - drained;
+		bucket.empty_at = *oldest + work;
+		bucket.admitted++;
+		bucket.admitted_work += work;
+		bucket.sum += found;
+		bucket.squares += found * found;
+		raised = (float)found + least;
+		memcpy(&bin, &raised, sizeof(bin));
+		bucket.bins[(bin >> BIN_SHIFT) - FIRST_BIN]++;
+	}
+	return (struct pwfq_fill){
+		.loss = 1 - (double)bucket.admitted / n,
+		.mean_work = bucket.sum / bucket.admitted,
+		.rms_work = sqrt(bucket.squares / bucket.admitted),
+		.p99_work = p99_work(&bucket),
+		.byte_loss = bucket.admitted < n ? fmax(0, 1 - bucket.admitted_work / n) : 0,
+	};
+}
+
+bool pwfq_buckets_measure(const struct pwfq_epochs *epochs, struct pwfq_buckets *burstiness)
 {
 	double *starts = pwfq_doubles(MAX_DEPTH);
 
@@ -62,7 +117,7 @@ bool pwfq_buckets_measure(const struct pwfq_events *events, struct pwfq_buckets 
 
 		drain->load = loads[d];
 		for (size_t depth = PWFQ_LEAST_DEPTH; depth <= MAX_DEPTH; depth *= 2) {
-			drain->fills[drain->n_depths] = pour(events, drain->load, depth, starts);
+			drain->fills[drain->n_depths] = pour(epochs, drain->load, depth, starts);
 			if (drain->fills[drain->n_depths++].loss == 0)
 				break;
 		}
@@ -103,37 +158,60 @@ static double clamp(double share)
 	return fmin(fmax(share, 0), 1);
 }
 
+/* A figure of a bucket. Its logarithm is interpolated, after adding @small. */
+static double figure_at(const struct pwfq_buckets *burstiness, const double *log_loads,
+			size_t offset, double small, double load, double octave)
+{
+	double octaves[PWFQ_BUCKET_DEPTHS], by_depth[PWFQ_BUCKET_DEPTHS];
+	double by_load[PWFQ_BUCKET_LOADS] = { 0 };
+
+	for (size_t d = 0; d < burstiness->n_drains; d++) {
+		const struct pwfq_drain *drain = &burstiness->drains[d];
+		bool near = (d < 2 || log_loads[d - 2] <= log(load)) &&
+			    (d + 2 >= burstiness->n_drains || log_loads[d + 2] >= log(load));
+
+		for (size_t k = 0; near && k < drain->n_depths; k++) {
+			double value;
+
+			memcpy(&value, (const char *)&drain->fills[k] + offset, sizeof(value));
+			octaves[k] = k;
+			by_depth[k] = log(value + small);
+		}
+		if (near && drain->n_depths)
+			by_load[d] = interpolate(drain->n_depths, octaves, by_depth, octave);
+	}
+	small = exp(interpolate(burstiness->n_drains, log_loads, by_load, log(load))) - small;
+	return small < 0 ? 0 : small;
+}
+
 double pwfq_buckets_at(const struct pwfq_buckets *burstiness, size_t packets, double load,
 		       double depth, struct pwfq_fill *fill)
 {
-	double log_load[PWFQ_BUCKET_LOADS], by_load[3][PWFQ_BUCKET_LOADS];
-	double known[PWFQ_BUCKET_LOADS], octave = log2(depth / PWFQ_LEAST_DEPTH);
+	double log_loads[PWFQ_BUCKET_LOADS], known[PWFQ_BUCKET_LOADS];
+	double octave = log2(depth / PWFQ_LEAST_DEPTH);
 	size_t n = burstiness->n_drains;
 
 	if (!n)
 		return 0;
 	for (size_t d = 0; d < n; d++) {
 		const struct pwfq_drain *drain = &burstiness->drains[d];
-		double octaves[PWFQ_BUCKET_DEPTHS], by_depth[3][PWFQ_BUCKET_DEPTHS];
 		size_t last = drain->n_depths - 1;
 
-		for (size_t k = 0; k <= last; k++) {
-			octaves[k] = k;
-			by_depth[0][k] = log(drain->fills[k].loss + SMALL_LOSS);
-			by_depth[1][k] = log(drain->fills[k].mean_work + SMALL_WORK);
-			by_depth[2][k] = log(drain->fills[k].rms_work + SMALL_WORK);
-		}
-		for (int f = 0; f < 3; f++)
-			by_load[f][d] = interpolate(last + 1, octaves, by_depth[f], octave);
-		log_load[d] = log(drain->load);
-		known[d] = drain->fills[last].loss > 0 ? clamp(1 - 4 * (octave - last)) : 1;
+		log_loads[d] = log(drain->load);
+		known[d] = drain->fills[last].loss > 0 ? clamp(1 - (octave - last) / DEPTH_FADE) :
+							 1;
 	}
-	fill->loss = fmax(0, exp(interpolate(n, log_load, by_load[0], log(load))) - SMALL_LOSS);
-	fill->mean_work = fmax(0,
-			       exp(interpolate(n, log_load, by_load[1], log(load))) - SMALL_WORK);
-	fill->rms_work = fmax(0, exp(interpolate(n, log_load, by_load[2], log(load))) - SMALL_WORK);
-	return interpolate(n, log_load, known, log(load)) * clamp(1 + 4 * octave) *
-	       clamp(1 - (log_load[0] - log(load)) / FADE) *
-	       clamp(1 - (log(load) - log_load[n - 1]) / FADE) *
+#define FIGURE(name, small)                                                                     \
+	.name = figure_at(burstiness, log_loads, offsetof(struct pwfq_fill, name), small, load, \
+			  octave)
+	*fill = (struct pwfq_fill){
+		FIGURE(loss, SMALL_LOSS),      FIGURE(byte_loss, SMALL_LOSS),
+		FIGURE(mean_work, SMALL_WORK), FIGURE(rms_work, SMALL_WORK),
+		FIGURE(p99_work, SMALL_WORK),
+	};
+#undef FIGURE
+	return interpolate(n, log_loads, known, log(load)) * clamp(1 + octave / DEPTH_FADE) *
+	       clamp(1 - (log_loads[0] - log(load)) / FADE) *
+	       clamp(1 - (log(load) - log_loads[n - 1]) / FADE) *
 	       (1 - clamp((load - HEAVY_LOAD) / FADE) * clamp(depth / (UNSETTLED_DEPTH * packets)));
 }

@@ -9,7 +9,7 @@
 #include <stdbool.h>
 #include <stddef.h>
 
-struct pwfq_events;
+struct pwfq_epochs;
 
 #define PWFQ_BUCKET_LOADS 32
 /* Each bucket is twice as deep as the last. */
@@ -19,6 +19,7 @@ struct pwfq_events;
 /* The work is that which an admitted packet finds, in packets of the mean size. */
 struct pwfq_fill {
 	double loss, mean_work, rms_work;
+	double p99_work, byte_loss; /* NAN in a model that did not record them */
 };
 
 struct pwfq_buckets {
@@ -31,7 +32,7 @@ struct pwfq_buckets {
 };
 
 /* False when out of memory. */
-bool pwfq_buckets_measure(const struct pwfq_events *events, struct pwfq_buckets *burstiness);
+bool pwfq_buckets_measure(const struct pwfq_epochs *epochs, struct pwfq_buckets *burstiness);
 
 /*
  * Interpolates @fill at @load and @depth, which may be INFINITY. Returns how far it can be trusted

@@ -1,4 +1,5 @@
 // SPDX-License-Identifier: GPL-2.0-or-later
+#include <math.h>
 #include <stdlib.h>
 
 #include "traffic/fitted.h"
@@ -12,6 +13,7 @@ struct pwfq_fitted *pwfq_fitted_new(struct pwfq_traffic *traffic, size_t packets
 		return NULL;
 	}
 	atomic_init(&fitted->references, 1);
+	atomic_init(&fitted->sampled, NULL);
 	fitted->packets = packets;
 	fitted->traffic = traffic;
 	for (size_t m = 0; m < traffic->n_moves; m++)
@@ -23,6 +25,19 @@ struct pwfq_fitted *pwfq_fitted_new(struct pwfq_traffic *traffic, size_t packets
 	return NULL;
 }
 
+struct pwfq_fitted *pwfq_fitted_round(struct pwfq_traffic *traffic, size_t packets)
+{
+	double total[PWFQ_FITTED_STATES] = { 0 };
+	struct pwfq_move *move, *end = traffic->moves + traffic->n_moves;
+
+	for (move = traffic->moves; move < end; move++)
+		total[move->from] += move->per_s;
+	for (move = traffic->moves; move < end; move++)
+		move->per_s = fmax(1,
+				   floor(move->per_s / total[move->from] * PWFQ_FITTED_WEIGHT_SUM));
+	return pwfq_fitted_new(traffic, packets);
+}
+
 struct pwfq_fitted *pwfq_fitted_ref(struct pwfq_fitted *fitted)
 {
 	if (fitted)
@@ -32,9 +47,12 @@ struct pwfq_fitted *pwfq_fitted_ref(struct pwfq_fitted *fitted)
 
 void pwfq_fitted_free(struct pwfq_fitted *fitted)
 {
-	if (fitted && atomic_fetch_sub(&fitted->references, 1) == 1) {
+	while (fitted && atomic_fetch_sub(&fitted->references, 1) == 1) {
+		struct pwfq_fitted *sampled = atomic_load(&fitted->sampled);
+
 		pwfq_traffic_free(fitted->traffic);
 		free(fitted);
+		fitted = sampled;
 	}
 }
 

@@ -21,6 +21,8 @@ struct pwfq_fitted {
 	size_t packets; /* that it was fitted to */
 	struct pwfq_traffic *traffic;
 	struct pwfq_buckets burstiness;
+	bool as_counted;		     /* its moves are not calibrated to that */
+	struct pwfq_fitted *_Atomic sampled; /* a copy whose moves are, once one is needed */
 	/* By move: a whole number in proportion to its chance, which JSON carries without loss. */
 	double weights[];
 };
@@ -30,5 +32,7 @@ struct pwfq_fitted {
  * unknown. NULL when out of memory.
  */
 struct pwfq_fitted *pwfq_fitted_new(struct pwfq_traffic *traffic, size_t packets);
+/* The same, where each per_s is a frequency, which is rounded to a weight. */
+struct pwfq_fitted *pwfq_fitted_round(struct pwfq_traffic *traffic, size_t packets);
 
 #endif

@@ -10,6 +10,7 @@
 
 #define FORMAT "pwfq-fitted"
 #define VERSION 1
+/* What a file may hold. Each load is at least LOAD_STEP times the last. */
 #define MAX_SECONDS 1e20
 #define MIN_GAP_S 1e-17
 #define MAX_WORK 1e12
@@ -48,14 +49,17 @@ static json_t *write_burstiness(const struct pwfq_buckets *burstiness)
 
 	for (size_t d = 0; d < burstiness->n_drains; d++) {
 		const struct pwfq_drain *drain = &burstiness->drains[d];
-		json_t *buckets = json_array();
+		json_t *buckets = json_array(), *tails = json_array();
 
 		for (const struct pwfq_fill *fill = drain->fills;
-		     fill < drain->fills + drain->n_depths; fill++)
+		     fill < drain->fills + drain->n_depths; fill++) {
 			buckets = append(buckets, json_pack("[fff]", fill->loss, fill->mean_work,
 							    fill->rms_work));
-		drains = append(drains,
-				json_pack("{sfso}", "load", drain->load, "buckets", buckets));
+			/* It fails, and is left out, for a model that has none. */
+			tails = append(tails, json_pack("[ff]", fill->byte_loss, fill->p99_work));
+		}
+		drains = append(drains, json_pack("{sfsoso*}", "load", drain->load, "buckets",
+						  buckets, "tails", tails));
 	}
 	return drains;
 }
@@ -79,9 +83,10 @@ char *pwfq_fitted_json(const struct pwfq_fitted *fitted)
 				json_pack("{sfsfso}", "gap", traffic->states[i].gap_s, "floor",
 					  traffic->states[i].floor_s, "moves", moves));
 	}
-	model = json_pack("{sssisIsososo}", "format", FORMAT, "version", VERSION, "packets",
+	model = json_pack("{sssisIsosososb}", "format", FORMAT, "version", VERSION, "packets",
 			  (json_int_t)fitted->packets, "marks", marks, "states", states,
-			  "burstiness", write_burstiness(&fitted->burstiness));
+			  "burstiness", write_burstiness(&fitted->burstiness), "calibrated",
+			  !fitted->as_counted);
 	text = model ? json_dumps(model, JSON_COMPACT) : NULL;
 	json_decref(model);
 	return text;
@@ -233,18 +238,32 @@ static enum pwfq_status read_fill(struct pwfq_context *ctx, json_t *bucket, stru
 	return PWFQ_OK;
 }
 
+static enum pwfq_status read_tail(struct pwfq_context *ctx, json_t *tail, struct pwfq_fill *fill)
+{
+	if (json_unpack(tail, "[FF!]", &fill->byte_loss, &fill->p99_work) || fill->byte_loss < 0 ||
+	    fill->byte_loss > 1 || fill->p99_work < 0 || fill->p99_work > MAX_WORK)
+		return pwfq_fail(ctx, PWFQ_INVALID,
+				 "it must be a loss from 0 to 1 and an amount of work from 0 to %g",
+				 MAX_WORK);
+	return PWFQ_OK;
+}
+
 static enum pwfq_status read_drain(struct pwfq_context *ctx, const json_t *object,
 				   double least_load, struct pwfq_drain *drain)
 {
-	const json_t *buckets;
+	const json_t *buckets, *tails = json_object_get(object, "tails");
 
 	if (read_number(ctx, object, "load", least_load, MAX_LOAD, &drain->load) ||
 	    read_list(ctx, object, "buckets", PWFQ_BUCKET_DEPTHS, &buckets))
 		return PWFQ_INVALID;
 	drain->n_depths = json_array_size(buckets);
-	for (size_t k = 0; k < drain->n_depths; k++)
+	for (size_t k = 0; k < drain->n_depths; k++) {
+		drain->fills[k] = (struct pwfq_fill){ .byte_loss = NAN, .p99_work = NAN };
 		if (read_fill(ctx, json_array_get(buckets, k), &drain->fills[k]))
 			return in_place(ctx, "buckets", k);
+		if (tails && read_tail(ctx, json_array_get(tails, k), &drain->fills[k]))
+			return in_place(ctx, "tails", k);
+	}
 	return PWFQ_OK;
 }
 
@@ -307,6 +326,7 @@ static enum pwfq_status read_model(struct pwfq_context *ctx, const json_t *model
 	if (!*fitted)
 		return pwfq_no_memory(ctx);
 	(*fitted)->burstiness = burstiness;
+	(*fitted)->as_counted = json_is_false(json_object_get(model, "calibrated"));
 	return PWFQ_OK;
 }
 

@@ -45,7 +45,9 @@ static void the_largest_model_fits_256_kib_and_reads_back(void **state)
 	for (size_t i = 0; i < traffic->n_states; i++)
 		traffic->states[i] = (struct pwfq_state){ M_PI * 1e-11, M_E * 1e-11 };
 	for (size_t i = 0; i < traffic->n_marks; i++)
-		traffic->marks[i] = (struct pwfq_mark){ M_PI, 1000 * M_E, M_LN2 * 1e-11 };
+		traffic->marks[i] = (struct pwfq_mark){ .packets = M_PI,
+							.bytes = 1000 * M_E,
+							.spacing_s = M_LN2 * 1e-11 };
 	fitted = pwfq_fitted_new(traffic, UINT32_MAX);
 	fitted->burstiness.n_drains = PWFQ_BUCKET_LOADS;
 	for (size_t d = 0; d < PWFQ_BUCKET_LOADS; d++) {
@@ -54,8 +56,11 @@ static void the_largest_model_fits_256_kib_and_reads_back(void **state)
 		*drain = (struct pwfq_drain){ .load = M_PI * (d + 1),
 					      .n_depths = PWFQ_BUCKET_DEPTHS };
 		for (size_t k = 0; k < PWFQ_BUCKET_DEPTHS; k++)
-			drain->fills[k] = (struct pwfq_fill){ M_PI * 1e-11, M_E * 1e-11,
-							      M_LN2 * 1e-11 };
+			drain->fills[k] = (struct pwfq_fill){ .loss = M_PI * 1e-11,
+							      .mean_work = M_E * 1e-11,
+							      .rms_work = M_LN2 * 1e-11,
+							      .p99_work = M_LN2 * 1e-11,
+							      .byte_loss = M_PI * 1e-11 };
 	}
 	text = pwfq_fitted_json(fitted);
 	assert_in_range(strlen(text), 100 << 10, 256 << 10);

@@ -57,7 +57,10 @@ struct pwfq_traffic *pwfq_traffic_from_table(size_t n_states, size_t n_marks, co
 		for (uint32_t to = 0; to < n_states; to++)
 			for (uint32_t mark = 0; mark < n_marks; mark++, table++)
 				if (*table != 0)
-					*move++ = (struct pwfq_move){ from, to, mark, *table };
+					*move++ = (struct pwfq_move){ .from = from,
+								      .to = to,
+								      .mark = mark,
+								      .per_s = *table };
 	return traffic;
 }
 
@@ -117,14 +120,34 @@ void pwfq_traffic_shares(const struct pwfq_traffic *traffic, double *share)
 	}
 }
 
+void pwfq_traffic_streams(const struct pwfq_traffic *traffic, const double *share,
+			  struct pwfq_streams *streams)
+{
+	memset(streams, 0, traffic->n_states * sizeof(*streams));
+	for (size_t i = 0; i < traffic->n_moves; i++) {
+		const struct pwfq_move *move = &traffic->moves[i];
+		const struct pwfq_mark *mark = &traffic->marks[move->mark];
+		double per_s;
+
+		if (!pwfq_mark_is_even(mark))
+			continue;
+		per_s = move->per_s / share[move->to];
+		streams[move->to].count += per_s * mark->period_s;
+		streams[move->to].packets_per_s += per_s;
+		streams[move->to].bytes_per_s += per_s * mark->bytes;
+	}
+}
+
 void pwfq_traffic_hasten(struct pwfq_traffic *traffic, double speed)
 {
 	for (size_t i = 0; i < traffic->n_states; i++) {
 		traffic->states[i].gap_s /= speed;
 		traffic->states[i].floor_s /= speed;
 	}
-	for (size_t i = 0; i < traffic->n_marks; i++)
+	for (size_t i = 0; i < traffic->n_marks; i++) {
 		traffic->marks[i].spacing_s /= speed;
+		traffic->marks[i].period_s /= speed;
+	}
 	for (size_t i = 0; i < traffic->n_moves; i++)
 		traffic->moves[i].per_s *= speed;
 }

@@ -21,6 +21,11 @@ struct pwfq_state {
  */
 struct pwfq_mark {
 	double packets, bytes, spacing_s;
+	/*
+	 * If not 0, it is one packet of a periodic stream, which takes this long for each. The
+	 * moves of such marks stand for even flow, and not for packets at random.
+	 */
+	double period_s;
 };
 
 struct pwfq_move {
@@ -43,6 +48,11 @@ struct pwfq_rates {
 static inline double pwfq_mark_bytes(const struct pwfq_mark *mark)
 {
 	return mark->packets * mark->bytes;
+}
+
+static inline bool pwfq_mark_is_even(const struct pwfq_mark *mark)
+{
+	return mark->period_s > 0;
 }
 
 /* From its first packet to the start of the next gap. */
@@ -68,6 +78,16 @@ bool pwfq_traffic_settle(struct pwfq_traffic *traffic);
 struct pwfq_rates pwfq_traffic_rates(const struct pwfq_traffic *traffic);
 /* For each state, the share of time that it takes, with the trains that lead into it. */
 void pwfq_traffic_shares(const struct pwfq_traffic *traffic, double *share);
+
+/* The periodic streams that are active in one state. */
+struct pwfq_streams {
+	double count, packets_per_s, bytes_per_s;
+};
+
+/* Fills @streams, by state. @share is as above. */
+void pwfq_traffic_streams(const struct pwfq_traffic *traffic, const double *share,
+			  struct pwfq_streams *streams);
+
 /* Runs its clock @speed times as fast. */
 void pwfq_traffic_hasten(struct pwfq_traffic *traffic, double speed);
 

@@ -129,6 +129,22 @@ static enum pwfq_status fits(struct pwfq_context *ctx, const struct pwfq_scenari
 	return pwfq_chain_check_size(ctx, &model);
 }
 
+static double count_states(const struct pwfq_scenario *scenario)
+{
+	uint32_t limits[PWFQ_MAX_CLASSES];
+	struct chain_model model;
+
+	first_limits(scenario, 2, limits);
+	pwfq_chain_outline(scenario, limits, &model);
+	return model.states;
+}
+
+/* A draw is far less regular than WF2Q+. A buffer that the classes share makes up for that. */
+static bool strained(const struct pwfq_scenario *scenario)
+{
+	return !scenario->link.limit;
+}
+
 static enum pwfq_status check_loads(struct pwfq_context *ctx, const struct pwfq_scenario *scenario)
 {
 	for (size_t i = 0; i < scenario->n_classes; i++) {
@@ -294,5 +310,7 @@ const struct pwfq_solver pwfq_solver_chain = {
 	.summary =
 		"the exact Markov chain: Poisson, batch or modulated arrivals, exponential sizes",
 	.fits = fits,
+	.strained = strained,
+	.states = count_states,
 	.solve = solve,
 };

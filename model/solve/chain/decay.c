@@ -7,13 +7,16 @@
  */
 #include <math.h>
 
+#include "numeric/decay.h"
+#include "numeric/root.h"
+#include "numeric/simd.h"
 #include "solve/chain/decay.h"
 #include "solve/roles.h"
 #include "source/source.h"
 
 #define LEAST_SLOPE 1e-9 /* x times the mean transmission */
-#define SLOPE_STEP 1.05
-#define HALVINGS 30
+#define TOLERANCE 0.02
+#define GROWTH_TOLERANCE 1e-9
 
 /* M(x) - 1, for exponential sizes. */
 static double size_growth(const struct pwfq_size *size, double x_per_byte)
@@ -30,46 +33,30 @@ static double size_growth(const struct pwfq_size *size, double x_per_byte)
 	return sum;
 }
 
-/* Whether @bound is above the eigenvalues of d0 + (1 + @gain) d1: then every pivot is positive. */
+/* Whether @bound is above the eigenvalues of d0 + (1 + @gain) d1. */
 static bool is_above(const struct pwfq_map *map, double gain, double bound)
 {
-	double a[PWFQ_MAX_PHASES][PWFQ_MAX_PHASES];
+	double a[PWFQ_MAX_PHASES * PWFQ_MAX_PHASES];
 
 	for (size_t i = 0; i < map->phases; i++)
 		for (size_t j = 0; j < map->phases; j++)
-			a[i][j] = (i == j) * bound - (map->d0[i][j] + map->d1[i][j]) -
-				  gain * map->d1[i][j];
-	for (size_t k = 0; k < map->phases; k++) {
-		if (!(a[k][k] > 0))
-			return false;
-		for (size_t i = k + 1; i < map->phases; i++)
-			for (size_t j = k + 1; j < map->phases; j++)
-				a[i][j] -= a[i][k] / a[k][k] * a[k][j];
-	}
-	return true;
+			a[i * map->phases + j] = (i == j) * bound -
+						 (map->d0[i][j] + map->d1[i][j]) -
+						 gain * map->d1[i][j];
+	return pwfq_is_m_matrix(map->phases, a);
 }
 
 /* The greatest eigenvalue, which no row's sum is below. */
 static double map_growth(const struct pwfq_map *map, double gain)
 {
-	double low = 0, high = 0;
+	struct pwfq_root root = { 0 };
 
-	for (size_t i = 0; i < map->phases; i++) {
-		double rate_pps = 0;
-
-		for (size_t j = 0; j < map->phases; j++)
-			rate_pps += map->d1[i][j];
-		high = fmax(high, gain * rate_pps);
-	}
-	for (int i = 0; i < HALVINGS; i++) {
-		double middle = (low + high) / 2;
-
-		if (is_above(map, gain, middle))
-			high = middle;
-		else
-			low = middle;
-	}
-	return high;
+	for (size_t i = 0; i < map->phases; i++)
+		root.high = fmax(root.high, gain * pwfq_sum(map->phases, map->d1[i]));
+	root.absolute_tolerance = GROWTH_TOLERANCE * root.high;
+	while (pwfq_root_next(&root))
+		pwfq_root_bisect(&root, is_above(map, gain, root.x));
+	return root.high;
 }
 
 /* The rate at which E[(1 + @gain)^arrivals] grows. */
@@ -132,19 +119,56 @@ static double sure_share(const struct pwfq_scenario *scenario, const struct pwfq
 	return byte_weight(&scenario->link, cls) / weights;
 }
 
+/* One bound on the service of a class: s(@share x) after the classes at priorities below @end. */
+struct bound {
+	const struct pwfq_scenario *scenario;
+	const struct pwfq_class *cls;
+	unsigned int end;
+	double share;
+	double peak_per_byte; /* the x at which it is greatest, once that is known */
+};
+
+static double bound_at(const struct bound *bound, double x_per_byte)
+{
+	return left_over(bound->scenario, bound->cls, bound->end, bound->share * x_per_byte);
+}
+
+/* s is concave, so it has one peak. */
+static bool still_rises(void *model, double x_per_byte)
+{
+	return bound_at(model, (1 + TOLERANCE) * x_per_byte) > bound_at(model, x_per_byte);
+}
+
+static bool is_stable(void *model, double x_per_byte)
+{
+	const struct bound *bound = model;
+
+	return class_growth(bound->cls, x_per_byte) <
+	       bound_at(bound, fmin(x_per_byte, bound->peak_per_byte));
+}
+
+static double decay_under(struct bound bound)
+{
+	double mean_bytes = pwfq_size_mean(&bound.cls->size, NULL);
+	struct pwfq_decay_search search = { .is_stable = still_rises,
+					    .model = &bound,
+					    .least = LEAST_SLOPE / mean_bytes,
+					    .most = 1 / mean_bytes,
+					    .tolerance = TOLERANCE };
+
+	bound.peak_per_byte = pwfq_decay_rate(&search);
+	search.is_stable = is_stable;
+	return log1p(size_growth(&bound.cls->size, pwfq_decay_rate(&search)));
+}
+
 double pwfq_chain_decay(const struct pwfq_scenario *scenario, size_t index)
 {
 	const struct pwfq_class *cls = &scenario->classes[index];
-	double x_per_byte = LEAST_SLOPE / pwfq_size_mean(&cls->size, NULL);
-	double share = sure_share(scenario, cls), most_left = 0, decay = 0;
+	struct bound last = { .scenario = scenario, .cls = cls, .end = cls->prio + 1, .share = 1 };
+	struct bound by_weight = { .scenario = scenario,
+				   .cls = cls,
+				   .end = cls->prio,
+				   .share = sure_share(scenario, cls) };
 
-	for (;;) {
-		most_left = fmax(most_left, left_over(scenario, cls, cls->prio + 1, x_per_byte));
-		most_left = fmax(most_left,
-				 left_over(scenario, cls, cls->prio, share * x_per_byte));
-		if (!(class_growth(cls, x_per_byte) < most_left))
-			return decay;
-		decay = log1p(size_growth(&cls->size, x_per_byte));
-		x_per_byte *= SLOPE_STEP;
-	}
+	return fmax(decay_under(last), decay_under(by_weight));
 }

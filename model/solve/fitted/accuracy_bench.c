@@ -383,7 +383,8 @@ static const struct suite suites[] = {
 	{ "poisson", "Poisson under WF2Q+", run_markov, .cases = 24, SHAPE(2, 4, 0, 0) },
 	{ "mmpp", "MMPP and Poisson under WF2Q+", run_markov, .cases = 24, SHAPE(2, 4, 0, 0),
 	  .bursty_share = 0.7 },
-	{ "operator", "what an operator writes", run_operator, .cases = 150 },
+	[TESTING_OPERATOR_SUITE] = { "operator", "what an operator writes", run_operator,
+				     .cases = 150 },
 };
 
 static int ascending(const void *a, const void *b)

@@ -9,3 +9,8 @@ bench-accuracy: $(FITTED_BENCHES)/accuracy_bench ## predictions against replays;
 bench: bench-fitted
 bench-fitted: $(FITTED_BENCHES)/speed_bench ## the time to fit and solve, by packets and classes
 	@$<
+
+.PHONY: refit-constants
+refit-constants: $(FITTED_BENCHES)/refit_bench ## fit the fitted solver's empirical constants anew; needs PWFQ_TRACES
+	$< >$(BUILD)/constants.c
+	mv $(BUILD)/constants.c model/solve/fitted/constants.c

@@ -270,7 +270,12 @@ static void random_scenarios_obey_the_laws(void **state)
 	(void)state;
 	testing_pool_generate(&pool);
 	for (uint64_t seed = 0; seed < 10; seed++) {
-		struct testing_shape shape = { 1, 3, 60, 400, seed % 3 == 1, seed % 4 == 2 };
+		struct testing_shape shape = { .min_classes = 1,
+					       .max_classes = 3,
+					       .min_packets = 60,
+					       .max_packets = 400,
+					       .shared = seed % 3 == 1,
+					       .backlogged = seed % 4 == 2 };
 		struct pwfq_scenario *scenario = seed % 2 ? testing_markov_case(&shape, 0.5, seed) :
 							    testing_trace_case(&pool, &shape, seed);
 		struct pwfq_result *result;
@@ -288,7 +293,9 @@ static void random_scenarios_obey_the_laws(void **state)
 static void real_traces_are_predicted(void **state)
 {
 	const char *folder = getenv("PWFQ_TRACES");
-	struct testing_shape shape = { 2, 2, 20000, 20000, false, false };
+	struct testing_shape shape = {
+		.min_classes = 2, .max_classes = 2, .min_packets = 20000, .max_packets = 20000
+	};
 	struct testing_pool pool = { 0 };
 
 	(void)state;

@@ -1,14 +1,16 @@
 /* SPDX-License-Identifier: GPL-2.0-or-later */
-/* The times when higher priorities leave a supply nothing. */
+/* The times when higher priorities leave no service at all. */
 #ifndef PWFQ_SOLVE_FITTED_OUTAGE_H
 #define PWFQ_SOLVE_FITTED_OUTAGE_H
 
-#include "solve/fitted/supply.h"
+#include "solve/fitted/leftover.h"
 
 /*
- * Shortens the outages of @left, which a peer leaves of @supply, to those of @supply. Its rates are
- * lowered to keep their mean. False when out of memory.
+ * Sets *@rest_s to the mean rest of an outage, from a random instant in it; NAN if there are none.
+ * False when out of memory, here and below.
  */
-bool pwfq_outages_keep(const struct pwfq_supply *supply, struct pwfq_supply *left);
+bool pwfq_outage_rest(const struct pwfq_leftover *leftover, double *rest_s);
+/* Shortens the outages to that @rest_s, and lowers the other rates to keep their mean. */
+bool pwfq_outage_shorten(struct pwfq_leftover *leftover, double rest_s);
 
 #endif

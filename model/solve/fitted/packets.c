@@ -1,197 +1,314 @@
 // SPDX-License-Identifier: GPL-2.0-or-later
 /*
- * Under WF2Q+ a packet starts later than in the fluid system, by what is left of its peers'
- * packets. Where the total work of a priority is known exactly, the waits are then made to add up
- * to it (Kleinrock's conservation law), which also takes out most of the error of the fluid ones.
+ * A packet cannot start when the fluid system would start it. It waits for the rest of the packet
+ * on the wire, as in Cobham's formula, and then for those of its peers' packets that are eligible
+ * and have earlier finish tags. Among eligible packets WF2Q+ is earliest-deadline-first, so the
+ * mean delays solve equations like Kleinrock's for time-dependent priorities.
  */
-#include <math.h>
-
 #include "numeric/simd.h"
+#include "solve/fitted/constants.h"
 #include "solve/fitted/packets.h"
-#include "solve/fitted/reduce.h"
-#include "solve/fitted/supply.h"
 
-/* These are fitted to simulations of random scenarios: see chance_ahead() and relief(). */
-#define AHEAD_BY_OWN_USE 1.2
-#define AHEAD_BY_FINISH 0.4
-#define AHEAD_BY_OVERLAP 0.75
-/* Among many peers, most of one's overlap is with the others and not with the class in question. */
-#define FEW_PEERS 3.0
-#define CROWDING 0.7
-#define RELIEF 0.65
-#define RELIEF_RESIDUALS 10
-/* The relative errors of a priority's work as solved class by class, and as one queue. */
-#define SPLIT_ERROR 0.05
-#define TOTAL_ERROR 0.004
-#define TOTAL_STATES 64
-#define TOTAL_FINENESS 3.0
-#define LOSS_EFFECT 2.0
+/* The equations are linear but for their weights, and settle in so many rounds. */
+#define ROUNDS 8
+/* The rest of a packet is taken at so many points, and up to so many whole ones may follow it. */
+#define RESIDUAL_POINTS 12
+#define MOST_AHEAD 12
+#define LEAST_CHANCE 1e-6
+#define MOST_RELIEF 0.9
+
+/* The share of the time left by the priorities above @model, in which @other is being sent. */
+static double use_of(const struct pwfq_link_model *link, const struct pwfq_class_model *model,
+		     const struct pwfq_class_model *other)
+{
+	double spare = pwfq_model_spare(link, model);
+
+	return spare > 0 ? fmin(1, other->carried_bytes_per_s / spare) : 0;
+}
+
+static double use_between(const struct pwfq_link_model *link, const struct pwfq_class_model *model,
+			  size_t start, size_t end)
+{
+	double use = 0;
+
+	for (size_t i = start; i < end; i++)
+		use += use_of(link, model, &link->classes[i]);
+	return use;
+}
+
+double pwfq_blocking_bytes(const struct pwfq_link_model *link, const struct pwfq_class_model *model)
+{
+	double idle = 1 - use_between(link, model, model->level_start, model->level_end);
+	double lower = use_between(link, model, model->level_end, link->n), bytes = 0;
+
+	for (size_t i = model->level_end; lower > PWFQ_LEAST_SHARE && i < link->n; i++)
+		bytes += use_of(link, model, &link->classes[i]) / fmax(idle, lower) *
+			 link->classes[i].offered.residual_bytes;
+	return bytes;
+}
+
+double pwfq_fluid_limit(const struct pwfq_link_model *link, const struct pwfq_class_model *model)
+{
+	double bytes = pwfq_blocking_bytes(link, model), own = use_of(link, model, model);
+
+	for (const struct pwfq_class_model *peer = link->classes + model->level_start;
+	     peer < link->classes + model->level_end; peer++)
+		if (peer != model)
+			bytes += own * use_of(link, model, peer) * peer->offered.residual_bytes;
+	return fmax(model->limits.packets - bytes / model->size_bytes, model->limits.packets / 2);
+}
 
 /*
- * The chance that a packet of @peer goes ahead of one that the fluid would start. At light load it
- * is the peer's use of the link. It is more if the peer's packets have the earlier finish tags, and
- * beside a heavy peer it tends to the overlap of the two in the fluid.
+ * The class's own use of the link, as it bears on the packets of the classes from @start to @end. A
+ * packet tends to come in a burst of its own class, which keeps theirs queued for longer. A
+ * periodic stream leaves them time to clear, if they are quick about it.
  */
-static double chance_ahead(const struct pwfq_flows *flows, const struct pwfq_flow *flow,
-			   const struct pwfq_flow *peer, double level_bytes_per_s)
+static double own_use(const struct pwfq_link_model *link, const struct pwfq_class_model *model,
+		      size_t start, size_t end)
 {
-	double spare = pwfq_flows_spare(flows, flow), use = peer->carried_bytes_per_s / spare;
-	double others = level_bytes_per_s - peer->carried_bytes_per_s;
-	double weight = peer->cls->weight / (peer->cls->weight + flow->cls->weight);
-	double overlap = fmin(1, peer->carried_bytes_per_s * (peer->wait.slowdown - 1) / others);
-	double own_tag = flow->size_bytes / flow->cls->weight;
-	double peer_tag = 2 * peer->offered.residual_bytes / peer->cls->weight;
-	double peers = flow->level_end - flow->level_start - 1;
-	double nearness = fmin(1, pow(FEW_PEERS / peers, CROWDING));
-	double later = own_tag * own_tag / (own_tag * own_tag + peer_tag * peer_tag);
+	double spare = pwfq_model_spare(link, model), carried = 0, clearing_s = 0, pause_s;
+	double seen = model->carried_bytes_per_s + model->surge_bytes_per_s;
 
-	if (!pwfq_flow_queues(peer))
-		return peer->carried_bytes_per_s / (level_bytes_per_s - flow->carried_bytes_per_s);
-	return fmax(0, use * (1 + AHEAD_BY_OWN_USE * flow->carried_bytes_per_s / spare +
-			      AHEAD_BY_FINISH * later) +
-			       AHEAD_BY_OVERLAP * nearness * weight * (overlap - use));
-}
-
-/* The part of a short fluid wait that @flow is spared, by running ahead of its peers' long packets.
- */
-static double relief(const struct pwfq_flows *flows, const struct pwfq_flow *flow)
-{
-	double spare = pwfq_flows_spare(flows, flow), weights = 0, use = 0;
-
-	for (size_t i = flow->level_start; i < flow->level_end; i++) {
-		const struct pwfq_flow *peer = &flows->flow[i];
-		double residuals = fmax(0, flow->wait.mean_s) * spare /
-				   peer->offered.residual_bytes;
-
-		weights += peer->cls->weight;
-		if (peer != flow && pwfq_flow_queues(peer))
-			use += peer->carried_bytes_per_s / spare /
-			       (1 + residuals / RELIEF_RESIDUALS);
-	}
-	return RELIEF * use * flow->cls->weight / weights;
-}
-
-static void add_peers(const struct pwfq_flows *flows, struct pwfq_flow *flow)
-{
-	double chance[PWFQ_MAX_CLASSES] = { 0 }, level_bytes_per_s = 0, total;
-	struct pwfq_residual residual;
-
-	for (size_t i = flow->level_start; i < flow->level_end; i++)
-		level_bytes_per_s += flows->flow[i].carried_bytes_per_s;
-	for (size_t i = 0; i < flow->level_end; i++) {
-		const struct pwfq_flow *peer = &flows->flow[i];
-
-		if (peer == flow || !(peer->carried_bytes_per_s > 0))
+	for (const struct pwfq_class_model *other = link->classes + start;
+	     other < link->classes + end; other++) {
+		if (other == model)
 			continue;
-		if (i >= flow->level_start)
-			chance[i] = chance_ahead(flows, flow, peer, level_bytes_per_s);
-		/* Nor does the fluid see the packets of a train that is slower than the link. */
-		else if (peer->peak_bytes_per_s < flows->bytes_per_s)
-			chance[i] = peer->carried_bytes_per_s / flows->bytes_per_s;
+		carried += other->carried_bytes_per_s;
+		clearing_s +=
+			other->carried_bytes_per_s *
+			(pwfq_model_queues(other) ?
+				 other->wait.law.mean_s + other->offered.residual_bytes / spare :
+				 1 / PWFQ_LEAST_SHARE);
 	}
-	pwfq_wait_stretch(&flow->wait, 1 - relief(flows, flow));
-	/* Several packets ahead are taken as one longer one. */
-	total = fmax(1, pwfq_sum(flows->n, chance));
-	pwfq_scale(flows->n, 1 / total, chance);
-	residual = pwfq_flows_residual(flows, chance);
-	pwfq_wait_delay(&flow->wait, &residual, pwfq_flows_spare(flows, flow) / total);
+	clearing_s = carried > 0 ? clearing_s / carried : 0;
+	pause_s = model->size_bytes * fmax(1 / seen - 1 / spare, 0);
+	if (pause_s > 0)
+		seen *= 1 - model->even_share * pause_s / (pause_s + 2 * clearing_s) *
+				    model->lone_stream;
+	return fmin(seen / spare, 1);
 }
 
-/* True if its sum with others is exact: every gap is exponential, and there are no trains. */
-static bool is_markovian(const struct pwfq_flow *flow)
+/* How far a packet's finish tag lies beyond its start tag, in bytes sent at its priority. */
+static double tag_span(const struct pwfq_link_model *link, const struct pwfq_class_model *model,
+		       double bytes)
 {
-	for (size_t i = 0; i < flow->traffic->n_states; i++)
-		if (flow->traffic->states[i].floor_s > 0)
-			return false;
-	return pwfq_flow_queues(flow) && flow->train_packets < 1 + 1e-9;
+	double weights = 0;
+
+	for (size_t i = model->level_start; i < model->level_end; i++)
+		weights += link->classes[i].cls->weight;
+	return bytes * weights / model->cls->weight;
 }
 
-/* The mean work in one queue without a limit that is fed by @sum. */
-static bool total_work(const struct pwfq_flows *flows, const struct pwfq_traffic *sum,
-		       double reach_bytes, double *work_bytes)
+/*
+ * The bytes of @peer that go before a packet of @model, if that is eligible for @own_bytes before
+ * it starts and the peer's are for @peer_bytes. Both delays are taken as exponential.
+ */
+static double ahead_of(const struct pwfq_link_model *link, const struct pwfq_class_model *model,
+		       const struct pwfq_class_model *peer, double own_bytes, double peer_bytes,
+		       const double *constants)
 {
-	struct pwfq_queue queue = { .traffic = sum,
-				    .limits = { INFINITY, INFINITY, 10 * reach_bytes, 0 },
-				    .fineness = TOTAL_FINENESS };
-	struct pwfq_workload *workload;
-	struct pwfq_supply link;
-	struct pwfq_wait wait;
-	bool ok;
+	double lead = constants[PWFQ_TAG_SPAN] *
+		      (tag_span(link, model, model->size_bytes) -
+		       tag_span(link, peer, 2 * peer->offered.residual_bytes));
+	double found = lead < 0 && peer_bytes > 0 ? peer_bytes * exp(lead / peer_bytes) :
+						    peer_bytes;
+	double later = lead > 0 && own_bytes > 0 ? -own_bytes * expm1(-lead / own_bytes) : 0;
 
-	pwfq_supply_constant(&link, flows->bytes_per_s);
-	queue.service = pwfq_supply_service(&link);
-	workload = pwfq_workload_new(&queue);
-	ok = workload && pwfq_workload_solve(workload) &&
-	     pwfq_wait_find(workload, &(struct pwfq_residual){ 0 }, flows->bytes_per_s, &wait);
-	*work_bytes = ok ? wait.work_bytes : 0;
-	pwfq_workload_free(workload);
-	return ok;
+	return use_of(link, model, peer) *
+	       (constants[PWFQ_AHEAD_FOUND] * found + constants[PWFQ_AHEAD_LATER] * later);
 }
 
-/* The longest waits are the least sure, so they take most of the correction. */
-static void spread(struct pwfq_flows *flows, size_t start, size_t end, double bytes)
+static void find_ahead(const struct pwfq_link_model *link, const double *constants,
+		       struct pwfq_packet_delay *delays)
 {
-	double total = 0;
+	double residual[PWFQ_MAX_CLASSES] = { 0 };
 
-	for (struct pwfq_flow *flow = flows->flow + start; flow < flows->flow + end; flow++)
-		total += flow->carried_bytes_per_s * flow->wait.mean_s * flow->wait.mean_s;
-	for (struct pwfq_flow *flow = flows->flow + start; total > 0 && flow < flows->flow + end;
-	     flow++) {
-		double factor = 1 + bytes * flow->wait.mean_s / total;
+	for (size_t i = 0; i < link->n; i++)
+		for (size_t j = link->classes[i].level_start; j < link->n; j++)
+			if (j != i)
+				residual[i] += use_of(link, &link->classes[i], &link->classes[j]) *
+					       link->classes[j].offered.residual_bytes;
+	for (int round = 0; round < ROUNDS; round++) {
+		for (size_t i = 0; i < link->n; i++) {
+			const struct pwfq_class_model *model = &link->classes[i];
+			double own = residual[i] + delays[i].ahead_bytes, ahead = 0;
+			/* A peer's packet that waits for one of the class's own is in the fluid
+			 * wait. */
+			double caused = use_of(link, model, model) * model->offered.residual_bytes;
 
-		pwfq_wait_stretch(&flow->wait, fmin(fmax(factor, 0.5), 2));
+			for (size_t j = model->level_start; j < model->level_end; j++)
+				if (j != i && residual[j] > 0)
+					ahead += ahead_of(link, model, &link->classes[j], own,
+							  (residual[j] + delays[j].ahead_bytes) *
+								  fmax(0, 1 - caused / residual[j]),
+							  constants);
+			delays[i].ahead_bytes = ahead;
+		}
 	}
 }
 
-/* Corrects the flows from @start to @end, as far as loss lets it. @sum is all flows up to @end. */
-static bool conserve(struct pwfq_flows *flows, size_t start, size_t end,
-		     const struct pwfq_traffic *sum)
+/* The part of a short fluid wait that @model is spared, by running ahead of its peers' long
+ * packets. */
+static double relief(const struct pwfq_link_model *link, const struct pwfq_class_model *model,
+		     const double *constants)
 {
-	struct pwfq_residual blocking = pwfq_flows_blocking(flows, &flows->flow[start]);
-	double load = pwfq_traffic_rates(sum).bytes_per_s / flows->bytes_per_s;
-	double solved = 0, own = 0, lost = 0, reach_bytes = 0, work, doubt;
+	double bytes = fmax(0, model->wait.law.mean_s + model->own_streams.mean_s) *
+		       pwfq_model_spare(link, model);
+	double sum = 0;
 
-	for (size_t i = 0; i < end; i++) {
-		const struct pwfq_flow *flow = &flows->flow[i];
-		double waiting = flow->carried_bytes_per_s * flow->wait.mean_s;
-		double use = flow->offered.bytes_per_s / flows->bytes_per_s;
+	for (size_t i = model->level_start; i < model->level_end; i++) {
+		const struct pwfq_class_model *peer = &link->classes[i];
+		double share = model->cls->weight / (model->cls->weight + peer->cls->weight);
 
-		solved += waiting + use * flow->offered.residual_bytes;
-		own += i >= start ? waiting : 0;
-		/* About the work that the limit keeps out. */
-		lost += LOSS_EFFECT * use * flow->wait.byte_loss * flow->wait.reach_bytes /
-			(1 - load);
-		reach_bytes += flow->wait.reach_bytes + flow->largest_bytes;
+		if (peer != model && pwfq_model_queues(peer))
+			sum += use_of(link, model, peer) *
+			       (constants[PWFQ_RELIEF] * share + constants[PWFQ_RELIEF_ANY]) /
+			       (1 + bytes / peer->offered.residual_bytes /
+					    fabs(constants[PWFQ_RELIEF_REACH]));
 	}
-	if (!(load < 1 && lost < own))
-		return true;
-	if (!total_work(flows, sum, reach_bytes, &work))
-		return false;
-	work += load * pwfq_dot(PWFQ_RESIDUAL_POINTS, blocking.chance, blocking.bytes);
-	doubt = hypot(TOTAL_ERROR * work, lost) / (SPLIT_ERROR * own);
-	spread(flows, start, end, (work - solved) / (1 + doubt * doubt));
-	return true;
+	return fmin(sum, MOST_RELIEF);
 }
 
-bool pwfq_packetise(struct pwfq_flows *flows)
+static void find_chances(const struct pwfq_link_model *link, const struct pwfq_class_model *model,
+			 const double *constants, struct pwfq_packet_delay *delay)
 {
-	struct pwfq_traffic *sum = NULL;
-	size_t states = 1;
-	bool ok = true;
+	double peers = use_between(link, model, model->level_start, model->level_end) -
+		       use_of(link, model, model);
+	double lower = use_between(link, model, model->level_end, link->n);
+	double idle = 1 - own_use(link, model, model->level_end, link->n) -
+		      constants[PWFQ_PEERS_BLOCKED] * peers;
+	double raised = 1 + own_use(link, model, model->level_start, model->level_end) *
+				    (constants[PWFQ_OWN_USE] -
+				     constants[PWFQ_OWN_STREAMS] * model->even_share);
+	/* The wait in a full queue is set by its limit and its rate alone. */
+	double room =
+		1 - fmin(fmax(model->wait.law.mean_s, 0) * model->wait.served_bytes_per_s /
+				 (pwfq_model_depth(model) * model->size_bytes + model->size_bytes),
+			 1);
 
-	for (struct pwfq_flow *flow = flows->flow; flow < flows->flow + flows->n; flow++)
-		if (pwfq_flow_queues(flow))
-			add_peers(flows, flow);
-	for (size_t i = 0; ok && i < flows->n && is_markovian(&flows->flow[i]); i++) {
-		const struct pwfq_flow *flow = &flows->flow[i];
+	for (size_t i = 0; i < link->n; i++) {
+		const struct pwfq_class_model *other = &link->classes[i];
+		double use = room * use_of(link, model, other);
 
-		states *= flow->traffic->n_states;
-		if (states > TOTAL_STATES)
-			break;
-		ok = pwfq_traffic_add(&sum, flow->traffic);
-		if (ok && i && i + 1 == flow->level_end)
-			ok = conserve(flows, flow->level_start, flow->level_end, sum);
+		if (i >= model->level_end && lower > PWFQ_LEAST_SHARE)
+			delay->chance[i] = use / fmax(idle, lower);
+		else if (i >= model->level_start && i < model->level_end && other != model)
+			delay->chance[i] = use * fmax(raised, 0);
+		/* Nor does the fluid see the packets of a higher train that is slower than the
+		 * link. */
+		else if (i < model->level_start && other->peak_bytes_per_s < link->bytes_per_s)
+			delay->chance[i] = other->carried_bytes_per_s / link->bytes_per_s;
 	}
-	pwfq_traffic_free(sum);
-	return ok;
+	delay->ahead_bytes *= room * fmax(raised, 0);
+}
+
+void pwfq_packet_delays(const struct pwfq_link_model *link, const double *constants,
+			struct pwfq_packet_delay *delays)
+{
+	for (size_t i = 0; i < link->n; i++)
+		delays[i] = (struct pwfq_packet_delay){ .higher_factor = fabs(
+								constants[PWFQ_HIGHER_STREAMS]) };
+	find_ahead(link, constants, delays);
+	for (size_t i = 0; i < link->n; i++) {
+		const struct pwfq_class_model *model = &link->classes[i];
+		struct pwfq_packet_delay *delay = &delays[i];
+		double bytes;
+
+		if (!pwfq_model_queues(model))
+			continue;
+		find_chances(link, model, constants, delay);
+		delay->fluid_factor = 1 - relief(link, model, constants);
+		delay->bytes_per_s = fmax(pwfq_model_spare(link, model),
+					  PWFQ_LEAST_SHARE * link->bytes_per_s);
+		bytes = delay->ahead_bytes;
+		for (size_t j = 0; j < link->n; j++)
+			bytes += delay->chance[j] * link->classes[j].offered.residual_bytes;
+		delay->mean_s = delay->fluid_factor *
+					(model->wait.law.mean_s + model->own_streams.mean_s) +
+				delay->higher_factor * model->higher_streams.mean_s +
+				bytes / delay->bytes_per_s;
+	}
+}
+
+/* Adds the rest of a packet of @other, which is uniform over its length, with @chance in all. */
+static void add_residual(const struct pwfq_class_model *other, double chance, double bytes_per_s,
+			 struct pwfq_histogram *residual)
+{
+	const struct pwfq_traffic *traffic = other->traffic;
+
+	for (size_t k = 0; chance > 0 && k < traffic->n_marks; k++) {
+		const struct pwfq_mark *mark = &traffic->marks[k];
+		double share = 0;
+
+		for (size_t m = 0; m < traffic->n_moves; m++)
+			if (traffic->moves[m].mark == k)
+				share += traffic->moves[m].per_s * pwfq_mark_bytes(mark) /
+					 other->offered.bytes_per_s;
+		for (int point = 0; share > 0 && point < RESIDUAL_POINTS; point++)
+			pwfq_histogram_add(residual,
+					   (point + 0.5) / RESIDUAL_POINTS * mark->bytes /
+						   bytes_per_s,
+					   chance * share / RESIDUAL_POINTS);
+	}
+}
+
+/* A geometric number of peers' packets, of @mean_bytes in all. */
+static void add_ahead(const struct pwfq_link_model *link, const struct pwfq_class_model *model,
+		      double mean_bytes, double bytes_per_s, struct pwfq_histogram *ahead)
+{
+	double carried = 0, packet_bytes = 0, more, chance;
+
+	for (size_t i = model->level_start; i < model->level_end; i++) {
+		const struct pwfq_class_model *peer = &link->classes[i];
+
+		carried += peer != model ? peer->carried_bytes_per_s : 0;
+		packet_bytes += peer != model ? peer->carried_bytes_per_s * peer->size_bytes : 0;
+	}
+	if (!(mean_bytes > 0 && carried > 0))
+		return;
+	packet_bytes /= carried;
+	chance = more = mean_bytes / (mean_bytes + packet_bytes);
+	for (int n = 1; n < MOST_AHEAD; n++) {
+		pwfq_histogram_add(ahead, n * packet_bytes / bytes_per_s, chance * (1 - more));
+		chance *= more;
+	}
+	pwfq_histogram_add(ahead, (MOST_AHEAD + more / (1 - more)) * packet_bytes / bytes_per_s,
+			   chance);
+}
+
+/* Peers' packets go first only if there was one on the wire to wait for. */
+static void find_law(const struct pwfq_link_model *link, const struct pwfq_class_model *model,
+		     const struct pwfq_packet_delay *delay, struct pwfq_histogram *law)
+{
+	double total = pwfq_sum(link->n, delay->chance), chance = fmin(total, 1);
+	struct pwfq_histogram ahead;
+
+	pwfq_histogram_start(law, model->wait.law.first_s);
+	ahead = *law;
+	if (!(total > LEAST_CHANCE))
+		return;
+	/* Several packets to wait for are taken as one longer one. */
+	for (size_t i = 0; i < link->n; i++)
+		add_residual(&link->classes[i], delay->chance[i] / total,
+			     delay->bytes_per_s * chance / total, law);
+	add_ahead(link, model, delay->ahead_bytes / chance, delay->bytes_per_s, &ahead);
+	pwfq_histogram_convolve(law, &ahead);
+	pwfq_scale(PWFQ_BINS, chance, law->mass);
+	law->mass[0] += 1 - chance;
+	law->mean_s *= chance;
+	law->square_s2 *= chance;
+}
+
+void pwfq_packet_delay_apply(const struct pwfq_link_model *link, struct pwfq_class_model *model,
+			     const struct pwfq_packet_delay *delay)
+{
+	struct pwfq_histogram *wait = &model->wait.law, law;
+
+	find_law(link, model, delay, &law);
+	pwfq_histogram_convolve(wait, &model->own_streams);
+	pwfq_histogram_stretch(wait, delay->fluid_factor);
+	pwfq_histogram_convolve(wait, &law);
+	law = model->higher_streams;
+	pwfq_histogram_stretch(&law, delay->higher_factor);
+	pwfq_histogram_convolve(wait, &law);
 }

@@ -16,15 +16,14 @@
 
 /* The rate to come is taken over these many moves. */
 static const double horizons[] = { 1, 4, 16, 64, 256, 1024, 4096 };
+/* Each counts as its length to this power, since a slow change of rate builds a longer queue. */
 #define HORIZON_EMPHASIS 0.25
-#define ROUNDS 10
-#define SUM_STATES 64
-/* Marks of a sum that differ by less than this are the same. */
-#define SAME_MARK 0.08
+/* A rate of this many times the mean is halfway up the scale on which states are compared. */
+#define RATE_KNEE 2
 
 /* Sets one feature of each state: its mean rate over an exponential time of @horizon_s. */
-static bool foresee(const struct pwfq_traffic *traffic, const double *share, double horizon_s,
-		    double *rate)
+static bool rate_ahead(const struct pwfq_traffic *traffic, const double *share, double horizon_s,
+		       double *rate)
 {
 	size_t n = traffic->n_states;
 	double *system = pwfq_doubles(n * n + n), *bytes = system + n * n;
@@ -58,7 +57,7 @@ bool pwfq_traffic_rate_seen(const struct pwfq_traffic *traffic, double horizon_s
 	if (!share)
 		return false;
 	pwfq_traffic_shares(traffic, share);
-	ok = foresee(traffic, share, horizon_s, rate);
+	ok = rate_ahead(traffic, share, horizon_s, rate);
 	*bytes_per_s = 0;
 	for (size_t m = 0; m < traffic->n_moves; m++) {
 		const struct pwfq_move *move = &traffic->moves[m];
@@ -83,10 +82,10 @@ static bool describe_states(const struct pwfq_traffic *traffic, struct pwfq_poin
 	for (size_t m = 0; m < traffic->n_moves; m++)
 		points[traffic->moves[m].from].weight += traffic->moves[m].per_s;
 	for (size_t h = 0; ok && h < ARRAY_SIZE(horizons); h++) {
-		ok = foresee(traffic, share, horizons[h] / rates.moves_per_s, rate);
+		ok = rate_ahead(traffic, share, horizons[h] / rates.moves_per_s, rate);
 		for (size_t i = 0; i < n; i++)
 			points[i].feature[h] = pow(horizons[h], HORIZON_EMPHASIS) * rate[i] /
-					       (rate[i] + 2 * rates.bytes_per_s);
+					       (rate[i] + RATE_KNEE * rates.bytes_per_s);
 	}
 	free(share);
 	return ok;
@@ -112,7 +111,9 @@ static void lump_gaps(const struct pwfq_traffic *traffic, const struct pwfq_poin
 		}
 		mean_s = sum_s / visits;
 		small->states[k] = (struct pwfq_state){
-			mean_s, fmax(0, mean_s - sqrt(fmax(0, squares / visits - mean_s * mean_s)))
+			.gap_s = mean_s,
+			.floor_s = fmax(0,
+					mean_s - sqrt(fmax(0, squares / visits - mean_s * mean_s))),
 		};
 	}
 }
@@ -180,17 +181,18 @@ static bool find_goal(const struct pwfq_traffic *traffic, const struct pwfq_fitt
 				0;
 	struct pwfq_probe solved = *goal = pwfq_probe_of(traffic, load, depth, &fill);
 
-	if (trust < 1 && !pwfq_probe_solve(traffic, PWFQ_PACE_BY_CREDIT, &solved))
+	if (trust < 1 && !pwfq_probe_solve(traffic, PWFQ_PACE_BY_NETTING, &solved))
 		return false;
 	goal->loss = between(solved.loss, goal->loss, trust);
+	goal->byte_loss = between(solved.byte_loss, goal->byte_loss, trust);
 	goal->found_bytes = between(solved.found_bytes, goal->found_bytes, trust);
 	goal->found_rms_bytes = between(solved.found_rms_bytes, goal->found_rms_bytes, trust);
 	return true;
 }
 
-static bool imitate(struct pwfq_traffic *small, const struct pwfq_traffic *traffic,
-		    const struct pwfq_fitted *fitted, enum pwfq_pacing pacing,
-		    const struct pwfq_regime *regime)
+static bool calibrate(struct pwfq_traffic *small, const struct pwfq_traffic *traffic,
+		      const struct pwfq_fitted *fitted, enum pwfq_pacing pacing,
+		      const struct pwfq_regime *regime)
 {
 	struct pwfq_rates rates = pwfq_traffic_rates(traffic);
 	double ratio = regime->high_load / regime->low_load;
@@ -204,7 +206,7 @@ static bool imitate(struct pwfq_traffic *small, const struct pwfq_traffic *traff
 		probes[i].small_bytes = regime->small_packets * rates.bytes_per_s /
 					rates.packets_per_s;
 	}
-	return pwfq_calibrate(small, pacing, probes, n, ROUNDS) >= 0;
+	return pwfq_calibrate(small, pacing, probes, n, regime->rounds) >= 0;
 }
 
 struct pwfq_traffic *pwfq_traffic_reduce(const struct pwfq_traffic *traffic,
@@ -215,141 +217,10 @@ struct pwfq_traffic *pwfq_traffic_reduce(const struct pwfq_traffic *traffic,
 	struct pwfq_traffic *small = whole ? pwfq_traffic_copy(traffic) :
 					     lump_to_phases(traffic, phases, pacing);
 
-	if (!small || small->n_states == 1 || (whole && !(fitted && fitted->burstiness.n_drains)) ||
-	    imitate(small, traffic, fitted, pacing, regime))
+	if (!small || small->n_states == 1 || !regime->rounds ||
+	    (whole && !(fitted && fitted->burstiness.n_drains)) ||
+	    calibrate(small, traffic, fitted, pacing, regime))
 		return small;
 	pwfq_traffic_free(small);
 	return NULL;
-}
-
-/* The marks of a sum, and which of them each mark of its two terms becomes. */
-struct catalogue {
-	size_t n, *of[2];
-	struct entry {
-		struct pwfq_mark first;
-		double per_s, packets_per_s, bytes_per_s;
-	} * entries;
-};
-
-static bool alike(double a, double b)
-{
-	return fabs(a - b) <= SAME_MARK * fmin(a, b);
-}
-
-static void enter_marks(struct catalogue *catalogue, const struct pwfq_traffic *term, size_t *of)
-{
-	for (size_t k = 0; k < term->n_marks; k++) {
-		const struct pwfq_mark *mark = &term->marks[k];
-		size_t i = 0;
-
-		while (i < catalogue->n &&
-		       !(alike(catalogue->entries[i].first.bytes, mark->bytes) &&
-			 alike(catalogue->entries[i].first.packets, mark->packets)))
-			i++;
-		if (i == catalogue->n)
-			catalogue->entries[catalogue->n++].first = *mark;
-		of[k] = i;
-	}
-	for (size_t m = 0; m < term->n_moves; m++) {
-		const struct pwfq_move *move = &term->moves[m];
-		struct entry *entry = &catalogue->entries[of[move->mark]];
-
-		entry->per_s += move->per_s;
-		entry->packets_per_s += move->per_s * term->marks[move->mark].packets;
-		entry->bytes_per_s += move->per_s * pwfq_mark_bytes(&term->marks[move->mark]);
-	}
-}
-
-/* The Kronecker sum, with every gap exponential and every train a batch. */
-static struct pwfq_traffic *multiply_out(const struct pwfq_traffic *const term[2],
-					 const struct catalogue *catalogue)
-{
-	size_t counts[] = { term[0]->n_states, term[1]->n_states }, stride[] = { counts[1], 1 };
-	size_t n = counts[0] * counts[1], marks = catalogue->n;
-	double *table = pwfq_doubles(n * n * marks + 3 * n), *visits, *share[2];
-	struct pwfq_traffic *sum;
-
-	if (!table)
-		return NULL;
-	visits = table + n * n * marks;
-	for (int t = 0; t < 2; t++) {
-		share[t] = visits + (t + 1) * n;
-		pwfq_traffic_shares(term[t], share[t]);
-	}
-	for (int t = 0; t < 2; t++) {
-		for (size_t m = 0; m < term[t]->n_moves; m++) {
-			const struct pwfq_move *move = &term[t]->moves[m];
-
-			for (size_t other = 0; other < counts[!t]; other++) {
-				size_t from = move->from * stride[t] + other * stride[!t];
-				size_t to = move->to * stride[t] + other * stride[!t];
-				double per_s = move->per_s * share[!t][other];
-
-				table[(from * n + to) * marks + catalogue->of[t][move->mark]] +=
-					per_s;
-				visits[from] += per_s;
-			}
-		}
-	}
-	sum = pwfq_traffic_from_table(n, marks, table);
-	for (size_t i = 0; sum && i < n; i++)
-		sum->states[i].gap_s = share[0][i / counts[1]] * share[1][i % counts[1]] /
-				       visits[i];
-	for (size_t k = 0; sum && k < marks; k++) {
-		const struct entry *entry = &catalogue->entries[k];
-
-		sum->marks[k] = (struct pwfq_mark){ entry->first.packets, entry->first.bytes, 0 };
-		if (entry->packets_per_s > 0)
-			sum->marks[k] =
-				(struct pwfq_mark){ entry->packets_per_s / entry->per_s,
-						    entry->bytes_per_s / entry->packets_per_s, 0 };
-	}
-	free(table);
-	return sum;
-}
-
-static struct pwfq_traffic *superpose(const struct pwfq_traffic *a, const struct pwfq_traffic *b)
-{
-	size_t marks = a->n_marks + b->n_marks, *of = calloc(marks, sizeof(*of));
-	struct catalogue catalogue = { .entries = calloc(marks, sizeof(struct entry)) };
-	struct pwfq_traffic *sum = NULL;
-
-	if (of && catalogue.entries) {
-		catalogue.of[0] = of;
-		catalogue.of[1] = of + a->n_marks;
-		enter_marks(&catalogue, a, catalogue.of[0]);
-		enter_marks(&catalogue, b, catalogue.of[1]);
-		sum = multiply_out((const struct pwfq_traffic *[]){ a, b }, &catalogue);
-	}
-	free(of);
-	free(catalogue.entries);
-	return sum;
-}
-
-/* A term of a sum, with room left for one of @other states. It has to hold on any link. */
-static struct pwfq_traffic *make_room(const struct pwfq_traffic *term, size_t other)
-{
-	struct pwfq_regime anywhere = { 6, 0.125, 0.87, { 1000, 1000 }, 0.25 };
-	size_t states = fmax(sqrt(SUM_STATES), floor((double)SUM_STATES / other));
-
-	if (term->n_states <= states)
-		return pwfq_traffic_copy(term);
-	return pwfq_traffic_reduce(term, NULL, states, PWFQ_PACE_BY_CREDIT, &anywhere);
-}
-
-bool pwfq_traffic_add(struct pwfq_traffic **sum, const struct pwfq_traffic *part)
-{
-	struct pwfq_traffic *a, *b;
-
-	if (!*sum) {
-		*sum = pwfq_traffic_copy(part);
-		return *sum;
-	}
-	a = make_room(*sum, part->n_states);
-	b = make_room(part, (*sum)->n_states);
-	pwfq_traffic_free(*sum);
-	*sum = a && b ? superpose(a, b) : NULL;
-	pwfq_traffic_free(a);
-	pwfq_traffic_free(b);
-	return *sum;
 }

@@ -1,5 +1,5 @@
 /* SPDX-License-Identifier: GPL-2.0-or-later */
-/* Smaller models of traffic, and the sum of two. */
+/* Smaller models of traffic. */
 #ifndef PWFQ_SOLVE_FITTED_REDUCE_H
 #define PWFQ_SOLVE_FITTED_REDUCE_H
 
@@ -12,6 +12,7 @@ struct pwfq_regime {
 	double low_load, high_load;
 	double depths[2];     /* in packets, taken in turn */
 	double small_packets; /* work below this matters little */
+	unsigned int rounds;  /* of calibration; 0 for none */
 };
 
 /*
@@ -25,8 +26,5 @@ struct pwfq_traffic *pwfq_traffic_reduce(const struct pwfq_traffic *traffic,
 /* The byte rate that follows a packet, over an exponential time of mean @horizon_s. */
 bool pwfq_traffic_rate_seen(const struct pwfq_traffic *traffic, double horizon_s,
 			    double *bytes_per_s);
-
-/* Adds the independent @part to *@sum, which may be NULL. */
-bool pwfq_traffic_add(struct pwfq_traffic **sum, const struct pwfq_traffic *part);
 
 #endif

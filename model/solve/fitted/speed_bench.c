@@ -38,7 +38,10 @@ static void time_fit(size_t packets)
 /* One class has priority, and the rest share by weight. */
 static double time_classes(const struct testing_pool *pool, size_t n)
 {
-	struct testing_shape shape = { n, n, CLASS_PACKETS, CLASS_PACKETS, false, false };
+	struct testing_shape shape = { .min_classes = n,
+				       .max_classes = n,
+				       .min_packets = CLASS_PACKETS,
+				       .max_packets = CLASS_PACKETS };
 	struct pwfq_scenario *scenario = testing_trace_case(pool, &shape, 1), *fitted;
 	double start_s = cpu_s(), fit_s, total_s;
 	struct pwfq_result *result;

@@ -1,20 +1,21 @@
 /* SPDX-License-Identifier: GPL-2.0-or-later */
-/* One pass over the flows: each is solved against what the others leave it. */
+/* One pass over the classes: each is tagged in turn, and solved against what the others leave. */
 #ifndef PWFQ_SOLVE_FITTED_SWEEP_H
 #define PWFQ_SOLVE_FITTED_SWEEP_H
 
-#include "solve/fitted/flows.h"
+#include "solve/fitted/classes.h"
 
-/* How large the models may be. A width is phases of traffic times states of supply. */
-struct pwfq_effort {
-	double rival_width, own_width;
-	double fineness; /* of the grid of work */
-
+/* How large the models of a pass may be. A width is phases of traffic times states of service. */
+struct pwfq_resolution {
+	double cross_width, tagged_width;
+	double fineness;		/* of the tagged class's grid */
+	int fitting_steps;		/* of each reduced chain */
+	bool is_last;			/* so it finds the whole law of each wait */
 	double done_before, done_after; /* for progress */
 };
 
-/* Sets each flow's wait as in a fluid system, and adds the size of its models to *@states. */
-enum pwfq_status pwfq_sweep(struct pwfq_context *ctx, struct pwfq_flows *flows,
-			    const struct pwfq_effort *effort, uint64_t *states);
+/* Sets each class's wait as in a fluid system. */
+enum pwfq_status pwfq_sweep(struct pwfq_context *ctx, struct pwfq_link_model *link,
+			    const struct pwfq_resolution *resolution);
 
 #endif

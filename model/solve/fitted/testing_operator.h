@@ -5,6 +5,9 @@
 
 #include "solve/fitted/testing_cases.h"
 
+/* The place of these cases among the suites of accuracy_bench, which is a part of their seeds. */
+#define TESTING_OPERATOR_SUITE 9
+
 /* One stretch of each trace of a pool, and its model once a case has needed it. */
 struct testing_library {
 	const struct testing_pool *pool;

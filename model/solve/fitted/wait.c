@@ -1,388 +1,329 @@
 // SPDX-License-Identifier: GPL-2.0-or-later
 /*
- * A packet waits until the work that it finds has drained and its class is not blocked. The mean
- * and variance of that time, for each work and state of the service, solve linear equations. The
- * law of the wait is the mixture of lognormal laws with those moments.
+ * A packet waits until the work that it finds has drained and its class is not blocked. The first
+ * three cumulants of that passage time, for each work and state of the server, solve linear
+ * equations. The law of the wait is the mixture of laws with those cumulants.
  */
-#include <math.h>
 #include <stdlib.h>
 #include <string.h>
 
-#include "base/context.h"
+#include "numeric/ctmc.h"
 #include "numeric/dense.h"
 #include "numeric/simd.h"
-#include "numeric/tail.h"
 #include "solve/fitted/wait.h"
 
-#define BINS PWFQ_WAIT_BINS
-#define BINS_PER_OCTAVE 8
-/* The first bin, in mean packets. */
-#define FIRST_BIN (1.0 / 256)
-#define CELL_POINTS 8
+/* The least work that is told from none, in mean packets. */
+#define FIRST_BIN_PACKETS (1.0 / 64)
+/* The work in a cell, and the packets of a train, are each taken at so many points. */
+#define CELL_POINTS 12
 #define TRAIN_POINTS 8
+#define CUMULANTS 3
+/* Work is held by the limit as its part of a full queue to this power. */
+#define FULL_ONSET 4
+/* The passage time of no work is that of this part of the first bin. */
+#define NO_WORK 1e-9
 
-#define NORMAL_POINTS 8
-#define NORMAL_STEP 0.5
-
-/* Work is kept at points: 0 is none, and point k > 0 lies at bin k - 1. */
-struct findings {
+/* The work that admitted packets find, in the bins of a histogram. */
+struct found {
 	const struct pwfq_workload *workload;
-	size_t n; /* states of the service */
+	size_t n; /* states of the server */
 	double first_bytes;
-	double *packets;	   /* admitted each second, by point and state */
-	double *mean_s, *variance; /* likewise */
-	double *scratch;
+	double *packets; /* a second, by bin and state */
+	/* The work in a full queue, and the part of its variance that the model does not have. */
+	double full_bytes, hidden_variance;
+	size_t n_bins;	 /* up to the last that is used */
+	double *scratch; /* for a matrix of order n, and 2 CUMULANTS vectors */
 };
 
-static double bin_ratio(double bin)
-{
-	return exp2(bin / BINS_PER_OCTAVE);
-}
-
-/* Splits @ratio between a bin and the next so as to keep the mean. Bin -1 is zero. */
-static int place(double ratio, double *upper)
-{
-	int bin;
-
-	if (!(ratio >= 1)) {
-		*upper = ratio > 0 ? ratio : 0;
-		return -1;
-	}
-	bin = (int)fmin(BINS_PER_OCTAVE * log2(ratio), BINS - 2);
-	*upper = fmin(1, (ratio / bin_ratio(bin) - 1) / (bin_ratio(1) - 1));
-	return bin;
-}
-
-static double point_bytes(const struct findings *findings, size_t point)
-{
-	return point ? findings->first_bytes * bin_ratio(point - 1.0) : 0;
-}
-
-/* Adds @scale times @by_state to @table, at the work of @bytes. */
-static void deposit(const struct findings *findings, double bytes, double scale,
-		    const double *by_state)
-{
-	double upper, *low = findings->packets +
-			     (place(bytes / findings->first_bytes, &upper) + 1) * findings->n;
-
-	for (size_t e = 0; e < findings->n; e++) {
-		low[e] += scale * (1 - upper) * by_state[e];
-		low[findings->n + e] += scale * upper * by_state[e];
-	}
-}
-
 /* Spreads what @mass has at the nodes of @cell over the cell, and moves it up by @rise_bytes. */
-static void spread_cell(struct findings *findings, size_t cell, const double *mass,
-			double rise_bytes, double packets)
+static void spread_cell(struct found *found, size_t cell, const double *mass, double rise_bytes,
+			double packets)
 {
-	const struct pwfq_grid *grid = &findings->workload->levels->grid;
-	double *by_state = findings->scratch + 2 * findings->n;
+	const struct pwfq_grid *grid = &found->workload->levels->grid;
 	int points = cell ? CELL_POINTS : 1;
+	size_t n = found->n;
 
 	for (int k = 0; k < points; k++) {
-		double t = (k + 0.5) / points, low = grid->edge[cell ? cell - 1 : 0];
+		double t = (k + 0.5) / points, upper;
 		double tilt = cell ? 6 * (t - 0.5) / (1 - 1.0 / (points * points)) : 0;
-		double bytes = low + t * (grid->edge[cell] - low) + rise_bytes;
+		double bytes = grid->edge[cell] - (1 - t) * pwfq_cell_bytes(grid, cell) +
+			       rise_bytes;
+		size_t bin = pwfq_bin_of(bytes / found->first_bytes, &upper);
 
-		for (size_t e = 0; e < findings->n; e++)
-			by_state[e] = ((1 - tilt) * mass[e] + (1 + tilt) * mass[findings->n + e]) /
+		for (size_t e = 0; e < n; e++) {
+			double here = ((1 - tilt) * mass[e] + (1 + tilt) * mass[n + e]) * packets /
 				      points;
-		deposit(findings, bytes, packets, by_state);
+
+			found->packets[bin * n + e] += (1 - upper) * here;
+			found->packets[(bin + 1) * n + e] += upper * here;
+		}
+		if (found->n_bins < bin + 2)
+			found->n_bins = bin + 2;
 	}
 }
 
-/* Adds the packets of one mark that find @cell, and returns how many a second are lost. */
-static double find_mark(struct findings *findings, size_t cell, const struct pwfq_mark *mark)
+/* Adds to @mass, by node and server state, the moves of @bundle that get in. Returns all its moves.
+ */
+static double admit_bundle(const struct pwfq_workload *workload, const struct pwfq_bundle *bundle,
+			   size_t cell, double *mass)
 {
-	const struct pwfq_workload *workload = findings->workload;
-	struct pwfq_admission in = *pwfq_workload_admission(workload, mark, cell);
+	const struct pwfq_admission *in = pwfq_admission_of(&workload->admissions, bundle->mark,
+							    cell);
 	const struct pwfq_levels *levels = workload->levels;
 	const double *pi = levels->pi + pwfq_first_node(cell) * levels->width;
-	double *mass = findings->scratch, lost = 0, top = (in.rising - 1) * in.step_bytes;
-	int points = in.rising > 1 ? TRAIN_POINTS : 1;
-	size_t n = findings->n;
+	size_t n = levels->services;
+	double offered = 0;
+
+	for (size_t m = 0; m < bundle->n; m++) {
+		const struct pwfq_move *move = bundle->moves[m];
+		const struct pwfq_stages *from = &workload->stages[move->from];
+		double rate = move->per_s * from->over_last_share;
+
+		for (size_t i = 0; i < pwfq_cell_nodes(cell); i++) {
+			const double *there = pi + i * levels->width + from->last * n;
+
+			pwfq_axpy(n, rate * pwfq_admission_chance(in, move->from), there,
+				  mass + i * n);
+			offered += rate * pwfq_sum(n, there);
+		}
+	}
+	return offered;
+}
+
+/*
+ * Adds the packets of one mark that find @cell. Sets how many a second are @lost at the queue's own
+ * limits, and how many are @refused because others have filled a shared buffer.
+ */
+static void find_mark(struct found *found, size_t cell, const struct pwfq_mark *mark, double *lost,
+		      double *refused)
+{
+	const struct pwfq_workload *workload = found->workload;
+	const struct pwfq_admission *in = pwfq_admission_of(&workload->admissions, mark, cell);
+	double *mass = found->scratch, top = (in->rising - 1) * in->step_bytes, offered = 0;
+	int points = in->rising > 1 ? TRAIN_POINTS : 1;
+	size_t n = found->n;
 
 	memset(mass, 0, 2 * n * sizeof(*mass));
-	for (size_t b = 0; b < workload->n_bundles; b++) {
-		const struct pwfq_bundle *bundle = &workload->bundles[b];
+	for (size_t b = 0; b < workload->n_bundles; b++)
+		if (workload->bundles[b].mark == mark)
+			offered += admit_bundle(workload, &workload->bundles[b], cell, mass);
+	*lost = offered * mark->packets - pwfq_sum(2 * n, mass) * in->packets;
+	*refused = 0;
+	for (size_t i = 0; i < 2 * n; i++) {
+		double room = pwfq_room_left(&workload->queue, i % n);
 
-		for (size_t m = 0; bundle->mark == mark && m < bundle->n; m++) {
-			const struct pwfq_move *move = bundle->moves[m];
-			const struct pwfq_stage *from = &workload->stages[move->from];
-			double chance = pwfq_admission_chance(&in, move->from);
-
-			for (size_t i = 0; i < pwfq_cell_nodes(cell) * n; i++) {
-				double per_s = move->per_s * from->over_last_share *
-					       pi[i / n * levels->width + from->last * n + i % n];
-
-				mass[i] += per_s * chance;
-				lost += per_s * (mark->packets - chance * in.packets);
-			}
-		}
+		*refused += (1 - room) * mass[i] * in->packets;
+		mass[i] *= room;
 	}
 	for (int k = 0; k < points; k++)
-		spread_cell(findings, cell, mass, top * (k + 0.5) / points, in.rising / points);
-	if (in.packets > in.rising)
-		spread_cell(findings, cell, mass, top, in.packets - in.rising);
-	return lost;
+		spread_cell(found, cell, mass, top * (k + 0.5) / points, in->rising / points);
+	if (in->packets > in->rising)
+		spread_cell(found, cell, mass, top, in->packets - in->rising);
 }
 
-/* What is lost at the end of the grid, short of a limit, mostly would not be. */
-static double true_loss(const struct pwfq_workload *workload, double loss)
+static void find_work(struct found *found, struct pwfq_wait *wait)
 {
-	double crowded = workload->queue.limits.crowded;
-
-	return fmin(crowded + fabs(loss - crowded) * workload->beyond, 1);
-}
-
-static void find_work(struct findings *findings, struct pwfq_wait *wait)
-{
-	const struct pwfq_workload *workload = findings->workload;
+	const struct pwfq_workload *workload = found->workload;
 	const struct pwfq_traffic *traffic = workload->queue.traffic;
+	const struct pwfq_rates *rates = &workload->admissions.rates;
 
 	for (size_t cell = 0; cell < workload->levels->grid.n_cells; cell++) {
-		for (size_t k = 0; k < traffic->n_marks; k++) {
-			const struct pwfq_mark *mark = &traffic->marks[k];
-			double lost = mark->packets > 0 ? find_mark(findings, cell, mark) : 0;
+		for (const struct pwfq_mark *mark = traffic->marks;
+		     mark < traffic->marks + traffic->n_marks; mark++) {
+			double lost, refused;
 
-			wait->loss += lost / workload->buffer.rates.packets_per_s;
-			wait->byte_loss += lost * mark->bytes / workload->buffer.rates.bytes_per_s;
+			if (!(mark->packets > 0))
+				continue;
+			find_mark(found, cell, mark, &lost, &refused);
+			/* What is lost at the end of the grid, short of a limit, mostly would not
+			 * be. */
+			lost = lost * workload->beyond + refused;
+			wait->loss += lost / rates->packets_per_s;
+			wait->byte_loss += lost * mark->bytes / rates->bytes_per_s;
 		}
 	}
-	wait->loss = true_loss(workload, wait->loss);
-	wait->byte_loss = true_loss(workload, wait->byte_loss);
+	wait->loss = fmin(fabs(wait->loss), 1);
+	wait->byte_loss = fmin(fabs(wait->byte_loss), 1);
 }
 
 static void average_over_time(const struct pwfq_workload *workload, struct pwfq_wait *wait)
 {
+	const struct pwfq_server *server = &workload->queue.server;
 	const struct pwfq_levels *levels = workload->levels;
+	double served = 0;
 
-	for (size_t cell = levels->grid.n_cells; cell-- > 1;) {
-		const double *pi = levels->pi + pwfq_first_node(cell) * levels->width;
-		double bottom = levels->grid.edge[cell - 1], top = levels->grid.edge[cell];
+	for (size_t i = levels->width; i < levels->size; i++) {
+		double work = levels->pi[i] * pwfq_node_bytes(&levels->grid, i / levels->width);
 
-		for (size_t state = 0; state < levels->phases; state++) {
-			double low = pwfq_sum(levels->services, pi + state * levels->services);
-			double high = pwfq_sum(levels->services,
-					       pi + levels->width + state * levels->services);
-
-			wait->busy += low + high;
-			wait->work_bytes += low * bottom + high * top;
-			wait->work_squared += low * bottom * bottom + high * top * top -
-					      (low + high) * (top - bottom) * (top - bottom) / 6;
-			wait->full += (low + high) *
-				      pwfq_buffer_full(&workload->buffer, cell, state);
-		}
+		wait->work_bytes += work;
+		served += work * server->bytes_per_s[i % server->n];
 	}
-	wait->full *= workload->beyond;
+	wait->served_bytes_per_s = served > 0 && wait->work_bytes > 0 ? served / wait->work_bytes :
+									server->mean_bytes_per_s;
 	wait->reach_bytes = levels->grid.edge[levels->grid.n_cells - 1];
 }
 
-static void add_blocking(struct findings *findings, const struct pwfq_residual *blocking)
+static void find_overshoot(struct found *found, struct pwfq_wait *wait)
 {
-	double chance = pwfq_sum(PWFQ_RESIDUAL_POINTS, blocking->chance),
-	       *found = findings->scratch;
+	const struct pwfq_workload *workload = found->workload;
+	const struct pwfq_traffic *traffic = workload->queue.traffic;
+	const struct pwfq_levels *levels = workload->levels;
+	double full = 0, excess = 0, spread = 0, blocked = 0, hidden = 0;
 
-	for (size_t point = BINS + 1; chance > 0 && point-- > 0;) {
-		double *own = findings->packets + point * findings->n;
+	for (size_t state = 0;
+	     isfinite(workload->queue.limits.packets) && state < traffic->n_states; state++) {
+		const struct pwfq_threshold *threshold = &workload->admissions.thresholds[state];
+		double per_s = 0;
 
-		if (pwfq_sum(findings->n, own) == 0)
-			continue;
-		memcpy(found, own, findings->n * sizeof(*found));
-		pwfq_scale(findings->n, 1 - chance, own);
-		for (int k = 0; k < PWFQ_RESIDUAL_POINTS; k++)
-			deposit(findings, point_bytes(findings, point) + blocking->bytes[k],
-				blocking->chance[k], found);
+		for (size_t m = 0; m < traffic->n_moves; m++)
+			per_s += (traffic->moves[m].from == state) * traffic->moves[m].per_s *
+				 (traffic->marks[traffic->moves[m].mark].packets == 1);
+		per_s /= workload->netting.share[state];
+		for (size_t node = 1; node * levels->width < levels->size; node++) {
+			const double *pi = levels->pi + node * levels->width + state * found->n;
+			double refusal =
+				per_s *
+				(1 - workload->admissions
+					     .room[(node + 1) / 2 * traffic->n_states + state]);
+			double here = refusal * pwfq_sum(found->n, pi);
+
+			full += here;
+			excess += here * (pwfq_node_bytes(&levels->grid, node) - threshold->bytes -
+					  workload->admissions.rates.residual_bytes);
+			spread += here * threshold->spread_bytes;
+			hidden += here * (threshold->variance - pow(threshold->spread_bytes, 2));
+			found->full_bytes += here * threshold->bytes;
+			for (size_t e = 0; e < found->n; e++)
+				blocked += workload->queue.server.bytes_per_s[e] > 0 ?
+						   0 :
+						   refusal * pi[e];
+		}
 	}
+	if (!(full > 0) || workload->beyond < 1) {
+		found->full_bytes = INFINITY;
+		return;
+	}
+	wait->overshoot = spread > 0 ? fmax(excess / spread, 0) : 0;
+	wait->blocked_when_full = fmin(fmax(blocked / full, 0), 1);
+	found->full_bytes /= full;
+	found->hidden_variance = fmax(hidden / full, 0);
+}
+
+/* The term that the lower cumulants put into the equation of cumulant @order, in state @e. */
+static double source_term(const struct pwfq_server *server, const double *cumulants, int order,
+			  size_t e)
+{
+	const double *mean = cumulants, *variance = cumulants + server->n;
+	double sum = 0;
+
+	if (!order)
+		return 1;
+	for (size_t f = 0; server->n > 1 && f < server->n; f++) {
+		double gap = mean[f] - mean[e];
+
+		sum += server->busy[e * server->n + f] * gap *
+		       (order == 1 ? gap : gap * gap + 3 * (variance[f] - variance[e]));
+	}
+	return sum;
 }
 
 /*
- * With r the rate and Q the generator of the service, the mean m and variance v of the time to
- * drain work x obey r m' = Q m + 1 and r v' = Q v + sum over f of Q[e][f] (m[f] - m[e])^2. Both
- * grow linearly, so backward Euler steps serve. A step of no work starts them off.
+ * With r the rate and Q the generator of the server, and D the difference from state e to state f,
+ * the cumulants of the time to drain work x obey
+ *
+ *	r m' = Q m + 1
+ *	r v' = Q v + sum over f of Q[e][f] (Dm)^2
+ *	r k' = Q k + sum over f of Q[e][f] ((Dm)^3 + 3 Dm Dv)
+ *
+ * All grow linearly, so backward Euler steps serve. This takes @cumulants on by @bytes.
  */
-static bool step_passage(struct findings *findings, size_t point)
+static bool step_passage(const struct pwfq_server *server, double bytes, double *cumulants,
+			 double *scratch)
 {
-	const struct pwfq_service *service = &findings->workload->queue.service;
-	size_t n = findings->n, before = point ? point - 1 : 0;
-	double *mean_s = findings->mean_s + point * n, *variance = findings->variance + point * n;
-	double bytes = point_bytes(findings, point) - point_bytes(findings, before);
-	double *system = findings->scratch, *known = system + n * n;
+	size_t n = server->n;
+	double *system = scratch, *known = scratch + n * n;
 
-	bytes = fmax(bytes, 1e-9 * findings->first_bytes);
-	for (size_t e = 0; e < n; e++) {
-		for (size_t f = 0; f < n; f++)
-			system[e * n + f] = -service->busy[e * n + f];
-		system[e * n + e] += service->bytes_per_s[e] / bytes;
-		known[e] = 1 + service->bytes_per_s[e] / bytes * findings->mean_s[before * n + e];
-	}
+	for (size_t i = 0; i < n * n; i++)
+		system[i] = n > 1 ? -server->busy[i] : 0;
+	for (size_t e = 0; e < n; e++)
+		system[e * n + e] += server->bytes_per_s[e] / bytes;
 	if (!pwfq_invert(n, system))
 		return false;
-	pwfq_multiply(n, n, 1, pwfq_view(system, n), pwfq_view(known, 1), 0, pwfq_view(mean_s, 1));
-	for (size_t e = 0; e < n; e++) {
-		known[e] = service->bytes_per_s[e] / bytes * findings->variance[before * n + e];
-		for (size_t f = 0; f < n; f++)
-			known[e] += service->busy[e * n + f] * (mean_s[f] - mean_s[e]) *
-				    (mean_s[f] - mean_s[e]);
+	for (int order = 0; order < CUMULANTS; order++) {
+		double *own = cumulants + order * n;
+
+		for (size_t e = 0; e < n; e++)
+			known[e] = server->bytes_per_s[e] / bytes * own[e] +
+				   source_term(server, cumulants, order, e);
+		for (size_t e = 0; e < n; e++)
+			own[e] = pwfq_dot(n, system + e * n, known);
 	}
-	pwfq_multiply(n, n, 1, pwfq_view(system, n), pwfq_view(known, 1), 0,
-		      pwfq_view(variance, 1));
 	return true;
 }
 
-static void add_mass(struct pwfq_wait *wait, double wait_s, double mass)
+static bool find_times(const struct found *found, bool whole_law, struct pwfq_wait *wait)
 {
-	double upper;
-	int bin = place(wait_s / wait->first_s, &upper);
+	const struct pwfq_server *server = &found->workload->queue.server;
+	size_t n = found->n;
+	double packets = pwfq_sum(found->n_bins * n, found->packets), before = 0;
+	double *cumulants = found->scratch, *spare = cumulants + CUMULANTS * n;
+	double blocked_s[PWFQ_CTMC_MAX_STATES] = { 0 };
 
-	*(bin < 0 ? &wait->none : &wait->bin[bin]) += mass * (1 - upper);
-	wait->bin[bin + 1] += mass * upper;
-}
+	memset(cumulants, 0, CUMULANTS * n * sizeof(*cumulants));
+	for (size_t bin = 0; packets > 0 && bin < found->n_bins; bin++) {
+		double bytes = found->first_bytes * pwfq_bin_ratio(bin);
+		const double *here = found->packets + bin * n;
+		double hidden = found->hidden_variance *
+				pow(fmin(bytes / found->full_bytes, 1), FULL_ONSET);
 
-static void add_lognormal(struct pwfq_wait *wait, double mean_s, double variance, double mass)
-{
-	double sigma = mean_s > 0 ? sqrt(log1p(fmin(variance / (mean_s * mean_s), 100))) : 0;
-	double edge = sqrt(2 / M_PI) * NORMAL_STEP / 2;
-
-	if (!(sigma > 0.02)) {
-		add_mass(wait, mean_s, mass);
-		return;
-	}
-	for (int k = -NORMAL_POINTS; k <= NORMAL_POINTS; k++) {
-		double z = k * NORMAL_STEP;
-
-		add_mass(wait, mean_s * exp(sigma * (z - sigma / 2)),
-			 mass * edge * exp(-z * z / 2));
-	}
-}
-
-static bool find_times(struct findings *findings, struct pwfq_wait *wait)
-{
-	double packets = 0;
-	size_t n = findings->n, points = 0;
-
-	for (size_t i = 0; i < (BINS + 1) * n; i++) {
-		packets += findings->packets[i];
-
-		points = findings->packets[i] != 0 ? i / n + 1 : points;
-	}
-	for (size_t i = 0; packets > 0 && i < points * n; i++) {
-		double mass = findings->packets[i] / packets, mean_s, variance;
-
-		if (i % n == 0 && !step_passage(findings, i / n))
+		/* Small work, which the first cell spreads thinly, leaves many bins empty. */
+		if (bin && pwfq_sum(n, here) == 0 && bytes < 2 * before)
+			continue;
+		if (!step_passage(server, bin ? bytes - before : NO_WORK * found->first_bytes,
+				  cumulants, spare))
 			return false;
-		mean_s = findings->mean_s[i];
-		variance = findings->variance[i];
-		wait->mean_s += mass * mean_s;
-		wait->square_s2 += mass * (variance + mean_s * mean_s);
+		before = bytes;
+		for (size_t e = 0; e < n; e++) {
+			double own[] = { cumulants[e], cumulants[n + e], cumulants[2 * n + e] };
+			double mass = here[e] / packets;
 
-		if (fabs(mass) > 1e-12)
-			add_lognormal(wait, mean_s, variance, mass);
+			if (!bin)
+				blocked_s[e] = own[0];
+			else
+				own[1] += hidden * pow((own[0] - blocked_s[e]) / bytes, 2);
+			if (whole_law) {
+				pwfq_histogram_add_spread(&wait->law, own, mass);
+				continue;
+			}
+			wait->law.mean_s += mass * own[0];
+			wait->law.square_s2 += mass * (own[0] * own[0] + own[1]);
+		}
 	}
 	return true;
 }
 
-/* The link's rate over the mean rate at which the queue is served, when it is. */
-static double slowdown(const struct pwfq_workload *workload, double link_bytes_per_s)
+bool pwfq_wait_find(const struct pwfq_workload *workload, double link_bytes_per_s, bool whole_law,
+		    struct pwfq_wait *wait)
 {
-	const struct pwfq_levels *levels = workload->levels;
-	double serving = 0, served = 0;
-
-	for (size_t i = levels->width; i < levels->size; i++) {
-		double rate = workload->queue.service.bytes_per_s[i % levels->services];
-
-		serving += rate > 0 ? levels->pi[i] : 0;
-		served += rate * levels->pi[i];
-	}
-	return served > 0 ? fmax(1, serving * link_bytes_per_s / served) : 1;
-}
-
-bool pwfq_wait_find(const struct pwfq_workload *workload, const struct pwfq_residual *blocking,
-		    double link_bytes_per_s, struct pwfq_wait *wait)
-{
-	const struct pwfq_rates *rates = &workload->buffer.rates;
-	size_t n = workload->levels->services, table = (BINS + 1) * n;
-	double *store = pwfq_doubles(3 * table + n * (n + 3));
-	struct findings findings = { .workload = workload,
-				     .n = n,
-				     .first_bytes = FIRST_BIN * rates->bytes_per_s /
-						    rates->packets_per_s };
+	const struct pwfq_rates *rates = &workload->admissions.rates;
+	size_t n = workload->levels->services;
+	struct found found = {
+		.workload = workload,
+		.n = n,
+		.first_bytes = FIRST_BIN_PACKETS * rates->bytes_per_s / rates->packets_per_s,
+		.packets = pwfq_doubles(n * (PWFQ_BINS + n + 2 * CUMULANTS)),
+	};
 	bool ok;
 
-	if (!store)
+	if (!found.packets)
 		return false;
-	findings.packets = store;
-
-	findings.mean_s = store + table;
-	findings.variance = store + 2 * table;
-	findings.scratch = store + 3 * table;
-	*wait = (struct pwfq_wait){ .first_s = findings.first_bytes / link_bytes_per_s };
-	find_work(&findings, wait);
+	found.scratch = found.packets + n * PWFQ_BINS;
+	*wait = (struct pwfq_wait){ 0 };
+	pwfq_histogram_start(&wait->law, found.first_bytes / link_bytes_per_s);
+	find_work(&found, wait);
 	average_over_time(workload, wait);
-	wait->slowdown = slowdown(workload, link_bytes_per_s);
-	add_blocking(&findings, blocking);
-	ok = find_times(&findings, wait);
-	free(store);
+	find_overshoot(&found, wait);
+	ok = find_times(&found, whole_law, wait);
+	free(found.packets);
 	return ok;
-}
-
-void pwfq_wait_delay(struct pwfq_wait *wait, const struct pwfq_residual *residual,
-		     double bytes_per_s)
-{
-	double chance = pwfq_sum(PWFQ_RESIDUAL_POINTS, residual->chance);
-	double mean_s = pwfq_dot(PWFQ_RESIDUAL_POINTS, residual->chance, residual->bytes) /
-			bytes_per_s;
-
-	for (int bin = BINS - 1; bin >= -1; bin--) {
-		double *own = bin < 0 ? &wait->none : &wait->bin[bin], mass = *own;
-		double wait_s = bin < 0 ? 0 : wait->first_s * bin_ratio(bin);
-
-		*own -= chance * mass;
-		for (int k = 0; mass != 0 && k < PWFQ_RESIDUAL_POINTS; k++)
-			add_mass(wait, wait_s + residual->bytes[k] / bytes_per_s,
-				 mass * residual->chance[k]);
-	}
-	for (int k = 0; k < PWFQ_RESIDUAL_POINTS; k++)
-		wait->square_s2 += residual->chance[k] * pow(residual->bytes[k] / bytes_per_s, 2);
-	wait->square_s2 += 2 * wait->mean_s * mean_s;
-	wait->mean_s += mean_s;
-}
-
-void pwfq_wait_stretch(struct pwfq_wait *wait, double factor)
-{
-	wait->mean_s *= factor;
-
-	wait->square_s2 *= factor * factor;
-	wait->first_s *= factor;
-}
-
-/* The chance of a longer wait at the lower edge of each bin. */
-struct survival {
-	double first_s, longer[BINS + 1];
-};
-
-static double p_longer(const void *law, double wait_s)
-{
-	const struct survival *survival = law;
-	double at = wait_s > 0 ? BINS_PER_OCTAVE * log2(wait_s / survival->first_s) + 0.5 : 0;
-	size_t bin = (size_t)fmin(fmax(at, 0), BINS - 1);
-	double part = fmin(fmax(at - bin, 0), 1);
-
-	return (1 - part) * survival->longer[bin] + part * survival->longer[bin + 1];
-}
-
-void pwfq_wait_describe(const struct pwfq_wait *wait, struct pwfq_class_result *cls)
-{
-	struct survival survival = { .first_s = wait->first_s };
-	double longer = 0;
-
-	/* The discretisation can leave a bin slightly negative, and a tail never rises. */
-	for (size_t bin = BINS; bin-- > 0;) {
-		longer += wait->bin[bin];
-		survival.longer[bin] = fmin(1, fmax(longer, survival.longer[bin + 1]));
-	}
-	cls->value.wait_mean = fmax(wait->mean_s, 0);
-	cls->value.wait_stddev = sqrt(fmax(wait->square_s2 - wait->mean_s * wait->mean_s, 0));
-	pwfq_tail_describe(
-		&(struct pwfq_tail){ p_longer, &survival, fmax(wait->mean_s, wait->first_s) }, cls);
 }

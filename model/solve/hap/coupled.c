@@ -65,9 +65,9 @@ static size_t backward_span(const struct pwfq_mmpp *mmpp)
 	return span;
 }
 
-struct pwfq_effort pwfq_coupled_effort(const struct pwfq_mmpp *mmpp, size_t order)
+struct pwfq_coupled_effort pwfq_coupled_effort(const struct pwfq_mmpp *mmpp, size_t order)
 {
-	struct pwfq_effort effort = { 0 };
+	struct pwfq_coupled_effort effort = { 0 };
 	size_t span = backward_span(mmpp);
 
 	for (struct slab slab = { 0, 1, NULL }; slab.first < mmpp->phases;

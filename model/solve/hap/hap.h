@@ -70,11 +70,11 @@ struct pwfq_coupling {
 	const double *a, *b;
 };
 
-struct pwfq_effort {
+struct pwfq_coupled_effort {
 	double flops, bytes;
 };
 
-struct pwfq_effort pwfq_coupled_effort(const struct pwfq_mmpp *mmpp, size_t order);
+struct pwfq_coupled_effort pwfq_coupled_effort(const struct pwfq_mmpp *mmpp, size_t order);
 /* Turns y into x, phase by phase. Progress is reported under @stage, unless that is NULL. */
 enum pwfq_status pwfq_coupled_solve(struct pwfq_context *ctx, const struct pwfq_mmpp *mmpp,
 				    const struct pwfq_coupling *coupling, const char *stage,

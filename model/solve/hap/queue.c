@@ -9,48 +9,62 @@
 #include <math.h>
 #include <stdlib.h>
 
+#include "numeric/decay.h"
 #include "numeric/simd.h"
 #include "solve/hap/queue.h"
 
 #define LEAST_DECAY 1e-11
+#define MOST_DECAY 30
 #define LEAST_SPARE 1e-5 /* of the capacity: with less, the dropped phases would matter */
 #define OUT_OF_REACH 70	 /* the limit times the decay */
 #define CHEAP_FLOPS 1e10 /* above which the rarest phases are dropped */
 #define DEAR_FLOPS 3e10	 /* above which the basis is coarsened */
 
-/*
- * Finds the d with which T(z) falls as exp(-d z): where Q + (e^d - 1) L + (e^-d - 1) m turns
- * unstable, so that its inverse is no longer of one sign. It is 0 under overload.
- */
+struct decay_trial {
+	struct pwfq_context *ctx;
+	const struct pwfq_hap_queue *queue;
+	double *x;
+	enum pwfq_status status;
+};
+
+/* Whether Q + (e^d - 1) L + (e^-d - 1) m is stable, so that its inverse is of one sign. */
+static bool is_stable(void *model, double d)
+{
+	struct decay_trial *trial = model;
+	const struct pwfq_mmpp *mmpp = trial->queue->mmpp;
+	bool stable;
+
+	if (trial->status)
+		return false;
+	for (size_t i = 0; i < mmpp->phases; i++)
+		trial->x[i] = -mmpp->probability[i];
+	trial->status = pwfq_shifted_solve(trial->ctx, mmpp, expm1(d),
+					   trial->queue->service_pps * expm1(-d), trial->x);
+	stable = !trial->status;
+	if (stable || trial->status == PWFQ_NOT_CONVERGED)
+		trial->status = pwfq_progress(trial->ctx, "solving", 0);
+	for (size_t i = 0; i < mmpp->phases; i++)
+		stable &= trial->x[i] > 0;
+	return stable;
+}
+
+/* Finds the d with which T(z) falls as exp(-d z). It is 0 under overload. */
 static enum pwfq_status find_decay(struct pwfq_context *ctx, const struct pwfq_hap_queue *queue,
 				   double *decay)
 {
-	const struct pwfq_mmpp *mmpp = queue->mmpp;
-	double *x = malloc(mmpp->phases * sizeof(*x)), low = LEAST_DECAY, high = 30;
-	enum pwfq_status status = PWFQ_OK;
+	struct decay_trial trial = { .ctx = ctx,
+				     .queue = queue,
+				     .x = malloc(queue->mmpp->phases * sizeof(double)) };
 
-	if (!x)
+	if (!trial.x)
 		return pwfq_no_memory(ctx);
-	*decay = 0;
-	while (high > 1.001 * low && !status) {
-		double d = sqrt(low * high);
-		bool stable;
-
-		for (size_t i = 0; i < mmpp->phases; i++)
-			x[i] = -mmpp->probability[i];
-		status = pwfq_shifted_solve(ctx, mmpp, expm1(d), queue->service_pps * expm1(-d), x);
-		stable = !status;
-		if (stable || status == PWFQ_NOT_CONVERGED)
-			status = pwfq_progress(ctx, "solving", 0);
-		for (size_t i = 0; i < mmpp->phases; i++)
-			stable &= x[i] > 0;
-		if (stable)
-			*decay = low = d;
-		else
-			high = d;
-	}
-	free(x);
-	return status;
+	*decay = pwfq_decay_rate(&(struct pwfq_decay_search){ .is_stable = is_stable,
+							      .model = &trial,
+							      .least = LEAST_DECAY,
+							      .most = MOST_DECAY,
+							      .tolerance = 1e-3 });
+	free(trial.x);
+	return trial.status;
 }
 
 /*

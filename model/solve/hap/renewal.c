@@ -6,6 +6,7 @@
  */
 #include <math.h>
 
+#include "numeric/root.h"
 #include "numeric/tail.h"
 #include "solve/hap/hap.h"
 #include "solve/traits.h"
@@ -37,20 +38,17 @@ static enum pwfq_status fits(struct pwfq_context *ctx, const struct pwfq_scenari
  */
 static double find_sigma(const struct pwfq_law *law, double service_pps)
 {
-	double low = 0, high = 1;
+	struct pwfq_root root = { .high = 1, .tolerance = 1e-14, .absolute_tolerance = 1e-300 };
 
-	while (high - low > 1e-14 * high && high > 1e-300) {
-		double sigma = (low + high) / 2, balance = 0;
+	while (pwfq_root_next(&root)) {
+		double sigma = root.x, balance = 0;
 
 		for (size_t i = 0; i < law->n; i++)
 			balance += law->p[i] * law->rate[i] * (service_pps * sigma - law->rate[i]) /
 				   (law->rate[i] + service_pps * (1 - sigma));
-		if (balance < 0)
-			low = sigma;
-		else
-			high = sigma;
+		pwfq_root_bisect(&root, !(balance < 0));
 	}
-	return low;
+	return root.low;
 }
 
 static double p_longer(const void *law, double wait_s)

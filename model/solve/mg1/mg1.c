@@ -22,7 +22,7 @@ static double largest_bytes(const struct pwfq_size *size)
 
 	for (size_t i = 0; i < size->n; i++)
 		bytes = fmax(bytes, size->bytes[i]);
-	return size->kind == PWFQ_SIZE_EXP ? INFINITY : bytes;
+	return size->kind == PWFQ_SIZE_MIX ? bytes : INFINITY;
 }
 
 /* The class's limit in packets, or NAN if one in bytes can bind and amounts to no such number. */
@@ -56,7 +56,7 @@ static enum pwfq_status check_class(struct pwfq_context *ctx, const struct pwfq_
 	}
 	if (!cls->backlogged && isnan(packet_limit(cls, cls->limit, cls->limit_bytes)))
 		return pwfq_fail(ctx, PWFQ_UNSUPPORTED, "class %s has a limit in bytes", cls->name);
-	if (cls->size.kind == PWFQ_SIZE_EXP && !pwfq_link_is_bare(&scenario->link))
+	if (cls->size.kind != PWFQ_SIZE_MIX && !pwfq_link_is_bare(&scenario->link))
 		return pwfq_fail(
 			ctx, PWFQ_UNSUPPORTED,
 			"with overhead or framing, transmission times are not exponential");
@@ -310,6 +310,7 @@ static enum pwfq_status solve(struct pwfq_context *ctx, const struct pwfq_scenar
 const struct pwfq_solver pwfq_solver_mg1 = {
 	.name = "mg1",
 	.summary = "the exact priority queue for Poisson arrivals, any sizes and any own limits",
+	.models = PWFQ_USES_COXIAN,
 	.fits = fits,
 	.strained = strained,
 	.solve = solve,

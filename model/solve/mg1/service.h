@@ -7,9 +7,12 @@
 
 #include "source/source.h"
 
-/* It lasts time_s[i], or an exponential time of that mean, with chance share[i]. */
+/*
+ * It lasts time_s[i], or an exponential time of that mean, with chance share[i]. If it is
+ * @staged, the exponential times before that one come first.
+ */
 struct pwfq_service {
-	bool exponential;
+	bool exponential, staged;
 	size_t n;
 	double time_s[PWFQ_MAX_SIZES];
 	const double *share;

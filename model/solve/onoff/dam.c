@@ -7,6 +7,7 @@
  */
 #include <math.h>
 
+#include "numeric/root.h"
 #include "solve/onoff/dam.h"
 #include "source/source.h"
 
@@ -85,22 +86,22 @@ struct pwfq_overflow pwfq_dam_overflow(const struct pwfq_dam *dam)
 
 double pwfq_dam_least_capacity(const struct pwfq_dam *dam, const struct pwfq_overflow *target)
 {
-	double low = dam->peak * pwfq_dam_p_on(dam), high = dam->peak;
+	struct pwfq_root root = { .low = dam->peak * pwfq_dam_p_on(dam),
+				  .high = dam->peak,
+				  .tolerance = 1e-10 };
 	struct pwfq_dam trial = *dam;
 
-	while (high - low > 1e-10 * high) {
+	while (pwfq_root_next(&root)) {
 		struct pwfq_overflow got;
 
-		trial.capacity = (low + high) / 2;
+		trial.capacity = root.x;
 		got = pwfq_dam_overflow(&trial);
-		if ((target->p_longer > 0 && got.p_longer > target->p_longer) ||
-		    (target->p_full > 0 && got.p_full > target->p_full) ||
-		    (target->loss > 0 && got.loss > target->loss))
-			low = trial.capacity;
-		else
-			high = trial.capacity;
+		pwfq_root_bisect(&root,
+				 !((target->p_longer > 0 && got.p_longer > target->p_longer) ||
+				   (target->p_full > 0 && got.p_full > target->p_full) ||
+				   (target->loss > 0 && got.loss > target->loss)));
 	}
-	return high;
+	return root.high;
 }
 
 static enum pwfq_status asymptote_of(struct pwfq_context *ctx, const struct pwfq_source *source,

@@ -23,7 +23,8 @@ struct flow {
 	double others;	 /* bytes a second of all other sources */
 	double drain;	 /* bytes a second at which the class's queue is served */
 	double packet_bytes;
-	double tail_at_limit; /* pwfq_dam_tail() at the buffer's size */
+	double full_size_ratio; /* see traits.h; 0 where no limit in packets binds */
+	double tail_at_limit;	/* pwfq_dam_tail() at the buffer's size */
 	struct pwfq_overflow overflow;
 };
 
@@ -53,7 +54,10 @@ static struct flow flow_of(const struct pwfq_scenario *scenario, const struct pw
 	if (flow.others < 1e-9 * mean)
 		flow.others = 0;
 	flow.dam.capacity = capacity - flow.others;
-	flow.dam.buffer_bytes = fmin(packets * flow.packet_bytes, bytes * on_wire);
+	if (packets * flow.packet_bytes < bytes * on_wire && !pwfq_link_fades(link))
+		flow.full_size_ratio = pwfq_full_size_ratio(cls, link, 8 * flow.dam.capacity);
+	flow.dam.buffer_bytes = fmin(packets * flow.packet_bytes * fmax(flow.full_size_ratio, 1),
+				     bytes * on_wire);
 	flow.drain = flow.dam.capacity + flow.siblings * mean;
 	return flow;
 }
@@ -140,8 +144,9 @@ static bool is_grainy(const struct flow *flow)
 static bool never_queues(const struct pwfq_scenario *scenario, const struct pwfq_class *cls,
 			 const struct flow *flow)
 {
-	return flow->dam.capacity >= flow->dam.peak && cls->size.kind == PWFQ_SIZE_MIX &&
-	       cls->size.n == 1 && !pwfq_link_fades(&scenario->link);
+	return flow->dam.capacity >= flow->dam.peak && flow->siblings == 0 &&
+	       cls->size.kind == PWFQ_SIZE_MIX && cls->size.n == 1 &&
+	       !pwfq_link_fades(&scenario->link);
 }
 
 static bool strained(const struct pwfq_scenario *scenario)
@@ -159,6 +164,11 @@ static bool strained(const struct pwfq_scenario *scenario)
 		flow = flow_of(scenario, cls);
 		if (never_queues(scenario, cls, &flow))
 			continue;
+		/* The fitted solver takes exponential periods, and knows how packets bunch. */
+		if (flow.dam.shape == 0 && cls->sources->onoff.off_shape == 0 &&
+		    !pwfq_link_fades(&scenario->link) &&
+		    (flow.siblings > 0 || cls->size.kind != PWFQ_SIZE_MIX || cls->size.n > 1))
+			return true;
 		if (is_grainy(&flow) || pwfq_dam_burst_bytes(&flow.dam) < flow.packet_bytes)
 			return true;
 		on += (flow.siblings + 1) * pwfq_dam_p_on(&flow.dam);
@@ -277,6 +287,12 @@ static bool report(const struct pwfq_scenario *scenario, const struct pwfq_class
 	flow.dam.asymptotic = asymptotic;
 	flow.overflow = pwfq_dam_overflow(&flow.dam);
 	out->value.loss = flow.overflow.loss;
+	if (flow.full_size_ratio > 1) {
+		out->value.loss = pwfq_full_packet_loss(cls, &scenario->link, 8 * flow.dam.capacity,
+							flow.overflow.loss);
+		out->value.throughput_bps = (1 - flow.overflow.loss) *
+					    pwfq_class_rate_bps(cls, &scenario->link);
+	}
 	report_waits(&flow, out);
 	out->value.sojourn_mean = out->value.wait_mean +
 				  8 * flow.packet_bytes / pwfq_link_capacity_bps(&scenario->link);

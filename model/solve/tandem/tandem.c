@@ -229,7 +229,7 @@ static enum pwfq_status solve(struct pwfq_context *ctx, const struct pwfq_scenar
 const struct pwfq_solver pwfq_solver_tandem = {
 	.name = "tandem",
 	.summary = "mean delay and loss from end to end of a chain of links",
-	.models = PWFQ_FEATURE_CHAIN,
+	.solves_chains = true,
 	.fits = fits,
 	.solve = solve,
 };

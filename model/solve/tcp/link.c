@@ -2,7 +2,7 @@
 #include <math.h>
 #include <stdlib.h>
 
-#include "solve/fitted/inflow.h"
+#include "solve/fitted/arrivals.h"
 #include "solve/fitted/reduce.h"
 #include "solve/tcp/link.h"
 #include "source/tcp.h"
@@ -79,9 +79,9 @@ static enum pwfq_status open_loop_memory(struct pwfq_context *ctx, const struct 
 	if (open->rate < LEAST_BURSTY_LOAD * link_rate || open->rate >= link_rate)
 		return PWFQ_OK;
 	for (size_t i = 0; i < part->n_sources; i++)
-		if (pwfq_inflow_check(&quiet, &part->sources[i]))
+		if (pwfq_arrivals_check(&quiet, &part->sources[i]))
 			return PWFQ_OK;
-	status = pwfq_inflow(ctx, part, link, &traffic, &fitted);
+	status = pwfq_arrivals_of(ctx, part, link, &traffic, &fitted);
 	if (!status && traffic && !pwfq_traffic_rate_seen(traffic, TYPICAL_RTT_S, &seen))
 		status = pwfq_no_memory(ctx);
 	share = fmin(fmax((seen - open->rate) / (link_rate - open->rate), 0), 0.9);

@@ -169,7 +169,7 @@ enum pwfq_status pwfq_tcp_solve(struct pwfq_context *ctx, const struct pwfq_scen
 
 static bool has_senders(const struct pwfq_scenario *scenario)
 {
-	return pwfq_features_of(scenario) & PWFQ_FEATURE_SENDERS;
+	return pwfq_scenario_features(scenario) & PWFQ_USES_SENDERS;
 }
 
 static enum pwfq_status tcp_fits(struct pwfq_context *ctx, const struct pwfq_scenario *scenario,
@@ -191,14 +191,12 @@ static enum pwfq_status tcp_solve(struct pwfq_context *ctx, const struct pwfq_sc
 	return pwfq_tcp_solve(ctx, scenario, &pwfq_tcp_fitted, result);
 }
 
-#define QUEUEING                                                               \
-	(PWFQ_FEATURE_FLOW_QUEUES | PWFQ_FEATURE_CODEL | PWFQ_FEATURE_SHARES | \
-	 PWFQ_FEATURE_CEILINGS)
+#define QUEUEING (PWFQ_USES_FLOW_QUEUES | PWFQ_USES_CODEL | PWFQ_USES_SHARE | PWFQ_USES_CEIL)
 
 static enum pwfq_status sqm_fits(struct pwfq_context *ctx, const struct pwfq_scenario *scenario,
 				 enum pwfq_accuracy *accuracy)
 {
-	if (!(pwfq_features_of(scenario) & QUEUEING))
+	if (!(pwfq_scenario_features(scenario) & QUEUEING))
 		return pwfq_fail(ctx, PWFQ_UNSUPPORTED,
 				 "it needs flow queues, CoDel, a share or a ceiling");
 	*accuracy = PWFQ_APPROXIMATION;
@@ -216,7 +214,7 @@ static enum pwfq_status sqm_solve(struct pwfq_context *ctx, const struct pwfq_sc
 const struct pwfq_solver pwfq_solver_tcp = {
 	.name = "tcp",
 	.summary = "Reno, CUBIC and BBR flows, long and short, beside any other traffic",
-	.models = PWFQ_FEATURE_SENDERS | QUEUEING | PWFQ_FEATURE_ERLANG,
+	.models = PWFQ_USES_SENDERS | QUEUEING | PWFQ_USES_COXIAN,
 	.fits = tcp_fits,
 	.solve = tcp_solve,
 };
@@ -224,7 +222,7 @@ const struct pwfq_solver pwfq_solver_tcp = {
 const struct pwfq_solver pwfq_solver_sqm = {
 	.name = "sqm",
 	.summary = "open-loop traffic under flow queues, CoDel, shares and ceilings",
-	.models = QUEUEING | PWFQ_FEATURE_ERLANG,
+	.models = QUEUEING | PWFQ_USES_COXIAN,
 	.fits = sqm_fits,
 	.solve = sqm_solve,
 };
