@@ -45,6 +45,7 @@ struct pwfq_seen_class {
 	float *wait_s;	/* reconstructed; NAN if it was dropped. NULL if the queue is unknown */
 	bool *is_lost;	/* its data was sent again */
 
+	bool has_flow_queues;
 	bool knows_losses; /* of every flow that may react */
 
 	/* The waits are right from then on. Infinite if a queue may stand unseen throughout. */

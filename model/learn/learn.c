@@ -23,6 +23,8 @@
 #define WAIT_ERROR 0.05
 /* And a round trip that rests on losses, by up to this share. */
 #define LOSS_ERROR 0.3
+/* A flow's own queue may be off by so many of its packets until it next empties. */
+#define FLOW_QUEUE_ERROR_PACKETS 3
 /* Between a home and a server on its continent. */
 #define COMMON_RTT_S 0.04
 /* Where the queue is unknown, a round trip includes the wait. By the usual rule for the size of a
@@ -141,6 +143,11 @@ static void study_tcp(struct pwfq_segments *segments, const struct pwfq_seen_cla
 	flow->rtt_s = pwfq_rtt_of_losses(segments, settled_s(cls), &agree);
 	set_rtt(flow, flow->rtt_s, agree ? PWFQ_SURE : PWFQ_LIKELY);
 	flow->rtt_slack_s = LOSS_ERROR * flow->rtt_s;
+	if (cls->has_flow_queues)
+		flow->rtt_slack_s +=
+			FLOW_QUEUE_ERROR_PACKETS *
+			(pwfq_arrived_s(cls, flow->last) - pwfq_arrived_s(cls, flow->first)) /
+			flow->packets;
 	if (!cls->wait_s)
 		set_rtt(flow, flow->rtt_s * BLIND_RTT_SHARE, PWFQ_ASSUMED);
 	else if (segments->n >= LEAST_CLOCK_PACKETS && (*clocks)++ < MOST_CLOCKS)
@@ -259,7 +266,7 @@ static void borrow(struct pwfq_seen_flow *flow, double rtt_s, enum pwfq_certaint
 	if (!flow->rtt_s ||
 	    (is_doubtful && (rtt_s < flow->rtt_s || flow->rtt_certainty == PWFQ_ASSUMED)))
 		set_rtt(flow, rtt_s, certain ? PWFQ_LIKELY : PWFQ_ASSUMED);
-	else if (fabs(flow->rtt_s - rtt_s) < flow->rtt_slack_s)
+	else if (certain && fabs(flow->rtt_s - rtt_s) < flow->rtt_slack_s)
 		flow->rtt_s = rtt_s;
 }
 

@@ -319,6 +319,9 @@ enum pwfq_status pwfq_reconstruct(struct pwfq_context *ctx, const struct pwfq_sc
 
 		if (!cls->trace)
 			continue;
+		cls->has_flow_queues =
+			pwfq_class_queueing(&settings->classes[id], &settings->link).isolation >
+			PWFQ_ISOLATE_NONE;
 		replay.traces[id] = cls->trace;
 		replay.waits_s[id] = cls->wait_s = calloc(cls->trace->n_packets, sizeof(float));
 		if (!cls->wait_s)
