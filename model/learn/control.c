@@ -30,9 +30,6 @@
 #define LEAST_CUT_PACKETS 4
 #define LEAST_RISE_ROUNDS 3
 
-/* BBR's ProbeRTT keeps at most four packets in flight for 200 ms. */
-#define PROBE_PACKETS 4
-#define PROBE_S 0.15
 #define PROBE_EVIDENCE 3.0
 
 /* HyStart ends slow start so many packets into a round as large, if its waits are longer. */
@@ -49,6 +46,8 @@
 #define SEEN_PACED 0.65
 #define HALF_SEEN_BURSTS 4
 #define SEEN_PACED_WRONGLY 0.02
+/* A replay may serve flow queues in another order than the qdisc did. */
+#define FLOW_QUEUES_BLUR 0.15
 /* Pacing shows only if later bursts miss their ACK so much more often than first ones do. */
 #define BEYOND_JITTER 1.5
 
@@ -215,12 +214,12 @@ static void weigh_probes(const struct pwfq_segments *segments, struct pwfq_seen_
 	for (size_t first = 1, end; first < segments->n; first = end + 1) {
 		bool is_clean = true;
 
-		for (end = first; end < segments->n && at[end].flight <= PROBE_PACKETS; end++)
+		for (end = first; end < segments->n && at[end].flight <= PWFQ_PROBE_PACKETS; end++)
 			is_clean &= !at[end].is_resent && at[end].arrived_s - at[end - 1].left_s <
-								  2 * flow->rtt_s + PROBE_S;
-		if (is_clean && end - first >= PROBE_PACKETS && end < segments->n &&
-		    at[end].arrived_s - at[first].arrived_s >= PROBE_S &&
-		    at[first - 1].flight >= 2 * PROBE_PACKETS &&
+								  2 * flow->rtt_s + PWFQ_PROBE_S;
+		if (is_clean && end - first >= PWFQ_PROBE_PACKETS && end < segments->n &&
+		    at[end].arrived_s - at[first].arrived_s >= PWFQ_PROBE_S &&
+		    at[first - 1].flight >= 2 * PWFQ_PROBE_PACKETS &&
 		    at[first - 1].payload_bytes == at[end].payload_bytes)
 			flow->evidence[PWFQ_BBR] += PROBE_EVIDENCE;
 	}
@@ -402,7 +401,8 @@ static void weigh_pacing(struct pwfq_seen_class *cls)
 	for_each_flow(flow, cls) {
 		double bursts = flow->clocked + flow->unclocked;
 		double seen = SEEN_PACED * bursts / (bursts + HALF_SEEN_BURSTS);
-		double mistaken = SEEN_PACED_WRONGLY + blurred / tested / 2;
+		double mistaken = SEEN_PACED_WRONGLY + blurred / tested / 2 +
+				  (cls->has_flow_queues ? FLOW_QUEUES_BLUR : 0);
 
 		if (flow->unclocked > PACED_SHARE * bursts)
 			flow->evidence[PWFQ_BBR] += log(1 + seen / mistaken * (1 - mistaken));

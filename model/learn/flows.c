@@ -71,6 +71,8 @@ static void add_packet(struct pwfq_seen_class *cls, struct pwfq_seen_flow *flow,
 		cls->next[flow->last] = index;
 	cls->next[index] = PWFQ_NO_PACKET;
 	flow->last = index;
+	if (flow->packets > cls->most_packets)
+		cls->most_packets = flow->packets;
 	if (bytes > flow->top_bytes) {
 		flow->top_bytes = bytes;
 		flow->top_packets = 0;

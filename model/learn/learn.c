@@ -153,6 +153,8 @@ static void study_tcp(struct pwfq_segments *segments, const struct pwfq_seen_cla
 	else if (segments->n >= LEAST_CLOCK_PACKETS && (*clocks)++ < MOST_CLOCKS)
 		set_rtt(flow, pwfq_rtt_of_clock(segments, settled_s(cls), flow->rtt_s).rtt_s,
 			PWFQ_SURE);
+	if (!flow->rtt_s)
+		set_rtt(flow, pwfq_rtt_of_probe(segments), PWFQ_LIKELY);
 }
 
 /* Nothing in a datagram says that it reacts, so its timing must. */
@@ -179,6 +181,8 @@ static void study_udp(struct learning *learning, const struct pwfq_seen_class *c
 			pwfq_regulated_share(link, from_s, until_s) >= REGULATED_SHARE);
 	if (flow->reacts)
 		set_rtt(flow, clock.rtt_s, clock.is_caused ? PWFQ_SURE : PWFQ_LIKELY);
+	if (flow->reacts && !flow->rtt_s)
+		set_rtt(flow, pwfq_rtt_of_probe(segments), PWFQ_LIKELY);
 }
 
 static void study_flows(struct learning *learning, struct pwfq_seen_class *cls)

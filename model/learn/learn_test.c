@@ -95,6 +95,22 @@ static void long_flows_that_began_before_the_window(void **state)
 	}
 }
 
+/* It loses nothing, and has no handshake and no neighbour to be timed by. */
+static void a_lone_bbr_flow_in_a_deep_buffer(void **state)
+{
+	struct lesson lesson;
+	const struct pwfq_senders *senders = learn_from(
+		&lesson,
+		sample_scenario(LINK
+				"[class a]\nlimit = 500\narrivals = tcp flows=1 rtt=70ms cc=bbr"));
+
+	(void)state;
+	assert_int_equal(senders->law.sender.congestion, PWFQ_BBR);
+	assert_int_equal(senders->limited_flows, 0);
+	expect_near(senders->rtt_s, 0.07, 0.1);
+	forget(&lesson);
+}
+
 static void short_flows_and_their_sizes(void **state)
 {
 	(void)state;
@@ -117,6 +133,27 @@ static void short_flows_and_their_sizes(void **state)
 		assert_true(senders->law.sender.ecn);
 		forget(&lesson);
 	}
+}
+
+/* Its queue empties all the time, but never for long. */
+static void a_fast_link(void **state)
+{
+	struct pwfq_simulation_options options = { .seed = 1, .duration_s = 3 };
+	struct lesson lesson = {
+		.scenario = sample_scenario(
+			"[link]\nrate = 200mbit\n[class a]\nlimit = 1600\narrivals = tcp rate=600 size=30000 rtt=70ms")
+	};
+	struct pwfq_context ctx = { 0 };
+	struct pwfq_result *result;
+
+	(void)state;
+	options.arrivals = lesson.traces;
+	lesson.options.settings = lesson.scenario;
+	expect_ok(&ctx, pwfq_simulate(&ctx, lesson.scenario, &options, &result));
+	expect_near(learn(&lesson)->rtt_s, 0.07, 0.02);
+	assert_int_equal(lesson.senders[0]->certainty.rtt, PWFQ_SURE);
+	pwfq_result_free(result);
+	forget(&lesson);
 }
 
 static void each_class_has_its_own_senders(void **state)
@@ -183,6 +220,15 @@ static void a_flow_that_is_limited_elsewhere(void **state)
 	(void)state;
 	assert_int_equal(senders->limited_flows, 1);
 	expect_near(senders->law.sender.max_bps, 1.5e6, 0.03);
+	forget(&lesson);
+
+	senders = learn_from(
+		&lesson,
+		sample_scenario(
+			ONE_CLASS
+			"arrivals = tcp flows=1 rtt=40ms\narrivals = tcp flows=1 rtt=40ms max=300kbit"));
+	assert_int_equal(senders->long_flows, 2);
+	assert_int_equal(senders->limited_flows, 1);
 	forget(&lesson);
 }
 
@@ -459,7 +505,9 @@ int main(void)
 {
 	const struct CMUnitTest tests[] = {
 		cmocka_unit_test(long_flows_that_began_before_the_window),
+		cmocka_unit_test(a_lone_bbr_flow_in_a_deep_buffer),
 		cmocka_unit_test(short_flows_and_their_sizes),
+		cmocka_unit_test(a_fast_link),
 		cmocka_unit_test(each_class_has_its_own_senders),
 		cmocka_unit_test(senders_under_sqm),
 		cmocka_unit_test(a_call_beside_tcp_stays_open_loop),

@@ -124,22 +124,35 @@ static uint32_t capacity_of(const struct pwfq_scenario *settings, size_t id)
 		       least;
 }
 
-/* When the long spells in which the class is empty first add up to over @least_s, or infinity. */
-static double emptied_s(const struct pwfq_seen_class *cls, double packet_s, double least_s)
+/* After a replay that started empty: when its long empty spells add up to enough, or infinity. */
+static double caught_up_s(const struct pwfq_seen_class *cls, double packet_s)
 {
 	double total_s = 0, left_s = 0, spell_s = fmax(EMPTY_S, EMPTY_PACKETS * packet_s);
 
 	for (uint32_t i = 0; i < cls->trace->n_packets; i++) {
 		double arrived_s = pwfq_arrived_s(cls, i);
 
-		if (isnan(cls->wait_s[i]))
-			continue;
-		/* The first packet may find a backlog, which shows only in its wait. */
-		if (arrived_s - left_s > spell_s && (left_s || cls->wait_s[i] < spell_s))
+		if (arrived_s - left_s > spell_s)
 			total_s += arrived_s - left_s;
-		if (total_s > least_s)
+		if (total_s > CAUGHT_UP_S)
 			return arrived_s;
 		left_s = fmax(left_s, arrived_s + cls->wait_s[i]);
+	}
+	return INFINITY;
+}
+
+/* After a replay that started full: when a packet first finds its class empty, or infinity. */
+static double emptied_s(const struct pwfq_seen_class *cls, double packet_s)
+{
+	double left_s = INFINITY;
+
+	for (uint32_t i = 0; i < cls->trace->n_packets; i++) {
+		double arrived_s = pwfq_arrived_s(cls, i);
+
+		if (cls->wait_s[i] < packet_s || arrived_s > left_s)
+			return arrived_s;
+		if (!isnan(cls->wait_s[i]))
+			left_s = arrived_s + cls->wait_s[i];
 	}
 	return INFINITY;
 }
@@ -195,7 +208,7 @@ static uint32_t first_sawtooth(const struct pwfq_seen_class *cls)
 /* After a replay that started full: finds the real backlog, and when the waits are right. */
 static uint32_t shed_excess(struct pwfq_seen_class *cls, double packet_s, uint32_t backlog)
 {
-	double surely_empty_s = emptied_s(cls, packet_s, 0), excess = 0;
+	double surely_empty_s = emptied_s(cls, packet_s), excess = 0;
 	double settling_s = SETTLING_SHARE * cls->trace->duration_s;
 	uint32_t overflow = first_overflow(cls);
 
@@ -233,7 +246,7 @@ static enum pwfq_status find_waits(struct replay *replay, struct pwfq_seen_class
 
 		if (!capacity || !pwfq_any_may_react(cls))
 			continue;
-		cls->settled_s = emptied_s(cls, packet_s, CAUGHT_UP_S);
+		cls->settled_s = caught_up_s(cls, packet_s);
 		cls->unseen_s = -longest_wait_s(cls);
 		replay->backlog[id] = capacity;
 		may_stand = true;

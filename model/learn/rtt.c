@@ -23,6 +23,10 @@
 #define LEAST_GROWTH 1.4 /* from one flight of a slow start to the next */
 #define LEAST_SILENCE_S 0.002
 
+/* In a probe, four packets take at least so many times as long as they usually do. */
+#define PROBE_SLOWDOWN 1.2
+#define LEAST_PROBED_PACKETS 200
+
 /* The lags of the ACK clock are binned finely, and if that fails, for a path with jitter. */
 #define FINE_BIN_S 2.5e-4
 #define COARSE_BIN_S 2e-3
@@ -144,6 +148,42 @@ double pwfq_rtt_of_losses(const struct pwfq_segments *segments, double from_s, b
 	*agree = n >= AGREEING_LOSSES &&
 		 pwfq_quantile_of(rtts_s, n, 1 - LOSS_QUANTILE) < rtt_s + slack_s(rtt_s);
 	return rtt_s;
+}
+
+/* The round trip, if packet @at was sent when the fourth before it was acknowledged. */
+static double probe_lag_s(const struct pwfq_segment *at)
+{
+	return at->arrived_s - (at - PWFQ_PROBE_PACKETS)->left_s;
+}
+
+double pwfq_rtt_of_probe(const struct pwfq_segments *segments)
+{
+	const struct pwfq_segment *at = segments->at, *end = at + segments->n, *next;
+	double usual_s, least_s = INFINITY;
+
+	if (segments->n < LEAST_PROBED_PACKETS)
+		return 0;
+	usual_s = PWFQ_PROBE_PACKETS * (end[-1].arrived_s - at->arrived_s) / (double)segments->n;
+	for (at += PWFQ_PROBE_PACKETS; at < end; at = next + (next == at)) {
+		double low_s = probe_lag_s(at), high_s = low_s;
+
+		for (next = at;
+		     next < end && !next->is_resent && next->payload_bytes == at->payload_bytes;
+		     next++) {
+			double lag_s = probe_lag_s(next);
+
+			if (lag_s < PROBE_SLOWDOWN * usual_s ||
+			    fmax(high_s, lag_s) > fmin(low_s, lag_s) + slack_s(low_s))
+				break;
+			low_s = fmin(low_s, lag_s);
+			high_s = fmax(high_s, lag_s);
+		}
+		/* A single pause makes four such lags. */
+		if (next - at >= 2 * PWFQ_PROBE_PACKETS - 1 &&
+		    next[-1].arrived_s - at->arrived_s + low_s >= PWFQ_PROBE_S)
+			least_s = fmin(least_s, low_s);
+	}
+	return plausible(least_s);
 }
 
 /* How often a burst arrives at each lag after one of its flow's packets left, or arrived. */

@@ -24,7 +24,6 @@
 #define ENDLESS_S 30.0
 /* One that fills the window but for this share at each edge is in its steady state. */
 #define EDGE_SHARE 0.15
-/* In a window this long that holds even if it ends, as when a recording outlasts a speed test. */
 #define LEAST_WINDOW_S 20.0
 /* A transfer that the window cuts short is like those that ended, if so many of them are larger. */
 #define LEAST_LARGER 3
@@ -40,13 +39,12 @@
 #define LIMITED_RTTS 40
 #define LIMITED_GROWTH 1.15
 #define SLICES 8
-/* if this link had time to spare and dropped next to nothing of it, */
+/* if this link had time to spare and dropped nothing of it, */
 #define SPARE_BUSY_SHARE 0.85
-#define SPARE_LOSS 0.001
 #define SPARE_WAIT_PACKETS 10
-/* or if its rate held this steady while its wait swung, and it had a minor share of its class. */
-#define STEADY_VARIATION 0.025
-#define MINOR_SHARE 0.8
+/* or if its rate held this steady, at under this share of what another flow of its class got. */
+#define STEADY_VARIATION 0.01
+#define MINOR_SHARE 0.6
 
 struct piece {
 	struct pwfq_walk from; /* its first packet is this walk's segment */
@@ -80,11 +78,11 @@ static struct pwfq_sender sender_of(const struct pwfq_seen_flow *flow)
 	return sender;
 }
 
-/* The bytes, and the mean wait, of each slice of its time. */
-static void slice(const struct piece *piece, double bytes[SLICES], double waits_s[SLICES])
+/* The bytes of each slice of its time. */
+static void slice(const struct piece *piece, double bytes[SLICES])
 {
 	struct pwfq_walk walk = piece->from;
-	double from_s = walk.segment.arrived_s, packets[SLICES] = { 0 };
+	double from_s = walk.segment.arrived_s;
 
 	do {
 		const struct pwfq_segment *segment = &walk.segment;
@@ -93,7 +91,6 @@ static void slice(const struct piece *piece, double bytes[SLICES], double waits_
 		if (at >= SLICES)
 			break;
 		bytes[at] += segment->fresh_bytes;
-		waits_s[at] += (segment->left_s - segment->arrived_s - waits_s[at]) / ++packets[at];
 	} while (pwfq_walk_on(&walk));
 }
 
@@ -102,26 +99,22 @@ static double limit_bps(const struct pwfq_seen_link *link, const struct piece *p
 {
 	const struct pwfq_seen_flow *flow = piece->from.flow;
 	double from_s = piece->from.segment.arrived_s, time_s = piece->until_s - from_s;
-	double bytes[SLICES] = { 0 }, waits_s[SLICES] = { 0 }, mean_bytes, swing;
+	double bytes[SLICES] = { 0 }, mean_bytes;
 	bool has_spare, is_steady;
 
 	if (!link->n_slots || time_s < fmax(LIMITED_S, LIMITED_RTTS * flow->rtt_s))
 		return 0;
-	slice(piece, bytes, waits_s);
+	slice(piece, bytes);
 	/* The first slice may hold a slow start. */
 	mean_bytes = gsl_stats_mean(bytes + 1, 1, SLICES - 1);
-	swing = gsl_stats_sd(waits_s + 1, 1, SLICES - 1) /
-		(flow->rtt_s + gsl_stats_mean(waits_s + 1, 1, SLICES - 1));
 	has_spare = pwfq_busy_share(link, from_s, piece->until_s) < SPARE_BUSY_SHARE &&
-		    piece->drops <= SPARE_LOSS * piece->packets &&
+		    !piece->drops &&
 		    piece->wait_s < SPARE_WAIT_PACKETS * link->packet_s * piece->packets &&
 		    !(flow->ecn && (flow->flags & PWFQ_TCP_CWR)) &&
 		    gsl_stats_mean(bytes + SLICES / 2, 1, SLICES / 2) <
 			    LIMITED_GROWTH * gsl_stats_mean(bytes + 1, 1, SLICES / 2 - 1);
 	is_steady = gsl_stats_sd(bytes + 1, 1, SLICES - 1) < STEADY_VARIATION * mean_bytes &&
-		    swing > STEADY_VARIATION &&
-		    flow->packets < MINOR_SHARE * (double)piece->from.cls->trace->n_packets &&
-		    piece->wait_s > SPARE_WAIT_PACKETS * link->packet_s * piece->packets;
+		    flow->packets < MINOR_SHARE * piece->from.cls->most_packets;
 	return has_spare || is_steady ? fmax(8 * mean_bytes * SLICES / time_s, 1) : 0;
 }
 
@@ -163,6 +156,15 @@ static double start_s(const struct piece *piece)
 	       (pwfq_has_sequence(flow) || first->index != flow->first ? flow->rtt_s : 0);
 }
 
+/* Whether a long window outlasts its traffic by a little, as when it records a speed test. */
+static bool ends_the_test(const struct pwfq_seen_link *link, double until_s)
+{
+	return link->duration_s >= LEAST_WINDOW_S &&
+	       until_s > (1 - EDGE_SHARE) * link->duration_s &&
+	       (!link->n_slots ||
+		pwfq_busy_share(link, until_s, link->duration_s) < SPARE_BUSY_SHARE);
+}
+
 /* @may_go_on if nothing says that the transfer ended with its last packet. */
 static bool add_piece(struct list *list, const struct piece *piece, bool may_go_on)
 {
@@ -173,8 +175,7 @@ static bool add_piece(struct list *list, const struct piece *piece, bool may_go_
 					  .source_host = flow->tag.source_host,
 					  .destination_host = flow->tag.destination_host,
 					  .sender = sender_of(flow) };
-	bool is_at_end = may_go_on || (piece->until_s > (1 - EDGE_SHARE) * window_s &&
-				       window_s >= LEAST_WINDOW_S);
+	bool is_at_end = may_go_on || ends_the_test(list->link, piece->until_s);
 
 	if (!piece->bytes)
 		return true;
