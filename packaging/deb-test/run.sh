@@ -95,7 +95,7 @@ boot()
 		-append 'console=ttyS0 loglevel=5 panic=-1 cryptomgr.notests no_timer_check systemd.default_timeout_start_sec=900' \
 		-drive "file=$work/disk,format=raw,if=virtio,cache=unsafe" \
 		-netdev hubport,id=wan,hubid=0 -device virtio-net-pci,netdev=wan,romfile= \
-		-serial "file:$work/console" -serial stdio </dev/null | tr -d '\r'
+		-serial "file:$work/console" -serial stdio </dev/null | sed -u 's/\r$//'
 }
 
 [ "$(id -u)" = 0 ] || {
