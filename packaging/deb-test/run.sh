@@ -89,10 +89,12 @@ make_initrd()
 # The network card's cable leads nowhere. Emulation is slow, so systemd is given time.
 boot()
 {
+	local cmdline='console=ttyS0 loglevel=5 panic=-1 cryptomgr.notests no_timer_check tsc=reliable'
+
 	mkfs.ext4 -qF -d "$root" "$work/disk" 4G
 	timeout 7200 qemu-system-x86_64 -accel tcg -cpu qemu64,+rdrand -m 2048 -nodefaults -display none \
 		-kernel "$kernel/image" -initrd "$work/initrd" \
-		-append 'console=ttyS0 loglevel=5 panic=-1 cryptomgr.notests no_timer_check systemd.default_timeout_start_sec=900' \
+		-append "$cmdline systemd.default_timeout_start_sec=900" \
 		-drive "file=$work/disk,format=raw,if=virtio,cache=unsafe" \
 		-netdev hubport,id=wan,hubid=0 -device virtio-net-pci,netdev=wan,romfile= \
 		-serial "file:$work/console" -serial stdio </dev/null | sed -u 's/\r$//'
