@@ -66,21 +66,26 @@ static inline void pwfq_buffer_init(struct pwfq_buffer *b, uint32_t count)
 		};
 }
 
-/* PWFQ_ADMIT, or the first limit that the packet would exceed. */
-static __always_inline enum pwfq_verdict pwfq_buffer_check(const struct pwfq_buffer *b, uint32_t id,
-							   uint32_t len, uint32_t mem)
+/* pwfq_buffer_check() for a packet that takes the place of another of its class. */
+static __always_inline enum pwfq_verdict
+pwfq_buffer_check_swap(const struct pwfq_buffer *b, uint32_t id, uint32_t len, uint32_t mem)
 {
-	const struct pwfq_buffer_queue *queue = &b->queues[id];
-
-	if (queue->qlen >= queue->limit)
-		return PWFQ_OVER_LIMIT;
-	if (queue->bytes + len > queue->blimit)
+	if (b->queues[id].bytes + len > b->queues[id].blimit)
 		return PWFQ_OVER_BLIMIT;
 	if (b->qlen >= b->limit)
 		return PWFQ_OVER_SHARED;
 	if (b->mem + mem > b->memlimit)
 		return PWFQ_OVER_MEMLIMIT;
 	return PWFQ_ADMIT;
+}
+
+/* PWFQ_ADMIT, or the first limit that the packet would exceed. */
+static __always_inline enum pwfq_verdict pwfq_buffer_check(const struct pwfq_buffer *b, uint32_t id,
+							   uint32_t len, uint32_t mem)
+{
+	if (b->queues[id].qlen >= b->queues[id].limit)
+		return PWFQ_OVER_LIMIT;
+	return pwfq_buffer_check_swap(b, id, len, mem);
 }
 
 /* The class with the most packets; of several, the last. */

@@ -10,6 +10,9 @@
  * no flow gets more by pausing. Its host pays for what it sends while sparse, so no host gets
  * more by opening flows.
  *
+ * In a crowd a round is long, and a short transfer would spend seconds on its equal share. There
+ * a young flow gets half as much again, out of its own host's part.
+ *
  * Use, for an arrival:
  *	flow = pwfq_fq_find(fq, flow key);
  *	while a limit refuses it and (loser = pwfq_fq_loser(fq, flow, len)):
@@ -35,6 +38,10 @@
 /* A flow within 1/16 of the longest is as good a loser, which spares most searches. */
 #define PWFQ_FQ_LONGEST_SLACK_SHIFT 4
 
+/* A flow is young for its first packets, which cover 140 kB. Fewer active flows are no crowd. */
+#define PWFQ_FQ_YOUNG_PACKETS 100
+#define PWFQ_FQ_CROWD_FLOWS 16
+
 enum pwfq_fq_state {
 	PWFQ_FQ_IDLE,
 	PWFQ_FQ_SPARSE,
@@ -56,6 +63,7 @@ struct pwfq_fq_flow {
 	uint32_t qlen;
 	uint8_t state;
 	bool is_shared; /* it has packets of keys that found no slot */
+	uint8_t youth;	/* packets until it is no longer young */
 	struct pwfq_codel codel;
 };
 
@@ -110,6 +118,7 @@ static inline struct pwfq_fq_flow *pwfq_fq_admit(struct pwfq_fq *fq, uint32_t ke
 
 	if (flow) {
 		flow->codel = (struct pwfq_codel){ 0 };
+		flow->youth = PWFQ_FQ_YOUNG_PACKETS;
 		return flow;
 	}
 	fallback->is_shared = true;
@@ -281,11 +290,18 @@ static __always_inline void pwfq_fq_charge(const struct pwfq_fq *fq, struct pwfq
 static __always_inline void pwfq_fq_sent(struct pwfq_fq *fq, struct pwfq_fq_flow *flow,
 					 uint32_t wire_len)
 {
+	uint32_t price = wire_len;
+
+	if (pwfq_rare(flow->youth)) {
+		flow->youth--;
+		if (fq->active_flows >= PWFQ_FQ_CROWD_FLOWS)
+			price -= wire_len / 3;
+	}
 	if (!fq->qlen) {
 		pwfq_fq_settle(fq);
 		return;
 	}
-	pwfq_fq_charge(fq, &flow->slot, wire_len);
+	pwfq_fq_charge(fq, &flow->slot, price);
 	if (fq->by_host)
 		pwfq_fq_charge(fq, &flow->host->slot, wire_len);
 	if (flow->state != PWFQ_FQ_SPARSE)

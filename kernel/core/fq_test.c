@@ -72,8 +72,8 @@ static void backlog(struct pwfq_fq *fq, uint32_t first_key, uint32_t flows, uint
 static void fair_trial(void)
 {
 	struct pwfq_fq *fq = new_fq(PWFQ_FQ_FLOWS, false);
-	uint32_t flows = between(2, 40), longest[40];
-	int64_t sent[40] = { 0 };
+	uint32_t flows = between(2, PWFQ_FQ_CROWD_FLOWS - 1), longest[PWFQ_FQ_CROWD_FLOWS];
+	int64_t sent[PWFQ_FQ_CROWD_FLOWS] = { 0 };
 
 	for (uint32_t i = 0; i < 2 * flows; i++)
 		offer(fq, i % flows * PWFQ_FQ_FLOWS, 0, longest[i % flows] = between(64, FRAME));
@@ -94,6 +94,39 @@ static void test_backlogged_flows_get_equal_bytes(void **state)
 {
 	(void)state;
 	run_seeds(20, fair_trial);
+}
+
+/* Beside @others old flows, returns their turns while a new one sends 90 frames, then 90 more. */
+static void turns_beside_a_new_flow(uint32_t others, int turns[2])
+{
+	struct pwfq_fq *fq = new_fq(PWFQ_FQ_FLOWS, false);
+
+	backlog(fq, 0, others, 0);
+	for (uint32_t i = 0; i < 2 * PWFQ_FQ_YOUNG_PACKETS * others; i++)
+		offer(fq, serve(fq).key, 0, FRAME);
+	backlog(fq, others, 1, 0);
+	turns[0] = turns[1] = 0;
+	for (int sent = 0; sent < 200;) {
+		uint32_t key = serve(fq).key;
+
+		sent += key == others;
+		if (!key && (sent <= 90 || sent > 110))
+			turns[sent > 110]++;
+		offer(fq, key, 0, FRAME);
+	}
+	drain_and_free(fq);
+}
+
+static void test_in_a_crowd_a_young_flow_gets_half_as_much_again(void **state)
+{
+	int turns[2];
+
+	(void)state;
+	turns_beside_a_new_flow(32, turns);
+	assert_in_range(turns[0], 59, 61);
+	assert_in_range(turns[1], 88, 91);
+	turns_beside_a_new_flow(8, turns);
+	assert_in_range(turns[0], 88, 91);
 }
 
 static void test_a_sparse_flow_goes_first(void **state)
@@ -246,6 +279,7 @@ int main(void)
 {
 	const struct CMUnitTest tests[] = {
 		cmocka_unit_test(test_backlogged_flows_get_equal_bytes),
+		cmocka_unit_test(test_in_a_crowd_a_young_flow_gets_half_as_much_again),
 		cmocka_unit_test(test_a_sparse_flow_goes_first),
 		cmocka_unit_test(test_pausing_gains_a_flow_nothing),
 		cmocka_unit_test(test_hosts_share_equally_however_many_flows),
