@@ -43,22 +43,31 @@ static inline struct sk_buff *pwfq_gso_segment(struct sk_buff *skb, netdev_featu
 }
 
 /*
- * Why a packet was dropped, for dropwatch and its like. Kernels tell qdiscs' reasons apart from
- * 6.14, and later give them an enum of their own. Before, the stack gives the one that there is
- * to whatever an enqueue drops.
+ * Why a packet was dropped, for dropwatch and its like. Newer kernels tell qdiscs' reasons apart,
+ * and the newest have an enum for them and free a dequeue's drops once the lock is released.
+ * Before, the stack gives the one reason that there is to whatever an enqueue drops.
  */
 #if defined(PWFQ_HAVE_QDISC_REASONS)
-#define PWFQ_REASON_CONGESTED ((enum skb_drop_reason)QDISC_DROP_CONGESTED)
-#define PWFQ_REASON_FLOOD ((enum skb_drop_reason)QDISC_DROP_FLOOD_PROTECTION)
+#define PWFQ_QDISC_FLAGS TCQ_F_DEQUEUE_DROPS
 #define pwfq_set_overlimit_reason(skb) tcf_set_qdisc_drop_reason(skb, QDISC_DROP_OVERLIMIT)
 #elif defined(PWFQ_HAVE_OVERLIMIT_REASON)
-#define PWFQ_REASON_CONGESTED SKB_DROP_REASON_QDISC_CONGESTED
-#define PWFQ_REASON_FLOOD SKB_DROP_REASON_QDISC_CONGESTED
+#define PWFQ_QDISC_FLAGS 0
 #define pwfq_set_overlimit_reason(skb) tcf_set_drop_reason(skb, SKB_DROP_REASON_QDISC_OVERLIMIT)
 #else
-#define PWFQ_REASON_CONGESTED SKB_DROP_REASON_QDISC_DROP
-#define PWFQ_REASON_FLOOD SKB_DROP_REASON_QDISC_DROP
+#define PWFQ_QDISC_FLAGS 0
 #define pwfq_set_overlimit_reason(skb) ((void)(skb))
 #endif
+
+/* Frees a packet that CoDel has dropped in a dequeue. */
+static inline void pwfq_free_congested(struct Qdisc *sch, struct sk_buff *skb, bool is_flood)
+{
+#if defined(PWFQ_HAVE_QDISC_REASONS)
+	qdisc_dequeue_drop(sch, skb, is_flood ? QDISC_DROP_FLOOD_PROTECTION : QDISC_DROP_CONGESTED);
+#elif defined(PWFQ_HAVE_OVERLIMIT_REASON)
+	kfree_skb_reason(skb, SKB_DROP_REASON_QDISC_CONGESTED);
+#else
+	kfree_skb_reason(skb, SKB_DROP_REASON_QDISC_DROP);
+#endif
+}
 
 #endif /* PWFQ_COMPAT_H */

@@ -6,7 +6,7 @@
 #include <linux/sizes.h>
 #include <linux/slab.h>
 
-#include "queue.h"
+#include "flows.h"
 
 /* On ingress a drop wastes link time that was already spent, so a short queue is left alone. */
 #define PWFQ_INGRESS_KEEP_PACKETS 3
@@ -33,7 +33,7 @@ struct pwfq_parts {
 static void *pwfq_alloc(size_t size)
 {
 	return kzalloc(size, GFP_NOWAIT | __GFP_ACCOUNT | __GFP_NOWARN) ?:
-		       kvzalloc(size, GFP_KERNEL_ACCOUNT);
+		       kvzalloc(size, GFP_KERNEL_ACCOUNT | __GFP_NOWARN);
 }
 
 static struct pwfq_class *pwfq_class_alloc(void)
@@ -182,7 +182,8 @@ static int pwfq_prepare(struct pwfq_qdisc *q, const struct pwfq_config *config,
 
 		if (pwfq_ceil_bps(config, id) || rules.share < TC_PWFQ_WHOLE_SHARE)
 			*needs_gate = true;
-		q->classes[id] = q->classes[id] ?: pwfq_class_alloc();
+		if (!q->classes[id])
+			q->classes[id] = pwfq_class_alloc();
 		if (!q->classes[id])
 			return -ENOMEM;
 		if (!pwfq_must_requeue(q->classes[id], &rules))

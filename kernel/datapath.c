@@ -6,8 +6,7 @@
  * else pwfq_choose_paths() has found in use.
  */
 #include "classify.h"
-#include "headers.h"
-#include "queue.h"
+#include "flows.h"
 
 void pwfq_choose_paths(struct pwfq_qdisc *q)
 {

@@ -1,7 +1,6 @@
 // SPDX-License-Identifier: GPL-2.0-or-later
 /* Classes that keep their packets in flow queues, or in one queue under CoDel. See core/fq.h. */
-#include "headers.h"
-#include "queue.h"
+#include "flows.h"
 
 static __always_inline struct pwfq_fq_flow *
 pwfq_flow_of(const struct sk_buff *skb, const struct pwfq_qdisc *q, const struct pwfq_class *cl)
@@ -22,15 +21,6 @@ static __always_inline void pwfq_flow_push(struct sk_buff *skb, const struct pwf
 		flow->head = skb;
 	flow->tail = skb;
 	pwfq_fq_add(cl->fq, flow, host, qdisc_pkt_len(skb) ?: 1);
-}
-
-static __always_inline struct sk_buff *pwfq_flow_pop(struct pwfq_fq *fq, struct pwfq_fq_flow *flow)
-{
-	struct sk_buff *skb = flow->head;
-
-	flow->head = skb->next;
-	pwfq_fq_remove(fq, flow, qdisc_pkt_len(skb) ?: 1);
-	return skb;
 }
 
 /* The arrival of one packet, which is not to be split. */
@@ -64,8 +54,8 @@ struct sk_buff *pwfq_flows_take_loser(struct pwfq_fq *fq, struct pwfq_fq_flow *f
  * parents still count that one when they hear of the drops, so none of them finds itself empty.
  * Returns true if it was marked. On ingress, adds what the drops had used of the link to @used.
  */
-static noinline bool pwfq_flow_police(struct Qdisc *sch, u32 id, struct pwfq_fq_flow *flow,
-				      enum pwfq_codel_verdict verdict, u64 now, u32 *used)
+noinline bool pwfq_flow_police(struct Qdisc *sch, u32 id, struct pwfq_fq_flow *flow,
+			       enum pwfq_codel_verdict verdict, u64 now, u32 *used)
 {
 	struct pwfq_qdisc *q = qdisc_priv(sch);
 	struct pwfq_class *cl = q->classes[id];
@@ -85,7 +75,7 @@ static noinline bool pwfq_flow_police(struct Qdisc *sch, u32 id, struct pwfq_fq_
 		packets++;
 		bytes += qdisc_pkt_len(skb);
 		pwfq_count_drop(sch, id, pwfq_flow_pop(cl->fq, flow), TC_PWFQ_DROP_AQM, now);
-		kfree_skb_reason(skb, is_signal ? PWFQ_REASON_CONGESTED : PWFQ_REASON_FLOOD);
+		pwfq_free_congested(sch, skb, !is_signal);
 
 		verdict = pwfq_codel_judge(&flow->codel, &cl->codel, now,
 					   now - pwfq_skb_cb(flow->head)->enqueue_ns, flow->qlen);
@@ -93,44 +83,6 @@ static noinline bool pwfq_flow_police(struct Qdisc *sch, u32 id, struct pwfq_fq_
 	if (packets)
 		qdisc_tree_reduce_backlog(sch, packets, bytes);
 	return verdict != PWFQ_CODEL_PASS;
-}
-
-/* Sends the next packet of a class, which always has one to send. */
-struct sk_buff *pwfq_flows_serve(struct Qdisc *sch, u32 id, u64 now)
-{
-	struct pwfq_qdisc *q = qdisc_priv(sch);
-	struct pwfq_class *cl = q->classes[id];
-	struct pwfq_fq *fq = cl->fq;
-	struct pwfq_fq_flow *flow = pwfq_fq_pick(fq);
-	enum pwfq_codel_verdict verdict;
-	u32 wire_len, dropped_len = 0;
-	bool is_marked = false;
-	struct sk_buff *skb;
-	u64 wait_ns;
-
-	verdict = pwfq_codel_judge(&flow->codel, &cl->codel, now,
-				   now - pwfq_skb_cb(flow->head)->enqueue_ns, flow->qlen);
-	if (unlikely(verdict != PWFQ_CODEL_PASS))
-		is_marked = pwfq_flow_police(sch, id, flow, verdict, now, &dropped_len);
-
-	skb = pwfq_flow_pop(fq, flow);
-	wait_ns = now - pwfq_skb_cb(skb)->enqueue_ns;
-	wire_len = pwfq_skb_cb(skb)->wire_len;
-	pwfq_release(q, cl, id, skb);
-	pwfq_count_wait(cl, wait_ns);
-	pwfq_depart(skb, sch, cl, wire_len, pwfq_skb_cb(skb)->segments, now);
-	if (unlikely(wait_ns > cl->codel.ce_threshold_ns) && !is_marked)
-		cl->stats.threshold_marks += pwfq_mark_ce(skb, q, cl->rules.ce_selector);
-	if (unlikely(dropped_len)) {
-		pwfq_count_link_used(q, dropped_len);
-		pwfq_pace_send(&q->link.pace, dropped_len);
-		wire_len = min(wire_len + dropped_len, PWFQ_CORE_MAX_LEN);
-	}
-
-	/* Which packet is next may change, so this one's length stands in for it. */
-	pwfq_fq_sent(fq, flow, wire_len);
-	pwfq_sent(q, id, wire_len, fq->qlen ? wire_len : 0, now);
-	return skb;
 }
 
 /* Takes every packet out of a class's queues, as a list in the order that they would have left. */

@@ -66,6 +66,7 @@ static int pwfq_init(struct Qdisc *sch, struct nlattr *opt, struct netlink_ext_a
 	INIT_LIST_HEAD(&q->instance_node);
 	INIT_LIST_HEAD(&q->ring_readers);
 
+	sch->flags |= PWFQ_QDISC_FLAGS;
 	get_random_bytes(&q->queue_secret, sizeof(q->queue_secret));
 	get_random_bytes(&q->tag_secret, sizeof(q->tag_secret));
 	q->link_header_len = qdisc_dev(sch)->type == ARPHRD_ETHER ? ETH_HLEN : 0;

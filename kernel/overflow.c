@@ -1,6 +1,6 @@
 // SPDX-License-Identifier: GPL-2.0-or-later
 /* Dropping packets: which one makes way at a limit, and how it is counted. */
-#include "queue.h"
+#include "flows.h"
 
 /* A verdict of the core is the cause of the drop. */
 static_assert((int)PWFQ_OVER_LIMIT == TC_PWFQ_DROP_LIMIT &&
@@ -75,31 +75,26 @@ noinline bool pwfq_make_room(struct sk_buff *skb, struct Qdisc *sch, struct sk_b
 			     u32 id, struct pwfq_fq_flow *flow)
 {
 	struct pwfq_qdisc *q = qdisc_priv(sch);
-	struct pwfq_buffer_queue *queue = &q->buffer.queues[id];
 	const struct pwfq_skb_cb *cb = pwfq_skb_cb(skb);
-	enum pwfq_verdict verdict;
-	u32 limit = queue->limit;
+	u32 len = qdisc_pkt_len(skb);
+	enum pwfq_verdict verdict = pwfq_buffer_check(&q->buffer, id, len, cb->truesize);
 
-	/* A class that is draining to a lowered limit gives up one packet for one. */
-	queue->limit = max(limit, queue->qlen);
 	for (;;) {
-		struct sk_buff *loser;
 		u32 victim = id;
+		struct sk_buff *loser = pwfq_take_victim(q, skb, &victim, flow, verdict);
 
-		verdict = pwfq_buffer_check(&q->buffer, id, qdisc_pkt_len(skb), cb->truesize);
-		if (verdict == PWFQ_ADMIT)
-			break;
-		loser = pwfq_take_victim(q, skb, &victim, flow, verdict);
 		if (!loser)
 			break;
 		pwfq_count_drop(sch, victim, loser, TC_PWFQ_DROP_PUSHOUT, cb->enqueue_ns);
 		qdisc_tree_reduce_backlog(sch, 1, qdisc_pkt_len(loser));
 		pwfq_set_overlimit_reason(loser);
 		__qdisc_drop(loser, to_free);
+
+		/* One packet pays for one, even in a class that is draining to a lowered limit. */
+		verdict = pwfq_buffer_check_swap(&q->buffer, id, len, cb->truesize);
+		if (verdict == PWFQ_ADMIT)
+			return true;
 	}
-	queue->limit = limit;
-	if (verdict == PWFQ_ADMIT)
-		return true;
 
 	q->classes[id]->stats.drops[verdict]++;
 	pwfq_set_overlimit_reason(skb);

@@ -179,12 +179,6 @@ int pwfq_enqueue(struct sk_buff *skb, struct Qdisc *sch, struct sk_buff **to_fre
 struct sk_buff *pwfq_dequeue(struct Qdisc *sch);
 void pwfq_choose_paths(struct pwfq_qdisc *q);
 
-/* flows.c */
-int pwfq_flows_arrive(struct sk_buff *skb, struct Qdisc *sch, struct sk_buff **to_free, u32 id);
-struct sk_buff *pwfq_flows_serve(struct Qdisc *sch, u32 id, u64 now);
-struct sk_buff *pwfq_flows_take_loser(struct pwfq_fq *fq, struct pwfq_fq_flow *flow);
-struct pwfq_fq *pwfq_flows_replace(struct pwfq_qdisc *q, struct pwfq_class *cl, struct pwfq_fq *fq);
-
 /* overflow.c */
 bool pwfq_make_room(struct sk_buff *skb, struct Qdisc *sch, struct sk_buff **to_free, u32 id,
 		    struct pwfq_fq_flow *flow);
