@@ -11,11 +11,18 @@ declare -A u # what the latest uploads saw
 OTHER_SENDER=192.0.2.3
 
 # Delays the way back, so that the qdisc under test sees packets as their senders timed them.
+#
+# A socket's hash survives veth, as it would not a wire, and cake and fq_codel go by it. If it
+# changed at each timeout, as it does by default, they would see one connection as many.
 set_round_trip()
 {
+	# Until the kernel's generator is seeded, each random number costs cake 8,000 instructions.
+	head -c 1 /dev/random >/dev/null
 	tc qdisc replace dev in0 root netem delay "$1" limit 100000
 	sender sh -ec "ip address replace $OTHER_SENDER/24 dev eth0
 		echo cubic >/proc/sys/net/ipv4/tcp_congestion_control
+		echo 0 >/proc/sys/net/core/txrehash
+		echo 0 0 >/proc/sys/net/ipv4/ping_group_range
 		echo 1 >/proc/sys/net/ipv4/tcp_no_metrics_save"
 }
 
@@ -26,17 +33,6 @@ upload()
 
 	seen=$(uploads "$@")
 	eval "u=($seen)"
-}
-
-# ping_times COUNT INTERVAL: prints the median and the p99 of unmarked pings in ms, and how many
-# were lost. A lost one counts as the slowest.
-ping_times()
-{
-	{ sender ping -n -c "$1" -i "$2" -W 5 "$RECEIVER" || true; } |
-		sed -n 's/.*time=\([0-9.]*\).*/\1/p' | sort -n | awk -v sent="$1" '
-		function quantile(q) { return times[sent * q < NR ? int(sent * q) + 1 : NR] }
-		{ times[NR] = $1 }
-		END { print quantile(0.5), quantile(0.99), sent - NR }'
 }
 
 # flood BITS_PER_SECOND [FIELD]: sends EF frames of 1,000 bytes in the background.

@@ -166,6 +166,16 @@ settings()
 	printf '%s show dev %s\n' qdisc "$dev" class "$dev" | tc -d -batch -
 }
 
+# Sets `tracing` to a trace buffer of this test's own, or skips the test.
+start_tracing()
+{
+	mkdir -p "$tmp/tracefs"
+	mountpoint -q "$tmp/tracefs" || mount -t tracefs trace "$tmp/tracefs" ||
+		skip "this kernel has no tracing"
+	tracing=$(mktemp -d "$tmp/tracefs/instances/pwfq.XXXXXX")
+	trap 'rmdir "$tracing"' EXIT
+}
+
 # add_device NAME IP_LINK_OPTION..: makes a device, and aims the helpers at it.
 add_device()
 {

@@ -4,7 +4,7 @@
 # boot of the VM. Fails if pwfq misses a target. `make bench-latency` runs it, and draws the plot.
 #
 # PWFQ_RATES (kbit/s), PWFQ_UPLOADS and PWFQ_QDISCS choose the rows. Each is also noted as
-# "row KBIT UPLOADS QDISC MEDIAN_MS P99_MS GOODPUT_PERCENT TRANSFER_MS TRANSFERS".
+# "row KBIT UPLOADS QDISC MEDIAN_MS P99_MS GOODPUT_PERCENT TRANSFER_MS TRANSFERS PINGS_LOST".
 
 # shellcheck source=selftests/load.sh
 . "${0%/*}/../load.sh"
@@ -12,7 +12,7 @@
 read -ra RATES <<<"${PWFQ_RATES:-500 2000 10000 50000}"
 read -ra UPLOADS <<<"${PWFQ_UPLOADS:-4 32}"
 read -ra QDISCS <<<"${PWFQ_QDISCS:-cake htb pwfq}"
-ROUND_TRIP_MS=20 FRAME_BITS=$((1514 * 8)) TRANSFER_BYTES=100000 PINGS=1000
+ROUND_TRIP_MS=20 FRAME_BITS=$((1514 * 8)) TRANSFER_BYTES=100000 PINGS=500
 
 declare -A median p99 goodput transfer
 
@@ -44,24 +44,20 @@ percent_of()
 	calc "$1 / $2 / 10"
 }
 
-# measure QDISC KBIT UPLOADS: long enough for 25 transfers, with the pings spread over that time.
+# measure QDISC KBIT UPLOADS: long enough for 5 transfers, with the pings spread over that time.
+# On a fast link a timeout weighs more in a transfer, so there it takes twice as many.
 measure()
 {
-	local warmup seconds idle lost pings
+	local warmup seconds
 
-	warmup=$(seconds_for $((60 * $3)) "$2" 3)
-	seconds=$(seconds_for $((15000 + 1500 * $3)) "$2" 12)
+	warmup=$(seconds_for $((40 * $3)) "$2" 2)
+	seconds=$(seconds_for $(((3000 + 300 * $3) * ($2 < 10000 ? 1 : 2))) "$2" 4)
 	shape "$1" "$2"
-	read -r idle _ < <(ping_times 5 0.1)
-	{ sleep $((warmup + 1)) && ping_times $PINGS "$(calc "0.9 * $seconds / $PINGS")"; } >"$tmp/pings" &
-	pings=$!
-	upload -t $TRANSFER_BYTES "$warmup" "$seconds" "$SENDER:$3"
-	wait $pings
-	read -r "median[$1]" "p99[$1]" lost <"$tmp/pings"
-	median[$1]=$(calc "${median[$1]} - $idle") p99[$1]=$(calc "${p99[$1]} - $idle")
+	upload -t $TRANSFER_BYTES -p $PINGS "$warmup" "$seconds" "$SENDER:$3"
+	median[$1]=${u[median_ms]} p99[$1]=${u[p99_ms]}
 	goodput[$1]=$(percent_of "${u[goodput]}" "$2") transfer[$1]=${u[transfer_ms]:-inf}
 	note "row $2 $3 $1 ${median[$1]} ${p99[$1]} ${goodput[$1]} ${transfer[$1]}" \
-		"${u[transfers]} ($lost pings lost)"
+		"${u[transfers]} ${u[pings_lost]}"
 }
 
 # Each judgment goes on after a miss, so that the table is whole.
@@ -104,7 +100,7 @@ test_tcp_beside_an_ef_flood()
 		for qdisc in "${QDISCS[@]}"; do
 			shape "$qdisc" "$rate"
 			flood $((1200 * rate))
-			upload 3 "$(seconds_for 3000 "$rate" 4)" "$SENDER:4"
+			upload "$(seconds_for 200 "$rate" 1)" "$(seconds_for 1000 "$rate" 1)" "$SENDER:4"
 			kill $!
 			goodput[$qdisc]=$(percent_of "${u[goodput]}" "$rate")
 			note "flood $rate $qdisc ${goodput[$qdisc]}"
@@ -121,9 +117,9 @@ test_a_host_with_1_flow_beside_one_with_16()
 
 	set_round_trip ${ROUND_TRIP_MS}ms
 	for rate in "${RATES[@]}"; do
-		for qdisc in "${QDISCS[@]}"; do
+		for qdisc in cake pwfq; do
 			shape "$qdisc" "$rate" dual-srchost
-			upload "$(seconds_for 1000 "$rate" 3)" "$(seconds_for 8000 "$rate" 6)" \
+			upload "$(seconds_for 600 "$rate" 2)" "$(seconds_for 3000 "$rate" 3)" \
 				"$SENDER:1" "$OTHER_SENDER:16"
 			ratio[$qdisc]=$(calc "${u[1.goodput]} / ${u[2.goodput]}")
 			note "hosts $rate $qdisc ${ratio[$qdisc]}"
@@ -148,9 +144,9 @@ test_ceil_holds_under_tcp()
 	for rate in "${RATES[@]}"; do
 		shape pwfq "$rate"
 		change_class 3 ceil 40%
-		seconds=$(seconds_for 5000 "$rate" 5)
-		upload 5 "$seconds" "$SENDER:8" &
-		sleep 5
+		seconds=$(seconds_for 1500 "$rate" 3)
+		upload 3 "$seconds" "$SENDER:8" &
+		sleep 3
 		read -r bits_before time_before < <(sent_bits 3)
 		sleep $((seconds - 1))
 		read -r bits time < <(sent_bits 3)

@@ -5,8 +5,8 @@
 #
 # Usage: qdisc.sh [REGEX]    measures only the rows that match, and judges none
 #
-# pktgen sends packets of 64 to 540 bytes to a dummy device, the same number for each class. These
-# sizes come from one slab, so the allocator adds no noise.
+# pktgen sends packets of 64 to 540 bytes to a dummy device, the same number for each class, in
+# 16 UDP flows each. These sizes come from one slab, so the allocator adds no noise.
 #
 # empty       The qdisc is the root, and each packet leaves at once. Net of the bare device.
 # backlogged  A closed gate above the qdisc holds every packet, so all classes fill; then it
@@ -28,6 +28,8 @@ FEED=feed0
 SINK=sink0
 PKTGEN=/proc/net/pktgen
 RATE=100gbit
+PATIENT="target 100s interval 100s" # so that CoDel drops nothing behind the closed gate
+RELEASED=${BUILD:-build}/released/1.0.0/build/kernel/$(uname -r)/sch_pwfq.ko
 CLOSED="tbf limit 1gb rate 8bit burst 1600"
 
 only=${1:-} reader=''
@@ -101,6 +103,16 @@ setup_htb()
 	classes "$2" 1:100 "$shaped"
 }
 
+setup_htb_over_fq_codel()
+{
+	local class
+
+	setup_htb "$@"
+	for ((class = 1; class <= $2; class++)); do
+		echo "qdisc add dev $DEV parent 1:$class fq_codel $PATIENT"
+	done
+}
+
 # pwfq PARENT CLASSES OPTIONS
 pwfq()
 {
@@ -110,6 +122,27 @@ pwfq()
 setup_pwfq()
 {
 	pwfq "$1" "$2" ""
+}
+
+setup_pwfq_released()
+{
+	pwfq "$1" "$2" ""
+}
+
+# The default classes, of which the first has a share.
+setup_pwfq_sqm()
+{
+	pwfq "$1" "$2" "prio 0 1 1 1 weights 1 6 3 1 dscp none sqm $PATIENT"
+}
+
+setup_pwfq_sqm_by_host()
+{
+	echo "$(setup_pwfq_sqm "$@") dual-srchost"
+}
+
+setup_pwfq_sqm_ring_on()
+{
+	setup_pwfq_sqm "$@"
 }
 
 setup_pwfq_ring_on()
@@ -150,7 +183,8 @@ prepare()
 		[[ $name != *dscp ]] || printf -v mark 'tos %02x' $((class << 2))
 		echo "add_device $1@$class" >$PKTGEN/kpktgend_0
 		for setting in "xmit_mode queue_xmit" "flag NO_TIMESTAMP" "dst 198.51.100.2" \
-			"min_pkt_size 64" "max_pkt_size 540" "flag TXSIZE_RND" "count $3" "$mark"; do
+			"min_pkt_size 64" "max_pkt_size 540" "flag TXSIZE_RND" \
+			"udp_src_min $((class * 16))" "udp_src_max $((class * 16 + 16))" "count $3" "$mark"; do
 			echo "$setting" >"$PKTGEN/$1@$class"
 		done
 	done
@@ -181,7 +215,7 @@ hold_ring()
 # start PARENT CLASSES: puts the qdisc on DEV.
 start()
 {
-	[ "$name" = bare ] || "setup_$name" "$1" "$2" | tc -batch -
+	[ "$name" = bare ] || "setup_$name" "$1" "$2" | tc -batch - 2> >(grep -v ^Warning >&2)
 	hold_ring
 }
 
@@ -270,7 +304,7 @@ calibrate()
 
 row()
 {
-	printf '%-16s %7s %7s %10s\n' "${1//_/ }" "${@:2}"
+	printf '%-18s %7s %7s %10s\n' "${1//_/ }" "${@:2}"
 }
 
 # measure CLASSES NAME..
@@ -314,6 +348,12 @@ judge()
 		ratio "$column: pwfq to ets" "${cost[pwfq4]}" "${cost[ets4]}" 100 goal
 		ratio "$column: 64 classes to 4" "${cost[pwfq64]}" "${cost[pwfq4]}" 150
 		ratio "$column: ring on to off" "${cost[pwfq_ring_on4]}" "${cost[pwfq4]}" 115
+		ratio "$column: sqm to htb over fq_codel" "${cost[pwfq_sqm4]}" \
+			"${cost[htb_over_fq_codel4]}" 90
+		ratio "$column: sqm to htb over fq_codel" "${cost[pwfq_sqm4]}" \
+			"${cost[htb_over_fq_codel4]}" 60 goal
+		[ ! -e "$RELEASED" ] ||
+			ratio "$column: pwfq to release 1.0.0" "${cost[pwfq4]}" "${cost[pwfq_released4]}" 105
 	done
 }
 
@@ -329,8 +369,14 @@ tc qdisc add dev $SINK root pfifo
 
 echo "Instructions a packet on Linux $(uname -r), $(uname -m)"
 row qdisc classes empty backlogged
-measure 4 prio ets qfq tbf_over_ets hfsc htb pwfq pwfq_{weighted,strict,by_dscp,ring_on}
+measure 4 prio ets qfq tbf_over_ets hfsc htb pwfq pwfq_{weighted,strict,by_dscp,ring_on} \
+	htb_over_fq_codel pwfq_sqm{,_by_host,_ring_on}
 measure 64 qfq hfsc htb pwfq pwfq_{weighted,strict}
+if [ -e "$RELEASED" ]; then
+	rmmod sch_pwfq
+	insmod "$RELEASED"
+	measure 4 pwfq_released
+fi
 status=0
 [ -n "$only" ] || { echo && judge; }
 exit $status

@@ -22,4 +22,22 @@ test_a_failed_allocation_changes_nothing()
 	note "$(xargs <"$tmp/refusals")"
 }
 
+# Pages fail and slabs do not, so the requests get as far as the flow queues.
+test_flow_queues_that_cannot_be_had_change_nothing()
+{
+	local settings=/sys/kernel/debug/fail_page_alloc
+
+	mountpoint -q /sys/kernel/debug || mount -t debugfs debug /sys/kernel/debug
+	allow_faults
+	echo 0 >$settings/ignore-gfp-highmem
+	echo 1 >$settings/task-filter
+	echo -1 >$settings/times
+	echo 20 >$settings/probability
+	trap 'echo 0 >/sys/kernel/debug/fail_page_alloc/probability' EXIT
+	ip link add bare type dummy
+	add rate 1mbit
+	requests famished out0 bare >"$tmp/refusals"
+	note "$(<"$tmp/refusals")"
+}
+
 run_tests "$@"

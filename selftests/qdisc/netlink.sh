@@ -114,6 +114,11 @@ test_ring_records_each_segment()
 	ring_case segments
 }
 
+test_ring_tags_tell_flows_apart()
+{
+	ring_case tags
+}
+
 test_ring_overrun_yields_the_latest_run()
 {
 	ring_case overrun
@@ -153,6 +158,93 @@ test_ring_dump_holds_the_module()
 {
 	ring_case unload
 	load_module
+}
+
+# Makes a memory cgroup for this test, and sets `group` to its folder.
+add_cgroup()
+{
+	mkdir -p "$tmp/cgroup"
+	mountpoint -q "$tmp/cgroup" || mount -t cgroup2 cgroup "$tmp/cgroup"
+	echo +memory >"$tmp/cgroup/cgroup.subtree_control" || skip "there is no memory controller"
+	group=$(mktemp -d "$tmp/cgroup/pwfq.XXXXXX")
+	trap 'echo 1 >"$group/cgroup.kill"; eventually rmdir "$group"' EXIT
+}
+
+in_cgroup()
+(
+	echo $BASHPID >"$group/cgroup.procs"
+	exec "$@"
+)
+
+test_the_default_ring_takes_1_mib()
+{
+	add
+	add_cgroup
+	in_cgroup ring hold out0 >"$tmp/held" &
+	eventually test -s "$tmp/held"
+	between "kernel memory, KiB" \
+		"$(awk '$1 == "kernel" { print $2 / 1024 }' "$group/memory.stat")" 1024 1400
+}
+
+# Has the tc that is a coprocess add and delete a pwfq, which takes RTNL and the module's mutex.
+add_and_delete()
+{
+	printf 'qdisc %s dev lo %s\n' add 'root pwfq' del root show '' >&"${COPROC[1]}"
+	read -r _ <&"${COPROC[0]}"
+}
+
+# stalls_nobody COMMAND..: it goes over its memory.high, and is put to sleep for that, 2 s at a time.
+# No program starts while the clock runs, since the VM's clock leaps while it waits for a file.
+stalls_nobody()
+{
+	local start longest=0 tries
+
+	coproc tc -batch -
+	add_and_delete
+	cat "$(command -v "$1")" >/dev/null
+	add_cgroup
+	echo 3M >"$group/memory.high"
+	in_cgroup "$@" &
+	for ((tries = 0; tries < 20; tries++)); do
+		start=${EPOCHREALTIME/./}
+		add_and_delete
+		((longest > ${EPOCHREALTIME/./} - start)) || longest=$((${EPOCHREALTIME/./} - start))
+		read -rt 0.3 _ <&"${COPROC[0]}" || true
+	done
+	eventually grep -q '^high [1-9]' "$group/memory.events"
+	needs_clock=yes between "longest wait, ms" $((longest / 1000)) 0 500
+}
+
+test_a_throttled_reader_stalls_nobody()
+{
+	add rate 8kbit limits 1 1 1
+	stalls_nobody ring allocate-most out0
+}
+
+test_a_throttled_tc_stalls_nobody()
+{
+	# shellcheck disable=SC2046 # a list
+	stalls_nobody tc qdisc add dev out0 root pwfq sqm prio $(seq 64)
+}
+
+# The first packets meet the limit, and CoDel drops some of the rest.
+test_drops_have_a_reason()
+{
+	local reasons
+
+	start_tracing
+	echo 1 >"$tracing/events/skb/kfree_skb/enable"
+	[ ! -e "$tracing/events/qdisc/qdisc_drop" ] || echo 1 >"$tracing/events/qdisc/qdisc_drop/enable"
+	add_device sink type dummy
+	add rate 1mbit prio 0 limits 20 target 1ms interval 5ms
+	offer count=30
+	count
+	reasons=$(grep -o 'reason.*' "$tracing/trace" | sort | uniq -c)
+	[[ ${n[1.drops.aqm]} != 0 && $reasons = *QDISC* && $reasons != *NOT_SPECIFIED* ]] ||
+		fail "${n[1.drops.aqm]} drops by CoDel, and these reasons: $reasons"
+	if grep -qs OVERLIMIT "$tracing"/events/{skb/kfree_skb,qdisc/qdisc_drop}/format; then
+		matches reasons "$reasons" 'CONGESTED.*OVERLIMIT'
+	fi
 }
 
 run_tests "$@"

@@ -16,11 +16,25 @@ recipe()
 	sh -ec "$commands"
 }
 
+test_one_line_for_low_delay()
+{
+	recipe sqm
+	expect {1,2,3,4}.table_bytes=131072
+}
+
+test_a_cable_uplink()
+{
+	recipe home
+	offer dscp=46,size=100
+	saw 1.dscp=0
+	expect 1.departure_wire_bytes=104 3.table_bytes=262144
+}
+
 test_voice_and_bulk_uplink()
 {
 	recipe uplink
 	goes_to 1:dscp=46 1:dscp=40,ipv6 2:dscp=0 2:dscp=34 3:dscp=8 3:dscp=1
-	expect 1.flags=0 2.flags=1
+	matches class "$(tc class show dev out0 classid 1:3)" 'ceil 5Mbit'
 }
 
 test_shaping_ingress()

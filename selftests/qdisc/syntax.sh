@@ -77,6 +77,8 @@ test_show_can_be_typed_back()
 	types_back
 	types_back "${FULL[@]}"
 	types_back rate 8kbit atm dscp none
+	types_back rate 1mbit docsis ingress sqm dual-srchost nat quantum 999 codel target 1234us \
+		interval 2s noecn ce_threshold 1ms ce_threshold_selector 1/3 share 12.3456% wash
 	# shellcheck disable=SC2046 # lists
 	types_back rate 400gbit prio $(seq 192 255) weights $(seq 64) dscp $(seq -f %g:64 0 63)
 }
@@ -86,10 +88,10 @@ test_class_show_can_be_typed_back()
 	local before words
 
 	add
-	change_class 2 prio 4 weight 17 limit 99 blimit 30001
+	change_class 2 prio 4 weight 17 limit 99 blimit 30001 ceil 1234568bit nosqm flows target 3ms
 	before=$(tc class show dev out0 classid 1:2)
 	read -ra words <<<"${before#*root }"
-	change_class 2 prio 0 weight 1 limit 1 blimit none
+	change_class 2 prio 0 weight 1 limit 1 blimit none ceil none inherit
 	change_class 2 "${words[@]}"
 	equal class "$(tc class show dev out0 classid 1:2)" "$before"
 }
@@ -115,6 +117,33 @@ test_class_statistics_give_the_waits()
 	matches "class 1:1" "$text" "Sent 5000 bytes 5 pkt.*wait mean $time p50 $time p99 $time"
 	text=$(tc -s class show dev out0 classid 1:2)
 	matches "class 1:2" "$text" "leaf 12:.*Sent 5000 bytes 5 pkt.*wait mean $time .by Little"
+}
+
+test_classes_count_packets_as_the_qdisc_does()
+{
+	add prio 0 no-split-gso
+	offer segments=10,size=1000
+	matches qdisc "$(tc -s qdisc show dev out0)" 'Sent 10000 bytes 10 pkt'
+	matches class "$(tc -s class show dev out0)" 'Sent 10000 bytes 10 pkt'
+}
+
+test_classes_are_drawn_as_a_graph()
+{
+	add
+	equal classes "$(tc -g class show dev out0 | grep -c -- '+---(1:[1-4]) pwfq prio')" 4
+}
+
+test_a_class_has_a_rate_estimator()
+{
+	add prio 0 limits 500
+	refused percentage tc class change dev out0 classid 1:1 est 250ms 500ms pwfq ceil 5%
+	change rate 1mbit
+	queue count=500
+	sleep 0.6
+	[[ $(tc -s class show dev out0) != *pps* ]] || fail "a refused change left an estimator"
+	tc class change dev out0 classid 1:1 est 250ms 500ms pwfq
+	sleep 2
+	matches estimate "$(tc -s class show dev out0)" 'rate [0-9]+[KM]?bit 1[0-9][0-9]pps'
 }
 
 test_help()

@@ -182,6 +182,64 @@ test_what_a_child_keeps_of_a_refused_packet_is_sent()
 	done
 }
 
+# Early 6.1 kernels crash if drr is told that a class is empty while it is not active.
+test_a_split_into_a_full_queue_notifies_no_grandparent()
+{
+	local queues
+
+	start_tracing
+	grep -q pwfq/notify "$tmp/tracefs/kprobe_events" ||
+		echo 'p:pwfq/notify drr_qlen_notify' >>"$tmp/tracefs/kprobe_events"
+	trap 'rmdir "$tracing"; echo -:pwfq/notify >>"$tmp/tracefs/kprobe_events"' EXIT
+	under_drr
+	# shellcheck disable=SC2046 # a list
+	tc qdisc add dev out0 parent 9:1 handle 8: prio bands 2 priomap $(repeat 16 0)
+	place=(parent 8:1)
+	for queues in "limits 1" "limits 1 sqm" "blimits 1500" child; do
+		# shellcheck disable=SC2086 # words
+		add prio 0 ${queues#child}
+		[ "$queues" != child ] || graft 1 pfifo limit 1
+		echo 1 >"$tracing/events/pwfq/notify/enable"
+		offer segments=5,count=3
+		echo 0 >"$tracing/events/pwfq/notify/enable"
+		saw received=3
+		equal "notifications with $queues" "$(grep -c notify: "$tracing/trace" || true)" 0
+		drained
+		tc qdisc del dev out0 parent 8:1
+	done
+}
+
+test_codel_tells_the_parents_of_its_drops()
+{
+	local parent
+
+	for parent in htb hfsc tbf htb_prio; do
+		"under_$parent" 2mbit 2k
+		add sqm target 1ms interval 5ms
+		offer port={1,2},count=60 segments=20
+		count
+		between "dropped under $parent" "${n[3.drops.aqm]}" 10 137
+		drained
+		tc qdisc del dev out0 root
+	done
+}
+
+test_holding_back_under_drr_or_hfsc_draws_a_warning()
+{
+	under_drr
+	equal warning "$(add 2>&1)" ''
+	matches warning "$(change_class 1 ceil 1mbit 2>&1)" 'Warning.*sibling classes wait'
+	tc qdisc del dev out0 root
+	under_hfsc
+	tc qdisc add dev out0 parent 9:1 handle 8: prio
+	place=(parent 8:1)
+	matches warning "$(add rate 1mbit 2>&1)" 'Warning.*sibling classes wait'
+	equal "warning of a new rate" "$(change rate 2mbit 2>&1)" ''
+	tc qdisc del dev out0 root
+	under_htb
+	equal "warning under htb" "$(add rate 1mbit 2>&1)" ''
+}
+
 test_graft_and_ungraft_drop_and_count()
 {
 	under_htb

@@ -24,23 +24,36 @@ function lists(    n, text) {
 	if (below(2))
 		text = text list("weights", n, "1|2|3|100|65535")
 	if (below(2))
-		text = text list("limits", n, "1|2|5|30|200")
+		text = text list("limits", n, "1|2|5|30|200|auto")
 	return text
+}
+
+function queueing() {
+	return maybe(one_of("sqm|sqm|nosqm")) \
+		maybe(one_of("flowblind|flows|dual-srchost|dual-dsthost")) \
+		maybe(one_of("nat|nonat|quantum 256|quantum 1mb|quantum auto")) \
+		maybe(one_of("codel|nocodel|ecn|noecn|wash|nowash")) \
+		maybe("target " one_of("1us|1ms|100s|auto") " interval " one_of("1us|5ms|100s|auto")) \
+		maybe("share " one_of("0.1%|30%|100%|auto")) \
+		maybe(one_of("ce_threshold 1us|ce_threshold none|ce_threshold_selector 1/3"))
 }
 
 function options() {
 	return (below(2) ? " " one_of(RATES) : "") (below(3) ? "" : lists()) \
-		maybe("overhead " one_of("-64|0|24|1024")) maybe("mpu " one_of("0|84|1024")) \
+		maybe(one_of("overhead |ip-overhead ") one_of("-64|0|24|1024")) maybe("mpu " one_of("0|84|1024")) \
 		maybe(one_of("atm|ptm|noatm")) maybe("limit " one_of("1|2|10|50|1000")) \
 		maybe("overflow " one_of("tail|longest|longest")) \
 		maybe("memlimit " one_of("4096|50000|64m")) maybe("default " class()) \
 		maybe("dscp " one_of("0|8|34|46") ":" class()) \
+		queueing() maybe(one_of("ingress|egress")) \
 		(wild ? maybe(one_of("split-gso|no-split-gso")) : "")
 }
 
 function class_options() {
 	return " " one_of("prio " below(3) "|weight " (1 + below(9))) \
-		maybe("limit " one_of("1|3|100")) maybe("blimit " one_of("1500|9000|1m"))
+		maybe("limit " one_of("1|3|100")) maybe("blimit " one_of("1500|9000|1m")) \
+		(below(2) ? "" : " ceil " one_of("8kbit|300kbit|400gbit|0.1%|50%|none")) \
+		maybe("inherit") queueing()
 }
 
 function match_port() {
@@ -90,7 +103,8 @@ function operation(    dice) {
 	if (dice < 33)
 		return "qdisc replace" QDISC options()
 	if (dice < 48)
-		return sprintf("class change dev lab0 classid 1:%x pwfq", class()) class_options()
+		return sprintf("class change dev lab0 classid 1:%x", class()) \
+			maybe("est 250ms 1s") " pwfq" class_options()
 	if (dice < 70)
 		return child()
 	if (dice < 85)
@@ -110,7 +124,7 @@ BEGIN {
 		"|codel limit 50 target 1ms interval 5ms|pie limit 20 target 1ms" \
 		"|red limit 20000 min 2000 max 6000 avpkt 1000 burst 4 bandwidth 1mbit" \
 		"|netem limit 20 delay 5ms loss 10%|tbf rate 2mbit burst 3k limit 9k" \
-		"|pwfq rate 1mbit limit 6 overflow longest|prio"
+		"|pwfq rate 1mbit limit 6 overflow longest|pwfq sqm limit 6|prio"
 	WILD_CHILDREN = "netem limit 20 duplicate 40%" \
 		"|netem limit 20 delay 3ms reorder 50% corrupt 20%" \
 		"|cake bandwidth 2mbit memlimit 30k|htb|drr"

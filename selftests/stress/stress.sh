@@ -53,16 +53,16 @@ open_lab()
 	add_device lab1 type dummy
 	add_device lab0 numtxqueues "$queues" type dummy
 	"under_$1"
-	add rate 500kbit
+	add rate 500kbit sqm
 }
 
 # start_sources DEVICE. GSO packets name their class, as a filter would not count their segments.
 start_sources()
 {
-	"${LAB[@]}" traffic -d "$1" -i 0 port={1,2,3,4},$ENDLESS,size=300,burst=3,gap_us=40000 \
+	"${LAB[@]}" traffic -d "$1" -i 0 {port=1,port=2,port=3\,host=1,port=4\,peer=1},$ENDLESS,size=300,burst=3,gap_us=40000 \
 		>"$tmp/source1" &
 	sources=($!)
-	"${LAB[@]}" traffic -d "$1" -i 0 dscp={8,34,46},$ENDLESS,size=1400,burst=2,gap_us=50000 \
+	"${LAB[@]}" traffic -d "$1" -i 0 dscp={8,34,46},$ENDLESS,ecn=1,flows=2000,size=1400,burst=2,gap_us=50000 \
 		{arp,ipv6\,pppoe},$ENDLESS,gap_us=90000 class=1,segments=6,$ENDLESS,gap_us=60000 \
 		>"$tmp/source2" &
 	sources+=($!)
@@ -126,6 +126,9 @@ balance_books()
 
 drain()
 {
+	# shellcheck disable=SC2046 # a line for each class
+	printf 'class change dev lab0 classid 1:%x pwfq ceil none\n' $(seq 64) |
+		tc -force -batch - 2>/dev/null || true
 	change unlimited
 	drained
 	expect qlen=0 backlog=0 all.qlen=0 memory_bytes=0
@@ -194,6 +197,21 @@ close_lab()
 	eventually rmmod sch_pwfq
 	load_module
 	operations=$((operations + 3))
+}
+
+# Dumps read qlen without the lock, so on another CPU they see what an enqueue does to it.
+test_a_dump_never_counts_a_packet_twice()
+{
+	local most
+
+	under_htb
+	add prio 0
+	graft 1 fq_codel
+	traffic -i 0 count=1000000000,gap_us=100 >/dev/null &
+	eventually has_departures
+	most=$(printf 'qdisc show dev out0\n%.0s' {1..300} | tc -s -batch - |
+		awk '$1 == "backlog" && $3 + 0 > most { most = $3 + 0 } END { print most + 0 }')
+	between "packets shown of one at a time" "$most" 0 1
 }
 
 test_random_operations_under_traffic()

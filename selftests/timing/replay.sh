@@ -10,7 +10,7 @@
 
 needs_clock=yes
 seconds=${PWFQ_REPLAY_SECONDS:-12}
-RATE=2500kbit PRIOS=(0 1 1) WEIGHTS=(1 3 1) LIMITS=(8 30 50)
+RATE=2500kbit SQM_RATE=2200kbit PRIOS=(0 1 1) WEIGHTS=(1 3 1) LIMITS=(8 30 50)
 
 # write_scenario TRACE..: class i has the code point i.
 write_scenario()
@@ -91,6 +91,59 @@ loss_agrees()
 		"$(calc "$2 + $margin")"
 }
 
+# The first trace is a strict class over its share. The others are two flows of one class, under a
+# ceiling. `pwfq send` makes a flow of each class of its scenario, so the simulation has its own.
+write_sqm_scenario()
+{
+	cat <<-END
+	[link]
+	rate = $SQM_RATE
+	sqm = on
+	[class strict]
+	prio = 0
+	share = 15%
+	limit = auto
+	arrivals = trace 0.txt duration=${seconds}s
+	[class flows]
+	prio = 1
+	ceil = 90%
+	limit = 40
+	arrivals = trace 1.txt duration=${seconds}s
+	arrivals = trace 2.txt duration=${seconds}s
+	END
+}
+
+# sqm_replay_agrees TRACE TRACE TRACE
+sqm_replay_agrees()
+{
+	local class=0 sent received wait simulated_wait simulated_loss
+
+	write_scenario "$@" >"$tmp/replay.ini"
+	write_sqm_scenario >"$tmp/sqm.ini"
+	set_path_mtu 1504
+	add rate "$SQM_RATE" sqm prio 0 1 limits auto 40 dscp 1:1 2:2 3:2
+	change_class 1 share 15%
+	change_class 2 ceil 90%
+	send_and_receive
+	pwfq simulate "$tmp/sqm.ini" --json >"$tmp/simulated"
+	jq -rs '([.[1].classes[].delay_min] | min) as $path | .[2].classes as $simulated |
+		[.[0].classes, .[1].classes] | transpose | [.[:1], .[1:]] | to_entries[] |
+		(.value | map(.[1].packets) | add) as $received |
+		[(.value | map(.[0].packets) | add), $received,
+		 (.value | map(.[1] | .packets * .delay_mean) | add / $received - $path),
+		 $simulated[.key].wait_mean, $simulated[.key].loss] | @tsv' \
+		"$tmp"/{sent,received,simulated} >"$tmp/table"
+	count
+	while read -r sent received wait simulated_wait simulated_loss; do
+		note "class $((++class)): $sent packets sent, $received received"
+		near "  mean wait against the simulation" "$wait" "$simulated_wait" 3
+		loss_agrees $((sent - received)) "$(calc "int($simulated_loss * $sent + 0.5)")"
+	done <"$tmp/table"
+	equal "classes compared" "$class" 2
+	between "dropped by CoDel" "${n[2.drops.aqm]}" 30 "${n[2.departures]}"
+	between "pushed out of the longer flow" "${n[2.drops.pushout]}" 1 "${n[2.departures]}"
+}
+
 # generate SEED PAUSE SIZES: writes a trace, and prints its name.
 generate()
 {
@@ -99,16 +152,33 @@ generate()
 	echo "$tmp/generated$1"
 }
 
+# with_generated_traces COMMAND
+with_generated_traces()
+{
+	"$1" "$(generate 1 0.02 '120|200')" "$(generate 2 0.012 '576|1514')" \
+		"$(generate 3 0.007 '64|576|1514')"
+}
+
 test_generated_traces_match_the_simulation()
 {
-	replay_agrees "$(generate 1 0.02 '120|200')" "$(generate 2 0.012 '576|1514')" \
-		"$(generate 3 0.007 '64|576|1514')"
+	with_generated_traces replay_agrees
+}
+
+test_generated_traces_match_it_under_sqm()
+{
+	with_generated_traces sqm_replay_agrees
 }
 
 test_real_traces_match_the_simulation()
 {
 	[ -d "$PWFQ_TRACES" ] || skip "PWFQ_TRACES names no folder of traces"
 	replay_agrees "$PWFQ_TRACES"/{dec-udp,wan-ip,bellcore-lan}.txt
+}
+
+test_real_traces_match_it_under_sqm()
+{
+	[ -d "$PWFQ_TRACES" ] || skip "PWFQ_TRACES names no folder of traces"
+	sqm_replay_agrees "$PWFQ_TRACES"/{dec-udp,wan-ip,bellcore-lan}.txt
 }
 
 run_tests "$@"

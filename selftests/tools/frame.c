@@ -59,13 +59,39 @@ static uint8_t transport_protocol(const struct frame_kind *kind)
 	return kind->segments ? IPPROTO_TCP : IPPROTO_UDP;
 }
 
+static size_t link_bytes(const struct frame_kind *kind)
+{
+	return kind->raw ? 0 :
+			   ETH_HLEN + kind->vlans * VLAN_BYTES + (kind->pppoe ? PPPOE_BYTES : 0);
+}
+
 static size_t header_bytes(const struct frame_kind *kind)
 {
-	size_t link = ETH_HLEN + kind->vlans * VLAN_BYTES + (kind->pppoe ? PPPOE_BYTES : 0);
-
-	return (kind->raw ? 0 : link) +
-	       (is_ipv6(kind) ? sizeof(struct ip6_hdr) : sizeof(struct ip)) +
+	return link_bytes(kind) + (is_ipv6(kind) ? sizeof(struct ip6_hdr) : sizeof(struct ip)) +
 	       (kind->segments ? sizeof(struct tcphdr) : sizeof(struct udphdr));
+}
+
+/* RFC 1071. It is 0 for a header whose checksum is right. */
+static uint16_t ipv4_checksum(const uint8_t *header)
+{
+	uint32_t sum = 0;
+
+	for (size_t i = 0; i < sizeof(struct ip); i += 2)
+		sum += header[i] << 8 | header[i + 1];
+	while (sum >> 16)
+		sum = (sum & 0xffff) + (sum >> 16);
+	return htons(~sum & 0xffff);
+}
+
+int frame_tos(const struct frame_kind *kind, const uint8_t *data)
+{
+	const uint8_t *ip = data + link_bytes(kind);
+
+	if (kind->arp)
+		return 0;
+	if (is_ipv6(kind))
+		return (ip[0] << 4 | ip[1] >> 4) & 0xff;
+	return ipv4_checksum(ip) ? -1 : ip[1];
 }
 
 /* The destination is nobody's, so the far end discards the frame without an answer. */
@@ -109,23 +135,30 @@ static void put_ip(struct builder *frame, const struct frame_kind *kind, size_t 
 		v6.ip6_hlim = 255;
 		inet_pton(AF_INET6, "2001:db8:1::2", &v6.ip6_src);
 		inet_pton(AF_INET6, "2001:db8:2::2", &v6.ip6_dst);
+		v6.ip6_src.s6_addr[15] += kind->host;
+		v6.ip6_dst.s6_addr[15] += kind->peer;
 		put(frame, &v6, sizeof(v6));
 	} else {
 		inet_pton(AF_INET, "192.0.2.2", &v4.ip_src);
 		inet_pton(AF_INET, "198.51.100.2", &v4.ip_dst);
+		v4.ip_src.s_addr = htonl(ntohl(v4.ip_src.s_addr) + kind->host);
+		v4.ip_dst.s_addr = htonl(ntohl(v4.ip_dst.s_addr) + kind->peer);
+		v4.ip_sum = ipv4_checksum((const uint8_t *)&v4);
 		put(frame, &v4, sizeof(v4));
 	}
 }
 
-static void put_transport(struct builder *frame, const struct frame_kind *kind, size_t total)
+static void put_transport(struct builder *frame, const struct frame_kind *kind, size_t total,
+			  uint32_t sequence)
 {
+	long port = kind->port + (kind->flows ? sequence % kind->flows : 0);
 	struct tcphdr tcp = { 0 };
 
 	if (kind->icmp6) {
 		put16(frame, kind->icmp6 << 8);
 	} else if (kind->segments) {
 		tcp.source = htons(SOURCE_PORT);
-		tcp.dest = htons(kind->port);
+		tcp.dest = htons(port);
 		tcp.doff = sizeof(tcp) / 4;
 		tcp.ack = 1;
 		put(frame, &tcp, sizeof(tcp));
@@ -133,7 +166,7 @@ static void put_transport(struct builder *frame, const struct frame_kind *kind, 
 		size_t length = total - frame->length;
 
 		put16(frame, SOURCE_PORT);
-		put16(frame, kind->port);
+		put16(frame, port);
 		put16(frame, length);
 		put16(frame, 0);
 	}
@@ -153,7 +186,7 @@ static size_t build(uint8_t *data, const struct frame_kind *kind, struct frame_t
 		put_link(&frame, kind, total);
 	if (!kind->arp) {
 		put_ip(&frame, kind, total);
-		put_transport(&frame, kind, total);
+		put_transport(&frame, kind, total, tag.sequence);
 	}
 	for (size_t end = kind->size; end <= total; end += payload, tag.sequence++)
 		memcpy(data + end - sizeof(tag), &tag, sizeof(tag));

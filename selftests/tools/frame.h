@@ -23,6 +23,9 @@ struct frame_kind {
 	long cut;      /* send only this many bytes */
 	long segments; /* one TCP GSO packet of this many segments */
 	long port;     /* destination */
+	long flows;    /* the frames go round so many ports, from `port` up */
+	long host;     /* added to the source address */
+	long peer;     /* added to the destination address */
 	long priority; /* skb->priority */
 	long class;    /* skb->priority 1:class */
 	long mark;     /* skb->mark */
@@ -42,5 +45,8 @@ int frame_socket(const struct frame_kind *kind);
 /* Sends one frame. Returns whether it reached the device's qdisc, which may have dropped it. */
 bool frame_send(int socket, unsigned int ifindex, const struct frame_kind *kind,
 		struct frame_tag tag);
+
+/* The DSCP and ECN byte of a frame of this kind, or -1 if its IPv4 checksum is wrong. */
+int frame_tos(const struct frame_kind *kind, const uint8_t *data);
 
 #endif

@@ -6,6 +6,7 @@
  *                                           as a change on DEVICE and as a new qdisc on the other
  *   requests mutated DEVICE SEED COUNT      valid requests with random bytes overwritten
  *   requests starved DEVICE BARE_DEVICE     valid requests, with each allocation failing in turn
+ *   requests famished DEVICE BARE_DEVICE    the same, with allocations failing at random
  */
 #include <endian.h>
 #include <fcntl.h>
@@ -34,6 +35,8 @@
 	{                                                    \
 #type " of " #bytes " bytes", type, bytes, 1 \
 	}
+
+#define OPTIONS_OFFSET (NLMSG_SPACE(sizeof(struct tcmsg)) + RTA_SPACE(sizeof("pwfq")))
 
 struct attribute {
 	const char *name;
@@ -88,6 +91,9 @@ static const struct attribute bad_options[] = {
 	{ "a last weight of 0", TCA_PWFQ_WEIGHTS, 8, 0x000100010001 },
 	U32(TCA_PWFQ_LIMITS, TC_PWFQ_MAX_LIMIT + 1),
 	U32(TCA_PWFQ_BLIMITS, TC_PWFQ_MAX_BYTES + 1),
+	U32(TCA_PWFQ_IP_OVERHEAD, TC_PWFQ_MAX_OVERHEAD + 1),
+	U8(TCA_PWFQ_INGRESS, 2),
+	SIZED(TCA_PWFQ_QUEUEING | NLA_F_NESTED, 2),
 	U32(TCA_PWFQ_UNSPEC, 1),
 	U32(TCA_PWFQ_MAX + 1, 1),
 };
@@ -101,7 +107,34 @@ static const struct attribute bad_class_options[] = {
 	SIZED(TCA_PWFQ_CLASS_PRIO, 1),
 	SIZED(TCA_PWFQ_CLASS_WEIGHT, 0),
 	SIZED(TCA_PWFQ_CLASS_LIMIT_AUTO, 4),
+	U64(TCA_PWFQ_CLASS_CEIL64, TC_PWFQ_MIN_RATE - 1),
+	U64(TCA_PWFQ_CLASS_CEIL64, TC_PWFQ_MAX_RATE + 1),
+	U32(TCA_PWFQ_CLASS_CEIL_SHARE, TC_PWFQ_MIN_SHARE - 1),
+	U32(TCA_PWFQ_CLASS_CEIL_SHARE, TC_PWFQ_WHOLE_SHARE + 1),
+	SIZED(TCA_PWFQ_CLASS_IN_FORCE | NLA_F_NESTED, 0),
 	U32(TCA_PWFQ_CLASS_MAX + 1, 1),
+};
+
+/* For the queueing nest of the qdisc and of a class. */
+static const struct attribute bad_rules[] = {
+	U32(TCA_PWFQ_QUEUEING_UNSPEC, 1),
+	U32(TCA_PWFQ_QUEUEING_SQM, TC_PWFQ_ON + 1),
+	U8(TCA_PWFQ_QUEUEING_SQM, TC_PWFQ_ON),
+	U32(TCA_PWFQ_QUEUEING_ISOLATION, TC_PWFQ_ISOLATE_DESTINATIONS + 1),
+	U32(TCA_PWFQ_QUEUEING_NAT, TC_PWFQ_ON + 1),
+	U32(TCA_PWFQ_QUEUEING_QUANTUM, TC_PWFQ_MIN_QUANTUM - 1),
+	U32(TCA_PWFQ_QUEUEING_QUANTUM, TC_PWFQ_MAX_QUANTUM + 1),
+	U32(TCA_PWFQ_QUEUEING_CODEL, TC_PWFQ_ON + 1),
+	U32(TCA_PWFQ_QUEUEING_TARGET_US, TC_PWFQ_MAX_TIME_US + 1),
+	U32(TCA_PWFQ_QUEUEING_INTERVAL_US, UINT32_MAX),
+	U32(TCA_PWFQ_QUEUEING_ECN, TC_PWFQ_ON + 1),
+	U32(TCA_PWFQ_QUEUEING_CE_THRESHOLD_US, TC_PWFQ_MAX_TIME_US + 1),
+	U32(TCA_PWFQ_QUEUEING_CE_SELECTOR, 0x0301),
+	U32(TCA_PWFQ_QUEUEING_CE_SELECTOR, TC_PWFQ_CE_SELECTOR(4, 3)),
+	U32(TCA_PWFQ_QUEUEING_SHARE, TC_PWFQ_MIN_SHARE - 1),
+	U32(TCA_PWFQ_QUEUEING_SHARE, TC_PWFQ_WHOLE_SHARE + 1),
+	U32(TCA_PWFQ_QUEUEING_WASH, TC_PWFQ_ON + 1),
+	U32(TCA_PWFQ_QUEUEING_MAX + 1, 1),
 };
 
 static void put_attribute(struct nlmsghdr *request, const struct attribute *attribute)
@@ -160,6 +193,21 @@ static struct nlmsghdr *class_request(struct target *target, uint32_t class,
 	put_attribute(request, option);
 	mnl_attr_nest_end(request, options);
 	return request;
+}
+
+/* Appends a queueing nest to the options that end @request: sqm by source host, and @rule. */
+static void add_rules(struct nlmsghdr *request, const struct attribute *rule)
+{
+	struct nlattr *options = (struct nlattr *)((char *)request + OPTIONS_OFFSET);
+	int type = request->nlmsg_type == RTM_NEWQDISC ? TCA_PWFQ_QUEUEING :
+							 TCA_PWFQ_CLASS_QUEUEING;
+	struct nlattr *nest = mnl_attr_nest_start(request, type);
+
+	mnl_attr_put_u32(request, TCA_PWFQ_QUEUEING_SQM, TC_PWFQ_ON);
+	mnl_attr_put_u32(request, TCA_PWFQ_QUEUEING_ISOLATION, TC_PWFQ_ISOLATE_SOURCES);
+	put_attribute(request, rule);
+	mnl_attr_nest_end(request, nest);
+	mnl_attr_nest_end(request, options);
 }
 
 static bool is_unchanged(struct target *target)
@@ -227,11 +275,17 @@ static void send_malformed(struct target *target)
 		class_request(target, 2, &bad_class_options[i]);
 		expect_refusal(target, "class change", bad_class_options[i].name);
 	}
+	for (bad = bad_rules; bad < bad_rules + ARRAY_SIZE(bad_rules); bad++) {
+		add_rules(qdisc_request(target, true, 0, NULL), bad);
+		expect_refusal(target, "add", bad->name);
+		add_rules(class_request(target, 2, NULL), bad);
+		expect_refusal(target, "class change", bad->name);
+	}
 
 	/* The refusals prove nothing unless the requests are sound without the bad attribute. */
-	qdisc_request(target, true, TC_PWFQ_MAX_CLASSES, NULL);
+	add_rules(qdisc_request(target, true, TC_PWFQ_MAX_CLASSES, NULL), NULL);
 	EXPECT(netlink_talk(&target->route, NULL, NULL) == 0);
-	class_request(target, 2, NULL);
+	add_rules(class_request(target, 2, NULL), NULL);
 	EXPECT(netlink_talk(&target->route, NULL, NULL) == 0);
 	start_over(target);
 }
@@ -239,14 +293,17 @@ static void send_malformed(struct target *target)
 static void send_mutated(struct target *target, long count)
 {
 	static const struct attribute map = { "map", TCA_PWFQ_DSCP_MAP, 64, 0x01010101 };
-	const size_t intact = NLMSG_SPACE(sizeof(struct tcmsg)) + RTA_SPACE(sizeof("pwfq")) +
-			      RTA_LENGTH(0);
+	const size_t intact = OPTIONS_OFFSET + RTA_LENGTH(0);
 
 	while (count--) {
 		struct nlmsghdr *request =
 			random() % 4 ? qdisc_request(target, false, random() % 9, &map) :
 				       class_request(target, 1 + random() % 4, NULL);
 
+		if (random() % 2)
+			add_rules(request,
+				  &(struct attribute){ "", 1 + random() % TCA_PWFQ_QUEUEING_MAX, 4,
+						       1 + random() % 2 * random() % 2000 });
 		for (long changes = 1 + random() % 3; changes; changes--) {
 			size_t at = intact + random() % (request->nlmsg_len - intact);
 
@@ -256,15 +313,18 @@ static void send_mutated(struct target *target, long count)
 	}
 }
 
-/* Sends the request with the kernel's nth allocation failing. Returns false once none did. */
-static bool talk_starved(struct target *target, int nth, int *error)
+/*
+ * Sends the request with @value in the file that makes this thread's allocations fail. Returns
+ * whether the file has counted down to 0.
+ */
+static bool talk_starved(struct target *target, const char *file, int value, int *error)
 {
 	const struct nlmsghdr *request = (const struct nlmsghdr *)target->route.request;
-	int fd = open("/proc/thread-self/fail-nth", O_RDWR);
+	int fd = open(file, O_RDWR);
 	_Alignas(8) char reply[1024];
 	char left[16] = "";
 
-	EXPECT(fd >= 0 && dprintf(fd, "%d", nth) > 0);
+	EXPECT(fd >= 0 && dprintf(fd, "%d", value) > 0);
 	*error = mnl_socket_sendto(target->route.socket, request, request->nlmsg_len) < 0;
 	EXPECT(pread(fd, left, sizeof(left) - 1, 0) > 0 && write(fd, "0", 1) == 1);
 	close(fd);
@@ -283,7 +343,7 @@ static void send_starved(struct target *target)
 
 		while (starved) {
 			qdisc_request(target, create, 12, NULL);
-			starved = talk_starved(target, ++nth, &error);
+			starved = talk_starved(target, "/proc/thread-self/fail-nth", ++nth, &error);
 			if (error) {
 				refusals++;
 				EXPECT(starved && is_unchanged(target));
@@ -297,6 +357,26 @@ static void send_starved(struct target *target)
 		       create ? "add" : "change", refusals, nth - 1);
 		EXPECT(refusals > 1);
 	}
+}
+
+/* The module tries each of its tables twice, so it takes two failures in a row to be refused one.
+ */
+static void send_famished(struct target *target)
+{
+	const int tries = 40;
+	int refusals = 0, error;
+
+	for (int i = 0; i < tries; i++) {
+		add_rules(qdisc_request(target, i % 2, 6, NULL), NULL);
+		talk_starved(target, "/proc/thread-self/make-it-fail", 1, &error);
+		refusals += !!error;
+		EXPECT(!error || is_unchanged(target));
+		qdisc_request(target, false, 4, &(struct attribute)SIZED(TCA_PWFQ_RESET, 0));
+		EXPECT(netlink_talk(&target->route, NULL, NULL) == 0);
+		start_over(target);
+	}
+	printf("%d of %d requests were refused\n", refusals, tries);
+	EXPECT(refusals > 1 && refusals < tries);
 }
 
 int main(int argc, char **argv)
@@ -318,6 +398,8 @@ int main(int argc, char **argv)
 		send_malformed(&target);
 	else if (strcmp(argv[1], "starved") == 0)
 		send_starved(&target);
+	else if (strcmp(argv[1], "famished") == 0)
+		send_famished(&target);
 	else
 		errx(2, "no mode '%s'", argv[1]);
 	return target.failures > 0;

@@ -5,6 +5,7 @@
  */
 #include <errno.h>
 #include <linux/rtnetlink.h>
+#include <netinet/in.h>
 #include <sched.h>
 #include <stdio.h>
 #include <stdlib.h>
@@ -31,6 +32,7 @@ struct run {
 static struct netlink route, reader, other;
 static unsigned int ifindex;
 static uint64_t instance, offered;
+static struct tc_pwfq_flow_tag tags[4096];
 
 static uint64_t monotonic_ns(void)
 {
@@ -86,6 +88,15 @@ static int command(struct netlink *nl, uint8_t name)
 	bool dump = name == PWFQ_CMD_RING_READ || name == PWFQ_CMD_GET_CLASSES;
 
 	netlink_genl(nl, name, dump ? NLM_F_DUMP : 0, instance);
+	return netlink_talk(nl, NULL, NULL);
+}
+
+static int open_tagged(struct netlink *nl, uint32_t size)
+{
+	struct nlmsghdr *request = netlink_genl(nl, PWFQ_CMD_RING_OPEN, 0, instance);
+
+	mnl_attr_put_u32(request, PWFQ_A_RING_SIZE, size);
+	mnl_attr_put(request, PWFQ_A_RING_WANT_TAGS, 0, "");
 	return netlink_talk(nl, NULL, NULL);
 }
 
@@ -179,6 +190,89 @@ static void check_segments(void)
 	EXPECT(frame_send(frame_socket(&kind), ifindex, &kind, (struct frame_tag){ 0 }));
 	netlink_genl(&reader, PWFQ_CMD_RING_READ, NLM_F_DUMP, instance);
 	EXPECT(netlink_talk(&reader, take_segments, &segments) == 0 && segments == SEGMENTS);
+}
+
+static int take_tags(const struct nlmsghdr *message, void *data)
+{
+	const struct nlattr *attr = netlink_genl_attr(message, PWFQ_A_RING_TAGS);
+	size_t bytes = mnl_attr_get_payload_len(attr), *count = data;
+
+	EXPECT(bytes == mnl_attr_get_payload_len(netlink_genl_attr(message, PWFQ_A_RING_RECORDS)));
+	EXPECT(*count + bytes / sizeof(*tags) <= ARRAY_SIZE(tags));
+	memcpy(tags + *count, mnl_attr_get_payload(attr), bytes);
+	*count += bytes / sizeof(*tags);
+	return MNL_CB_OK;
+}
+
+static size_t read_tags(struct netlink *nl)
+{
+	size_t count = 0;
+
+	netlink_genl(nl, PWFQ_CMD_RING_READ, NLM_F_DUMP, instance);
+	EXPECT(netlink_talk(nl, take_tags, &count) == 0);
+	return count;
+}
+
+/* The ring is made by a reader that wants no tags, and gains them with the second. */
+static void check_tags(void)
+{
+	static const struct frame_kind kinds[] = {
+		{ .size = 200, .dscp = 10, .ecn = 1 },
+		{ .size = 300, .vlans = 2, .class = 2 },
+		{ .size = 200, .host = 1 },
+		{ .size = 200, .ipv6 = 1, .dscp = 46 },
+		{ .size = 200, .arp = 1 },
+		{ .size = 154, .segments = 2 },
+	};
+
+	EXPECT(open_ring(&other, 4096) == 0 && open_tagged(&reader, 64) == 0);
+	for (size_t i = 0; i < ARRAY_SIZE(kinds); i++)
+		EXPECT(frame_send(frame_socket(&kinds[i]), ifindex, &kinds[i],
+				  (struct frame_tag){ 0 }));
+	offer(3000);
+	EXPECT(read_tags(&reader) == 3007);
+
+	EXPECT(tags[0].flow && tags[0].protocol == IPPROTO_UDP && tags[0].tos == (10 << 2 | 1));
+	EXPECT(tags[0].header_bytes == 42 && !tags[0].sequence && !tags[0].tcp_flags);
+	EXPECT(tags[1].flow == tags[0].flow && tags[1].header_bytes == 50);
+	EXPECT(tags[2].flow != tags[0].flow &&
+	       tags[2].destination_host == tags[0].destination_host);
+	EXPECT(tags[3].tos == 46 << 2 && tags[3].header_bytes == 62);
+	EXPECT(!memcmp(&tags[4], &(struct tc_pwfq_flow_tag){ 0 }, sizeof(*tags)));
+	EXPECT(tags[5].protocol == IPPROTO_TCP && tags[5].tcp_flags == 0x10);
+	EXPECT(tags[5].flow != tags[0].flow && tags[5].source_host == tags[0].source_host);
+	EXPECT(tags[5].sequence && tags[6].sequence - tags[5].sequence == 100);
+	EXPECT(tags[3006].flow == tags[0].flow);
+}
+
+/* Prints how many hosts the arrivals of one second are for. */
+static void count_destinations(void)
+{
+	static bool seen[UINT16_MAX + 1];
+	int hosts = 0;
+
+	EXPECT(open_tagged(&reader, 1024) == 0);
+	sleep(1);
+	for (size_t left = read_tags(&reader); left--; seen[tags[left].destination_host] = true)
+		hosts += !seen[tags[left].destination_host];
+	printf("%d\n", hosts);
+}
+
+/* Keeps the default ring open until it is killed. */
+static void hold(void)
+{
+	EXPECT(command(&reader, PWFQ_CMD_RING_OPEN) == 0);
+	puts("open");
+	fflush(stdout);
+	pause();
+}
+
+/* Has 32 MiB allocated for the ring, and some more for a read. */
+static void allocate_most(void)
+{
+	EXPECT(open_tagged(&reader, PWFQ_RING_MAX_SIZE) == 0);
+	offer(3000);
+	EXPECT(read_tags(&reader) == 3000);
 }
 
 static void check_overrun(void)
@@ -345,7 +439,7 @@ static void keep_reading(void)
 		if (!qdisc_read(&route, ifindex, PWFQ_HANDLE, &qdisc))
 			continue;
 		instance = qdisc.stats.instance;
-		open_ring(&reader, 64U << random() % 8);
+		(random() % 2 ? open_tagged : open_ring)(&reader, 64U << random() % 8);
 		command(&reader, PWFQ_CMD_RING_READ);
 		command(&reader, PWFQ_CMD_GET_CLASSES);
 		if (random() % 4 == 0)
@@ -357,12 +451,22 @@ static const struct {
 	const char *name;
 	void (*check)(void);
 } cases[] = {
-	{ "records", check_records },	  { "overrun", check_overrun },
-	{ "race", check_race },		  { "readers", check_readers },
-	{ "bounds", check_bounds },	  { "permission", check_permission },
-	{ "namespace", check_namespace }, { "lifetime", check_lifetime },
-	{ "segments", check_segments },	  { "shrink", check_shrink },
-	{ "unload", check_unload },	  { "keep-reading", keep_reading },
+	{ "records", check_records },
+	{ "overrun", check_overrun },
+	{ "race", check_race },
+	{ "readers", check_readers },
+	{ "bounds", check_bounds },
+	{ "permission", check_permission },
+	{ "namespace", check_namespace },
+	{ "lifetime", check_lifetime },
+	{ "segments", check_segments },
+	{ "shrink", check_shrink },
+	{ "unload", check_unload },
+	{ "keep-reading", keep_reading },
+	{ "tags", check_tags },
+	{ "count-destinations", count_destinations },
+	{ "hold", hold },
+	{ "allocate-most", allocate_most },
 };
 
 int main(int argc, char **argv)

@@ -18,6 +18,7 @@
 #include <linux/if_packet.h>
 #include <linux/if_tun.h>
 #include <net/if.h>
+#include <netinet/ip.h>
 #include <poll.h>
 #include <signal.h>
 #include <spawn.h>
@@ -47,6 +48,7 @@ struct stream {
 	long long received, bytes, longest, reordered;
 	long long contended_bytes; /* received before any stream's last frame */
 	long long delay_ns, delay_max_ns;
+	long marked, dscp; /* frames with CE; the code point of the last */
 	uint32_t next_sequence;
 	int socket;
 };
@@ -54,6 +56,7 @@ struct stream {
 struct watch {
 	int socket;
 	long long received, bytes, first_ns, last_ns, last_bytes;
+	long bad_checksums;
 	bool one_finished;
 	int order[MAX_ORDER]; /* the streams of the first frames */
 };
@@ -80,6 +83,9 @@ static const struct {
 	KIND(cut),
 	KIND(segments),
 	KIND(port),
+	KIND(flows),
+	KIND(host),
+	KIND(peer),
 	KIND(priority),
 	KIND(mark),
 	KIND(class),
@@ -226,6 +232,15 @@ static void count_frame(struct watch *watch, struct frame_tag tag, long long byt
 	watch->bytes += bytes;
 }
 
+static void count_marks(struct watch *watch, struct stream *stream, const uint8_t *data)
+{
+	int tos = frame_tos(&stream->kind, data);
+
+	watch->bad_checksums += tos < 0;
+	stream->marked += IPTOS_ECN(tos) == IPTOS_ECN_CE;
+	stream->dscp = tos >> 2;
+}
+
 static void receive_frame(struct watch *watch)
 {
 	static uint8_t data[FRAME_MAX_BYTES];
@@ -247,8 +262,10 @@ static void receive_frame(struct watch *watch)
 	EXPECT(stamp);
 	memcpy(&time, CMSG_DATA(stamp), sizeof(time));
 	memcpy(&tag, data + bytes - sizeof(tag), sizeof(tag));
-	if (tag.magic == FRAME_MAGIC && tag.stream < stream_count)
-		count_frame(watch, tag, bytes, to_ns(time));
+	if (tag.magic != FRAME_MAGIC || tag.stream >= stream_count)
+		return;
+	count_frame(watch, tag, bytes, to_ns(time));
+	count_marks(watch, &streams[tag.stream], data);
 }
 
 static long long total_sent(void)
@@ -290,10 +307,12 @@ static void report(const struct watch *watch)
 		       stream->sent, i, stream->received, i, stream->bytes, i, stream->longest);
 		printf("[%d.contended_bytes]=%lld [%d.delay_ns]=%lld [%d.delay_max_ns]=%lld\n", i,
 		       stream->contended_bytes, i, stream->delay_ns, i, stream->delay_max_ns);
+		printf("[%d.marked]=%ld [%d.dscp]=%ld\n", i, stream->marked, i, stream->dscp);
 		reordered += stream->reordered;
 	}
 	printf("[sent]=%lld [received]=%lld [reordered]=%lld\n", total_sent(), watch->received,
 	       reordered);
+	printf("[bad_checksums]=%ld\n", watch->bad_checksums);
 	/* From the start of the first frame to the start of the last, and the bytes in between. */
 	printf("[span_ns]=%lld [span_bytes]=%lld\n[order]='", watch->last_ns - watch->first_ns,
 	       watch->bytes - watch->last_bytes);
