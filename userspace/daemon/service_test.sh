@@ -318,13 +318,13 @@ cut_pipe_is_a_failure()
 		exits 1 "${quiet[@]}" < <(head -c -4 "$tmp/whole.rec")
 }
 
-# Each router is a script that plays the recording, and stays until its own process is ended.
+# Each router is a script that plays all but the recording's end, and stays until it is killed.
 routers_are_named_and_called_again()
 {
 	cat >"$tmp/router" <<-EOF
 		[ ! -e $tmp/setup/\$1.down ] || { echo "no route to \$1" >&2; exit 255; }
 		echo \$\$ >$tmp/setup/\$1.pid
-		cat $recording
+		head -c -4 $recording
 		exec sleep 600
 	EOF
 	configure "[daemon]\nlocal = off\n[router shop]\ncommand = exec sh $tmp/router shop\n" \

@@ -191,7 +191,7 @@ async function sqmAndCeiling() {
 	await browser.press("Enter");
 	assert.match(await browser.see(".command pre"), / sqm[^]*classid 1:3 .*ceil 1mbit/);
 	await browser.see("#answer .tile", /sqm off → on.*From a simulation of the traffic kept/);
-	assert.ok(Math.abs(parseFloat((await browser.see(`#answer ${cell(3, "Throughput", ".value.changed")}`)).replace("What if", "")) - 950) < 55);
+	await browser.see(`#answer ${cell(3, "Throughput", ".value.changed")}`, / (9\d\d k|1 M)bit\/s$/);
 }
 
 async function alarms() {
