@@ -146,8 +146,7 @@ exec 4>"$tmp/b"
 pwfqd --input userspace/daemon/web/cure.rec --config /dev/null --interval 20s --listen 0 --quiet \
 	--stay --state "$tmp/state" 2>"$tmp/tcp.log" 3>&- 4>&- &
 printf '[daemon]\nlocal = off\n' >"$tmp/idle.conf"
-# Without the last bytes of its stream, the router stays connected.
-pwfqd --router 'shop=head -c -4 userspace/daemon/web/idle.rec; sleep 600' \
+pwfqd --router 'shop=cat userspace/daemon/web/idle.rec; sleep 600' \
 	--config "$tmp/idle.conf" --listen 0 --quiet 2>"$tmp/idle.log" 3>&- 4>&- &
 a=$(address "$tmp/a.log") && b=$(address "$tmp/b.log") && tcp=$(address "$tmp/tcp.log") &&
 	idle=$(address "$tmp/idle.log") || exit

@@ -123,6 +123,8 @@ static void start_station(struct daemon *daemon, struct station *station)
 	if (!station->monitor)
 		err(EXIT_FAILURE, "cannot start");
 	monitor_keep(station->monitor, daemon->store);
+	if (!first_solver)
+		first_solver = station->solver;
 }
 
 /* When memory is short, readers keep the view before. */
@@ -161,7 +163,6 @@ static void start(struct daemon *daemon)
 	open_store(daemon);
 	for (size_t i = 0; i < daemon->n_stations; i++)
 		start_station(daemon, &daemon->stations[i]);
-	first_solver = daemon->stations->solver;
 	/* A second one ends even a stuck write. */
 	catch_signal(SIGINT, SA_RESETHAND);
 	catch_signal(SIGTERM, SA_RESETHAND);
@@ -384,9 +385,8 @@ static void watch(struct daemon *daemon)
 
 int main(int argc, char **argv)
 {
-	static struct daemon daemon = { .record_fd = -1 };
+	struct daemon daemon = { .options = options_parse(argc, argv), .record_fd = -1 };
 
-	daemon.options = options_parse(argc, argv);
 	if (daemon.options.reload_pid)
 		return reload_ask(daemon.options.reload_pid);
 	daemon_configure(&daemon);

@@ -46,8 +46,11 @@ void config_print(FILE *out, const struct config *config)
 	for (size_t i = 0; i < config->n_devices; i++)
 		print_text(out, "devices", config->devices[i]);
 	for (size_t i = 0; i < config->n_routers; i++) {
+		const char *command = config->routers[i].command;
+
 		fprintf(out, "\n[router %s]\n", config->routers[i].name);
-		print_text(out, "command", config->routers[i].command);
+		fprintf(out, strchr(command, '"') ? "command = %s\n" : "command = \"%s\"\n",
+			command);
 		print_text(out, "setup", config->routers[i].setup);
 	}
 	for (size_t i = 0; i < config->n_rules; i++)

@@ -54,7 +54,12 @@ struct view *fixture_view(size_t n)
 		.weight = 1,
 		.limit = 200,
 		.n_targets = 1,
-		.targets = { { { PWFQ_WAIT_MEAN, 0.0005, 60 }, 8, 2, 0.00125, true } },
+		.targets = { { .target = { PWFQ_WAIT_MEAN, 0.0005, 60 },
+			       .intervals = 8,
+			       .violations = 2,
+			       .recent = 3,
+			       .last = 0.00125,
+			       .violated = true } },
 	};
 	struct view_window *window = fixture_window();
 	struct view *view = view_new(n, 0);
