@@ -131,6 +131,19 @@ static void reads_wire_lengths_and_marks_on_every_link_type(void **state)
 		{ MICROSECONDS, 101, HEADER("") },
 		{ NANOSECONDS, 229, HEADER(""), .is_ipv6 = true },
 		{ MICROSECONDS, 0, HEADER("\2\0\0\0") },
+		/* PPP: in HDLC's framing, with a short protocol, over Ethernet, and with a
+		   direction. */
+		{ MICROSECONDS, 9, HEADER("\xff\3\0\x21"), .wire_header_bytes = 4 },
+		{ PCAPNG, 9, HEADER("\x57"), 1, .is_ipv6 = true },
+		{ MICROSECONDS, 51, HEADER("\x11\0\0\1\0\0\0\x21"), .wire_header_bytes = 8 },
+		{ MICROSECONDS, 204, HEADER("\1\xff\3\0\x21"), .wire_header_bytes = 4 },
+		{ MICROSECONDS, 50, HEADER("\x0f\0\x08\0"), .wire_header_bytes = 4 },
+		{ MICROSECONDS, 9, HEADER("\xff\3\2\x81\0\2\1\0"), .wire_header_bytes = 8 },
+		{ MICROSECONDS, 1, HEADER(MACS "\0\x80\xaa\xaa\3\0\0\0\x08\0"),
+		  .wire_header_bytes = 22 },
+		/* nflog, with a prefix before the payload, from either kind of machine. */
+		{ PCAPNG, 239, HEADER("\2\0\0\0\5\0\x0a\0x\0\0\0\x18\0\x09\0") },
+		{ PCAPNG, 239, HEADER("\2\0\0\0\0\5\0\x0ax\0\0\0\0\x18\0\x09") },
 	};
 
 	(void)state;
@@ -142,6 +155,9 @@ static void reads_wire_lengths_and_marks_on_every_link_type(void **state)
 		assert_string_equal(log.warning, "");
 		expect_packets(read_capture(&log, path, "dscp", "EF, cs5"), &forms[i], 1, 2,
 			       PACKETS / 2);
+		expect_packets(read_capture(&log, path, "filter",
+					    forms[i].is_ipv6 ? "not ip6[1] > 0" : "not ip[1] > 0"),
+			       &forms[i], 0, 2, PACKETS / 2);
 	}
 }
 

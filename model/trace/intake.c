@@ -130,7 +130,7 @@ static enum pwfq_status add_one(struct pwfq_reader *reader, const struct pwfq_he
 	struct pwfq_flow_tag tag;
 
 	*is_added = false;
-	if (intake->copies && headers->is_dissected &&
+	if (intake->copies && headers->ip_bytes &&
 	    pwfq_is_copy(intake->copies, headers, is_between)) {
 		intake->copied += is_picked;
 		return PWFQ_OK;

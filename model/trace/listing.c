@@ -169,6 +169,17 @@ static int64_t payload_bytes(const char *text)
 	for (size_t i = 0; i < ARRAY_SIZE(labels); i++)
 		if (number_after(text, labels[i], 10) != NO_LENGTH)
 			return number_after(text, labels[i], 10);
+	/* Where the capture cut TCP's options short, only a range of sequence numbers shows data.
+	 */
+	if (strstr(text, "Flags [")) {
+		const char *range = strstr(text, "seq ");
+
+		if (!range ||
+		    range[strlen("seq ") + strspn(range + strlen("seq "), "0123456789")] != ':')
+			return 0;
+		return (number_after(range, ":", 10) - number_after(range, "seq ", 10)) &
+		       UINT32_MAX;
+	}
 	if (!bracket || bracket[1 + strspn(bracket + 1, "0123456789")] != ')')
 		return NO_LENGTH;
 	return number_after(bracket, "(", 10);
@@ -197,10 +208,12 @@ static void read_transport(const char *text, bool is_ipv6, struct pwfq_headers *
 									     rest);
 	if (headers->bytes == NO_LENGTH && payload != NO_LENGTH)
 		headers->bytes = headers->link_bytes + header_bytes + payload;
-	if (!headers->protocol || headers->bytes < headers->link_bytes + header_bytes)
+	if (headers->bytes < headers->link_bytes + header_bytes)
 		return;
 	headers->ip_bytes = headers->bytes - headers->link_bytes;
-	headers->header_bytes = headers->link_bytes + header_bytes;
+	/* Only what is to be split needs it, and VLAN tags must not make a full frame seem so. */
+	if (headers->protocol && headers->bytes > PWFQ_LARGEST_FRAME_BYTES)
+		headers->header_bytes = headers->link_bytes + header_bytes;
 }
 
 /* On Linux's "any" device: an interface's name, in newer versions, and then a direction. */
@@ -213,7 +226,10 @@ static const char *read_cooked(const char *text, struct pwfq_headers *headers)
 
 		if (!is_word(word, " In Out B M P "))
 			continue;
+		headers->is_cooked = true;
 		headers->direction = *word.start == 'O' ? PWFQ_OUTBOUND : PWFQ_INBOUND;
+		for (; text < word.start; text++)
+			headers->interface = pwfq_mix(headers->interface, (uint8_t)*text);
 		return rest;
 	}
 	return text;
@@ -243,7 +259,7 @@ static void read_tcpdump(const char *text, struct pwfq_headers *headers)
 
 	text = read_cooked(text, headers);
 	headers->bytes = frame_bytes(text, headers);
-	headers->link_bytes = PWFQ_ETHERNET_BYTES + (strstr(text, "PPPoE ") ? PPPOE_BYTES : 0);
+	headers->link_bytes += strstr(text, "PPPoE ") ? PPPOE_BYTES : 0;
 	for (const char *label = text; (label = strstr(label, "(label ")); label++)
 		headers->link_bytes += MPLS_LABEL_BYTES;
 	headers->is_control = strstr(text, " ARP");
@@ -274,7 +290,7 @@ bool pwfq_is_listing(const char *line)
 	if (pwfq_field_number(next_word(&rest), &number))
 		return false;
 	return read_tshark(line, &headers) || strstr(line, " > ") || strstr(line, " IP (tos ") ||
-	       strstr(line, ", length ");
+	       strstr(line, " MPLS (label ") || strstr(line, ", length ");
 }
 
 static enum pwfq_status flush(struct listing *listing)
@@ -299,7 +315,10 @@ static enum pwfq_status read_line(struct listing *listing, const struct pwfq_lin
 	struct pwfq_field time;
 
 	if (!take_time(&text, &time)) {
-		if (listing->has_pending && headers->has_tos && !headers->source.kind)
+		if (listing->has_pending && headers->bytes == NO_LENGTH &&
+		    (strstr(line->text, "IP (tos ") || strstr(line->text, "(label ")))
+			read_tcpdump(line->text, headers);
+		else if (listing->has_pending && headers->has_tos && !headers->source.kind)
 			read_transport(line->text, false, headers);
 		return PWFQ_OK;
 	}
@@ -308,7 +327,9 @@ static enum pwfq_status read_line(struct listing *listing, const struct pwfq_lin
 		return PWFQ_OK;
 	if ((status = flush(listing)))
 		return status;
-	*headers = (struct pwfq_headers){ .bytes = NO_LENGTH, .place = line->number };
+	*headers = (struct pwfq_headers){ .bytes = NO_LENGTH,
+					  .place = line->number,
+					  .link_bytes = PWFQ_ETHERNET_BYTES };
 	if ((status = pwfq_clock_read(listing->reader, &listing->clock, time, line->number,
 				      &headers->time_s)))
 		return status;

@@ -9,6 +9,9 @@
 #include "trace/offload.h"
 
 #define ETHERNET_MTU 1500
+/* Tunnels whose packets hold TCP that is yet to be segmented. */
+#define VXLAN_PORT 4789
+#define GENEVE_PORT 6081
 /* RFC 9000: a QUIC path carries at least this much payload. */
 #define LEAST_QUIC_BYTES 1200
 
@@ -70,13 +73,16 @@ static uint32_t infer_mtu(struct pwfq_offload *offload, const struct pwfq_header
 		path->mtu = is_udp ? MAX(path->mtu, headers->ip_bytes) : path->mtu;
 		return headers->ip_bytes;
 	}
+	if (is_udp &&
+	    (headers->destination_port == VXLAN_PORT || headers->destination_port == GENEVE_PORT))
+		return offload->jumbo_mtu ? offload->jumbo_mtu : ETHERNET_MTU;
 	if (!path->mtu)
 		path->mtu = fitting_mtu(payload_bytes, overhead_bytes, is_udp);
 	if (path->mtu > ETHERNET_MTU && path->mtu <= PWFQ_LARGEST_MTU)
 		offload->jumbo_mtu = path->mtu;
 	if (path->mtu || offload->jumbo_mtu)
 		return path->mtu ? path->mtu : offload->jumbo_mtu;
-	/* Few senders have UDP segmented, so a datagram that could be a jumbo frame is one. */
+	/* Few others have UDP segmented, so a datagram that could be a jumbo frame is one. */
 	return is_udp && headers->ip_bytes <= PWFQ_LARGEST_MTU ? headers->ip_bytes : ETHERNET_MTU;
 }
 

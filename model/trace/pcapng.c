@@ -46,6 +46,7 @@ struct section {
 	bool is_big_endian;
 	struct interface *interfaces;
 	size_t n_interfaces;
+	size_t untimed; /* packets in simple blocks, in the whole file */
 };
 
 /* The options at the end of a block's body. */
@@ -211,9 +212,7 @@ static enum pwfq_status read_block(struct section *section)
 	if (word(section, frames->record + length - 4) != length)
 		return pwfq_refuse_record(frames,
 					  "the file is damaged: a block's two lengths differ");
-	if (type == SIMPLE_PACKET_BLOCK)
-		return pwfq_refuse_record(frames,
-					  "it is in a simple packet block, which has no time");
+	section->untimed += type == SIMPLE_PACKET_BLOCK;
 	if (type == INTERFACE_BLOCK)
 		return take_interface(section, body, length - LEAST_BLOCK_BYTES);
 	if (type == PACKET_BLOCK || type == OLD_PACKET_BLOCK)
@@ -229,6 +228,11 @@ static enum pwfq_status read_pcapng(struct pwfq_frames *frames)
 	while (!status && !frames->is_done)
 		status = read_block(&section);
 	free(section.interfaces);
+	if (!status && section.untimed)
+		pwfq_warn(
+			frames->reader->ctx,
+			"%s: %zu packets are in simple blocks, which have no time, and are left out",
+			frames->reader->name, section.untimed);
 	return status;
 }
 

@@ -133,6 +133,11 @@ static bool try_columns(struct table *table)
 	return false;
 }
 
+static bool starts_with_number(const char *text)
+{
+	return pwfq_is_digit(text[strspn(text, " \t\"+-.")]);
+}
+
 /* How well a separator explains a header. */
 static int merit(const struct pwfq_columns *columns)
 {
@@ -150,6 +155,10 @@ static bool try_header(struct table *table, const char *text, bool is_comment)
 		pwfq_split_row(text, *separator, &table->row);
 		if (!pwfq_read_header(&table->row, options, &columns) ||
 		    is_time(&table->row, columns.time))
+			continue;
+		/* A damaged packet is no header, and neither is a guess below a true one. */
+		if (columns.is_guessed &&
+		    (starts_with_number(text) || (table->header_line && !table->loose_header)))
 			continue;
 		/* Any title may speak of time. A header names the sizes too, or stands alone. */
 		if (columns.is_guessed && columns.size == PWFQ_NO_COLUMN && !*columns.fault &&
@@ -232,7 +241,7 @@ static enum pwfq_status read_preamble(struct table *table, bool *found)
 	} else if (try_numbers(table)) {
 		*found = true;
 		return assume_columns(table);
-	} else if (pwfq_is_digit(text[strspn(text, " \t\"+-.")]) && !table->doubtful_line) {
+	} else if (starts_with_number(text) && !table->doubtful_line) {
 		table->doubtful_line = table->line.number;
 	}
 	if (++table->title_lines <= MAX_TITLE_LINES)
@@ -556,8 +565,14 @@ enum pwfq_status pwfq_read_table(struct pwfq_reader *reader)
 	while (!(status = pwfq_input_line(reader->input, &table.line)) && table.line.text) {
 		size_t before = table.rows;
 
-		if (starts_listing(&table))
+		if (starts_listing(&table)) {
+			if (table.doubtful_line)
+				pwfq_warn(
+					reader->ctx,
+					"%s:%u: this line cannot be read as a packet, so the listing is read from line %u",
+					reader->name, table.doubtful_line, table.line.number);
 			return pwfq_read_listing(reader, &table.line);
+		}
 		if (!is_empty(table.line.text) && (status = read_line(&table)))
 			return status;
 		if (table.rows > before)

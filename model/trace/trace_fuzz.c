@@ -1,11 +1,10 @@
 // SPDX-License-Identifier: GPL-2.0-or-later
-/* Text traces and captures, which the reader tells apart. The length picks the options. */
+/* Every format that the reader tells apart, and lists in options. The length picks those. */
 #include <assert.h>
 #include <math.h>
 #include <stdlib.h>
 #include <string.h>
 
-#include "source/size.h"
 #include "trace/reader.h"
 
 int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size);
@@ -24,7 +23,8 @@ static void check(const struct pwfq_trace *trace)
 
 static void load(const uint8_t *data, size_t size, const struct pwfq_trace_options *options)
 {
-	struct pwfq_context ctx = { 0 };
+	/* A few bytes can claim to be millions of segments. */
+	struct pwfq_context ctx = { .memory_limit_bytes = 1 << 20 };
 	struct pwfq_input *input;
 	struct pwfq_trace *trace;
 
@@ -48,14 +48,22 @@ int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size)
 		{ "times", "stamps", "size", "100" },
 		{ "time_column", "2", "size_column", "length" },
 		{ "filter", "udp" },
+		{ "filter", "vlan and ip" },
+		{ "from", "192.0.2.0/24,2001:db8::/32" },
+		{ "direction", "out", "mtu", "1280" },
 	};
 	const char *const *pairs = choices[size % ARRAY_SIZE(choices)];
 	struct pwfq_trace_options options = { 0 };
 	struct pwfq_context ctx = { 0 };
+	char value[128] = "";
 
 	for (size_t i = 0; i < ARRAY_SIZE(choices[0]) && pairs[i]; i += 2)
 		if (pwfq_trace_option(&ctx, &options, pairs[i], pairs[i + 1]))
 			abort();
 	load(data, size, &options);
+	if (size < sizeof(value)) {
+		memcpy(value, data, size);
+		pwfq_trace_option(&ctx, &options, size % 2 ? "from" : "dscp", value);
+	}
 	return 0;
 }
