@@ -1,11 +1,11 @@
 // SPDX-License-Identifier: GPL-2.0-or-later
 /*
- * A plan for a scenario. The model gives a first answer, and a simulation has the last word.
+ * A plan for a scenario. Whatever the model says, a simulation has the last word.
  *
- * An exact model's answer stands unless the simulation contradicts it. An approximation only starts
- * a search by simulation, in which a target is met when its figure is on the right side of the
- * bound by more than the run's noise. That answer is then checked on other random numbers, since a
- * search favours the luck of its own.
+ * An exact model's answer stands unless the simulation contradicts it. An approximation is used
+ * only where a simulation is too short to tell. Otherwise the search is by simulation, in which a
+ * target is met when its figure is on the right side of the bound by more than the run's noise.
+ * That answer is then checked on other random numbers, since a search favours the luck of its own.
  */
 #include <math.h>
 #include <stdio.h>
@@ -20,13 +20,13 @@
 #define FINE_EFFORT 0.3
 /* A packet of a sender that reacts takes this many times as long to simulate. */
 #define REACTING_COST 3
-/* An approximation is searched only this closely, since the simulation moves its answer. */
-#define MODEL_TOLERANCE 0.2
 /* The first step of a search that starts from the answer of a coarser one. */
 #define FINE_STRIDE 1.03
 /* A figure's noise in halves of its 95% interval: three standard deviations. */
 #define NOISE_HALF_WIDTHS 1.5
 #define NOISE_DEVIATIONS 3
+/* The search has left that margin, so the check that follows asks for only this part of it. */
+#define CHECK_CAUTION 0.5
 /* Room left for the histogram's rounding, and for the real qdisc's timers. */
 #define ROUNDING_MARGIN 1.01
 /* A replay that has random parts is repeated up to so many times, to measure its noise. */
@@ -35,7 +35,7 @@
 /* With fewer drops than this at the bound, a simulation cannot tell whether a loss meets it. */
 #define TELLING_DROPS 30
 /* How many times a check that misses sends the search on. */
-#define MOST_CHECKS 3
+#define MOST_CHECKS 2
 /* Senders that fill any link are followed up to this multiple of the rate that they start from. */
 #define GREEDY_RATE_RANGE 16
 
@@ -68,6 +68,13 @@ static void forget_result(struct pwfq_plan *plan)
 	plan->result = NULL;
 }
 
+/* A loss that the model cannot tell is taken at the most that it may be. */
+static double figure_of(const struct pwfq_class_result *cls, enum pwfq_metric metric)
+{
+	return metric == PWFQ_LOSS && cls->loss_under > 0 ? cls->loss_under :
+							    pwfq_metric_value(&cls->value, metric);
+}
+
 static enum pwfq_status judge_by_model(struct planner *planner)
 {
 	struct pwfq_plan *plan = planner->plan;
@@ -82,7 +89,7 @@ static enum pwfq_status judge_by_model(struct planner *planner)
 		const struct pwfq_target *target = &plan->scenario->classes[i].targets[j];
 
 		planner->strains[i][j] = pwfq_figure_strain(
-			target, pwfq_metric_value(&plan->result->classes[i].value, target->metric));
+			target, figure_of(&plan->result->classes[i], target->metric));
 	}
 	return pwfq_plan_check_figures(planner);
 }
@@ -145,7 +152,9 @@ static enum pwfq_status simulate_once(struct simulation *simulation)
 static double strain_of(const struct simulation *simulation, const struct tally *tally)
 {
 	double mean = tally->sum / tally->n, caution = simulation->caution, violated;
-	double variance = (tally->squares - mean * tally->sum) / fmax(tally->n - 1, 1);
+	/* With senders a simulation is the mean of its runs, and two such means are compared. */
+	double variance = (tally->squares - mean * tally->sum) / fmax(tally->n - 1, 1) *
+			  (simulation->reacts ? 2 / tally->n : 1);
 	double strain = (mean + caution * NOISE_DEVIATIONS * sqrt(variance > 0 ? variance : 0)) *
 			pow(ROUNDING_MARGIN, caution);
 
@@ -243,23 +252,31 @@ static enum pwfq_status search_and_try(struct planner *planner, double tolerance
 	return status ? status : pwfq_plan_try(planner);
 }
 
-/* Leaves no result where no method fits, unless the caller named one: simulation can do without. */
-static enum pwfq_status search_model(struct planner *planner, bool *is_trusted)
+/* Ends the search if the model's first answer is not exact. */
+static enum pwfq_status judge_until_solved(struct planner *planner)
+{
+	enum pwfq_status status = judge_by_model(planner);
+
+	if (status)
+		return status;
+	planner->judge = judge_by_model;
+	return planner->plan->result->accuracy == PWFQ_EXACT ? PWFQ_OK : PWFQ_UNSUPPORTED;
+}
+
+/*
+ * Unless the model @is_needed, it is searched only if it is exact: an approximation takes longer to
+ * solve than a short simulation takes to run. Leaves no result if simulation is to do without it.
+ */
+static enum pwfq_status search_model(struct planner *planner, bool is_needed)
 {
 	enum pwfq_status status;
 
-	planner->judge = judge_by_model;
-	status = search_and_try(planner, *is_trusted ? PWFQ_FINE_TOLERANCE : MODEL_TOLERANCE, 0);
-	if (!status && !*is_trusted && planner->plan->result &&
-	    planner->plan->result->accuracy == PWFQ_EXACT) {
-		*is_trusted = true;
-		status = search_and_try(planner, PWFQ_FINE_TOLERANCE, 0);
-	}
+	planner->judge = is_needed ? judge_by_model : judge_until_solved;
+	status = search_and_try(planner, PWFQ_FINE_TOLERANCE, 0);
 	if (planner->options->method || (status != PWFQ_UNSUPPORTED && status != PWFQ_TOO_LARGE &&
 					 status != PWFQ_NOT_CONVERGED))
 		return status;
 	forget_result(planner->plan);
-	*is_trusted = false;
 	return PWFQ_OK;
 }
 
@@ -272,11 +289,13 @@ static enum pwfq_status search_simulated(struct simulation *simulation, double c
 	simulation->packets = ceil(COARSE_EFFORT * check_packets);
 	status = search_and_try(planner, PWFQ_COARSE_TOLERANCE, 0);
 	simulation->packets = ceil(FINE_EFFORT * check_packets);
-	for (int i = 0; !status && i < MOST_CHECKS; i++) {
+	for (int i = 0; !status; i++) {
+		simulation->caution = 1;
 		status = search_and_try(planner, PWFQ_FINE_TOLERANCE, FINE_STRIDE);
-		if (status || !simulation->is_random || !is_met(planner))
+		if (status || !simulation->is_random || !is_met(planner) || i == MOST_CHECKS)
 			break;
 		simulation->seed++;
+		simulation->caution = CHECK_CAUTION;
 		simulation->packets = check_packets;
 		status = pwfq_plan_try(planner);
 		if (status || is_met(planner))
@@ -356,7 +375,7 @@ static bool figures_are_met(const struct simulation *simulation)
 	for_each_target(planner, i, j) {
 		const struct pwfq_target *target = &plan->scenario->classes[i].targets[j];
 		const struct tally *tally = &simulation->tallies[i][j];
-		double figure = pwfq_metric_value(&plan->result->classes[i].value, target->metric);
+		double figure = figure_of(&plan->result->classes[i], target->metric);
 
 		if (pwfq_figure_strain(target, figure) > 1 ||
 		    (tally->intervals > 0 && pwfq_share_strain(tally->violated / tally->intervals,
@@ -386,10 +405,10 @@ static enum pwfq_status conclude(struct simulation *simulation, const char *unse
 	plan->replayed = simulation->replays && !plan->simulated;
 	pwfq_plan_explain(
 		planner, "class %s has %s %s against %s", cls->name, pwfq_metric_name(metric),
-		pwfq_figure_text(metric,
-				 pwfq_metric_value(&plan->result->classes[worst.cls].value, metric))
-			.text,
+		pwfq_figure_text(metric, figure_of(&plan->result->classes[worst.cls], metric)).text,
 		pwfq_figure_text(metric, worst.target->bound).text);
+	if (metric == PWFQ_LOSS && plan->result->classes[worst.cls].loss_under > 0)
+		pwfq_plan_explain(planner, ", or less than the model can tell");
 	if (tally->intervals > 0)
 		pwfq_plan_explain(planner, ", and meets it in %.4g%% of its intervals",
 				  100 * (1 - tally->violated / tally->intervals));
@@ -412,7 +431,6 @@ enum pwfq_status pwfq_plan_checked(struct planner *planner)
 	enum pwfq_status status = PWFQ_OK;
 	const char *unseen = NULL;
 	double packets;
-	bool is_trusted;
 
 	survey_sources(planner->given, &simulation);
 	packets = options->most_packets ? options->most_packets :
@@ -424,10 +442,9 @@ enum pwfq_status pwfq_plan_checked(struct planner *planner)
 		planner->most_rate_bps = GREEDY_RATE_RANGE * pwfq_needed_rate_bps(planner->given);
 	planner->judge_state = &simulation;
 	/* A recording is its own truth, and replays faster than it is fitted. */
-	is_trusted = !simulation.replays && (options->method || unseen);
 	if (!simulation.replays || options->method)
-		status = search_model(planner, &is_trusted);
-	if (!status && is_trusted && !simulation.replays && planner->plan->result) {
+		status = search_model(planner, options->method || unseen);
+	if (!status && !simulation.replays && planner->plan->result) {
 		status = check_model(&simulation, packets);
 	} else if (!status) {
 		planner->judge = judge_by_simulation;

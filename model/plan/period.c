@@ -13,7 +13,7 @@
 #include "plan/survey.h"
 
 /* The packets in the large sample, and the share of them in the small one. */
-#define SAMPLE_PACKETS 8e6
+#define SAMPLE_PACKETS 6e6
 #define SMALL_SAMPLE 0.125
 /* A packet of a sender that reacts takes this many times as long to learn and to simulate. */
 #define REACTING_COST 2
@@ -295,6 +295,10 @@ static void explain(struct study *study)
 	while (worst + 1 < outcome->targets + outcome->n_targets &&
 	       worst->share_met != outcome->share_met)
 		worst++;
+	/* Of targets that are met equally often, the one in the hardest window is the tightest. */
+	if (outcome->n_deciding &&
+	    outcome->targets[outcome->deciding[0].target].share_met == outcome->share_met)
+		worst = &outcome->targets[outcome->deciding[0].target];
 	cls = &plan->scenario->classes[worst->class_index];
 	outcome->share_wanted = study->share;
 	plan->replayed = true;

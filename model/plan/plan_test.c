@@ -32,7 +32,7 @@ static struct pwfq_scenario *parse(const char *text)
 
 static struct pwfq_plan *plan_for(struct pwfq_scenario *scenario, enum pwfq_find find)
 {
-	struct pwfq_plan_options options = { .find = find };
+	struct pwfq_plan_options options = { .find = find, .most_packets = 1000000 };
 	struct pwfq_context ctx = { 0 };
 	struct pwfq_plan *plan;
 
@@ -173,6 +173,64 @@ static void a_replay_settles_a_trace(void **state)
 	pwfq_plan_free(plan);
 }
 
+/* Bursts above the stream's priority fill its queue, which a model can easily miss. */
+static void a_plan_holds_in_another_simulation(void **state)
+{
+	struct pwfq_scenario *scenario = parse(
+		"[link]\nrate = 10mbit\n"
+		"[class burst]\nprio = 0\nlimit = 1000\narrivals = mmpp rates=100,1100 switch=1,3\nsize = 1000\n"
+		"[class stream]\nprio = 1\nlimit = 100\narrivals = constant rate=500\nsize = 1000\n"
+		"target = p99 < 100ms, loss < 0.1%\n");
+	struct pwfq_simulation_options other = { .seed = 12345, .packets = 1000000 };
+	struct pwfq_plan_options options = { .most_packets = 1000000 };
+	struct pwfq_context ctx = { 0 };
+	struct pwfq_result *result;
+	struct pwfq_plan *plan;
+
+	(void)state;
+	assert_int_equal(pwfq_plan(&ctx, scenario, &options, &plan), PWFQ_OK);
+	assert_true(plan->feasible);
+	assert_non_null(strstr(plan->checked, "Checked by simulating 1000000 packets"));
+	assert_int_equal(pwfq_simulate(&ctx, plan->scenario, &other, &result), PWFQ_OK);
+	assert_between(result->classes[1].value.wait_p99, 0.04, 0.1);
+	assert_between(result->classes[1].value.loss, 0, 0.001);
+	pwfq_result_free(result);
+	pwfq_plan_free(plan);
+	pwfq_scenario_free(scenario);
+}
+
+static void an_exact_answer_is_checked_too(void **state)
+{
+	struct pwfq_plan *plan = plan_for(parse(ONE_CLASS "target = mean < 1ms"), PWFQ_FIND_RATE);
+
+	(void)state;
+	assert_int_equal(plan->result->accuracy, PWFQ_EXACT);
+	assert_between(plan->simulated->classes[0].value.wait_mean, 0.95e-3, 1.03e-3);
+	pwfq_plan_free(plan);
+}
+
+/* The mean of the long run is exceeded in nearly half of the seconds, so a share needs more rate.
+ */
+static void a_share_of_intervals_needs_more_than_the_long_run(void **state)
+{
+	struct pwfq_scenario *scenario = parse(ONE_CLASS "target = mean < 1ms per 1s");
+	struct pwfq_plan_options options = { .share = 0.95, .most_packets = 500000 };
+	struct pwfq_simulation_options other = { .seed = 12345, .packets = 500000 };
+	struct pwfq_context ctx = { 0 };
+	struct pwfq_result *result;
+	struct pwfq_plan *plan;
+
+	(void)state;
+	assert_int_equal(pwfq_plan(&ctx, scenario, &options, &plan), PWFQ_OK);
+	assert_true(plan->feasible && plan->corrected);
+	assert_int_equal(pwfq_simulate(&ctx, plan->scenario, &other, &result), PWFQ_OK);
+	assert_string_equal(result->classes[0].details[0].name, "target1_violated");
+	assert_between(result->classes[0].details[0].value, 0.01, 0.05);
+	pwfq_result_free(result);
+	pwfq_plan_free(plan);
+	pwfq_scenario_free(scenario);
+}
+
 static void a_target_is_required(void **state)
 {
 	struct pwfq_scenario *scenario = parse(ONE_CLASS);
@@ -214,6 +272,47 @@ static void tc_lines(void **state)
 	pwfq_scenario_free(scenario);
 }
 
+#define TRAFFIC "arrivals = poisson rate=1\nsize = 100\nlimit = auto\n"
+#define SETUP "tc qdisc replace dev a root handle 1: pwfq rate 1mbit "
+
+static void the_map_is_stated_or_agrees_with_the_priorities(void **state)
+{
+	struct pwfq_scenario *scenario = parse(
+		"[link]\nrate = 1mbit\n[class web]\nprio = 1\ndscp = af11, default\n" TRAFFIC
+		"[class voice]\nprio = 0\ndscp = ef, cs5\n" TRAFFIC);
+
+	(void)state;
+	assert_tc(scenario, "a", NULL,
+		  SETUP "prio 1 0 weights 1 1 limits auto auto default 1 dscp 10:1 40:2 46:2");
+	pwfq_scenario_free(scenario);
+	/* By their order, web would get EF. */
+	scenario = parse("[link]\nrate = 1mbit\n[class web]\nprio = 1\n" TRAFFIC
+			 "[class voice]\nprio = 0\n" TRAFFIC);
+	assert_tc(scenario, "a", NULL,
+		  SETUP "prio 1 0 weights 1 1 limits auto auto default 1 dscp none");
+	pwfq_scenario_free(scenario);
+}
+
+static void sqm_and_ceilings_are_set_and_withdrawn(void **state)
+{
+	struct pwfq_scenario *with = parse("[link]\nrate = 1mbit\nsqm = on\ncodel_target = 7500us\n"
+					   "[class a]\ndscp = 0\nceil = 40%\necn = off\n" TRAFFIC);
+	struct pwfq_scenario *without = parse("[link]\nrate = 1mbit\n[class a]\n" TRAFFIC);
+	char *line = pwfq_scenario_tc_change(with, without, "a", "root handle 8001:");
+
+	(void)state;
+	assert_tc(with, "a", NULL,
+		  SETUP "sqm target 7500us prio 0 weights 1 limits auto default 1 dscp 0:1"
+			" && tc class change dev a classid 1:1 pwfq noecn ceil 40%");
+	assert_string_equal(
+		line, "tc qdisc change dev a root handle 8001: pwfq rate 1mbit nosqm target auto"
+		      " prio 0 weights 1 limits auto"
+		      " && tc class change dev a classid 8001:1 pwfq inherit ceil none");
+	free(line);
+	pwfq_scenario_free(with);
+	pwfq_scenario_free(without);
+}
+
 int main(void)
 {
 	const struct CMUnitTest tests[] = {
@@ -226,6 +325,11 @@ int main(void)
 		cmocka_unit_test(weights_meet_a_narrow_window),
 		cmocka_unit_test(weights_cannot_beat_conservation),
 		cmocka_unit_test(a_replay_settles_a_trace),
+		cmocka_unit_test(a_plan_holds_in_another_simulation),
+		cmocka_unit_test(an_exact_answer_is_checked_too),
+		cmocka_unit_test(a_share_of_intervals_needs_more_than_the_long_run),
+		cmocka_unit_test(the_map_is_stated_or_agrees_with_the_priorities),
+		cmocka_unit_test(sqm_and_ceilings_are_set_and_withdrawn),
 		cmocka_unit_test(a_target_is_required),
 		cmocka_unit_test(tc_lines),
 	};

@@ -6,8 +6,10 @@
 
 #include "plan/planner.h"
 
-/* Keeps 5 intervals missed of 100 within 5%, and gives a share of 100% a finite strain. */
-#define SHARE_ROUNDING 1e-9
+/* Windows differ a little in length, and 5 missed of 100 must still be within 5%. */
+#define SHARE_ROUNDING 1.001
+/* Gives a miss a finite strain where the share wanted is 100%. */
+#define LEAST_ALLOWANCE 1e-9
 
 enum pwfq_status pwfq_plan_try(struct planner *planner)
 {
@@ -49,7 +51,7 @@ double pwfq_figure_strain(const struct pwfq_target *target, double figure)
 
 double pwfq_share_strain(double share_missed, double share_wanted)
 {
-	return share_missed / (1 - share_wanted + SHARE_ROUNDING);
+	return share_missed / fmax(SHARE_ROUNDING * (1 - share_wanted), LEAST_ALLOWANCE);
 }
 
 struct strain pwfq_class_strain(const struct planner *planner, size_t index, unsigned int metrics)
