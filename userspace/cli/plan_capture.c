@@ -19,6 +19,11 @@
 #define LEAST_REACTING_SHARE 0.1
 /* Senders that react are to keep this share of the goodput that the capture shows. */
 #define KEPT_GOODPUT 0.9
+/* Short flows may take this many times as long as on a link with room to spare. */
+#define SLOWDOWN 3
+/* Such a link has this multiple of their mean rate, and at least so much. */
+#define AMPLE_HEADROOM 10
+#define LEAST_AMPLE_BPS 10e6
 /* The search for a rate starts at this multiple of the capture's mean. */
 #define FIRST_HEADROOM 2
 #define LEAST_RATE_BPS 8e3
@@ -262,26 +267,68 @@ static bool reacts(const struct draft *draft, size_t cls)
 	       draft->senders[cls]->reacting_share >= LEAST_REACTING_SHARE;
 }
 
+/* How the senders of a class fare alone on a link with room to spare. */
+static enum pwfq_status simulate_unhindered(struct pwfq_context *ctx, const struct draft *draft,
+					    size_t index, struct pwfq_figures *figures)
+{
+	struct pwfq_simulation_options options = { .runs = 1, .skip_confidence = true };
+	struct pwfq_scenario *scenario = pwfq_scenario_new();
+	struct pwfq_result *result = NULL;
+	enum pwfq_status status;
+
+	if (!scenario)
+		return command_fail(ctx, PWFQ_NO_MEMORY, "out of memory");
+	scenario->link.queueing.sqm = PWFQ_ON;
+	scenario->link.rate_bps = fmax(LEAST_AMPLE_BPS,
+				       AMPLE_HEADROOM * 8 * bytes_of(draft->traces[index], false) /
+					       draft->duration_s);
+	pwfq_scenario_add_class(scenario, presets[index].name)->limit_follows_rate = true;
+	status = pwfq_class_add_senders(ctx, scenario->classes, draft->senders[index]);
+	if (!status && !(status = pwfq_simulate(ctx, scenario, &options, &result)))
+		*figures = result->classes[0].value;
+	pwfq_result_free(result);
+	pwfq_scenario_free(scenario);
+	return status;
+}
+
+/* Short flows deliver the same at any rate that carries them, so they are judged by their time. */
+static enum pwfq_status set_senders_targets(struct pwfq_context *ctx, struct draft *draft,
+					    size_t cls)
+{
+	const struct pwfq_senders *senders = draft->senders[cls];
+	double payload_bytes = bytes_of(draft->traces[cls], true) -
+			       bytes_of(senders->open_loop, true);
+	struct pwfq_figures unhindered = pwfq_no_figures();
+	enum pwfq_status status = senders->long_flows ?
+					  PWFQ_OK :
+					  simulate_unhindered(ctx, draft, cls, &unhindered);
+	double goodput_bps = fmin(8 * payload_bytes / draft->duration_s, unhindered.goodput_bps);
+
+	if (cls != PWFQ_BACKGROUND && unhindered.completion_mean > 0)
+		set_default(section(draft, cls), "target", "%scompletion < %.0fms",
+			    presets[cls].reacting_targets,
+			    ceil(SLOWDOWN * unhindered.completion_mean * 1e3));
+	else
+		set_default(section(draft, cls), "target", "%sgoodput > %.0fkbit",
+			    presets[cls].reacting_targets,
+			    fmax(1, KEPT_GOODPUT * goodput_bps / 1e3));
+	/* Without it they fill the queue at any rate. */
+	set_default(link_section(draft), "sqm", "on");
+	return status;
+}
+
 static enum pwfq_status set_targets(struct pwfq_context *ctx, struct draft *draft, size_t cls)
 {
 	struct pwfq_learn_options options = { .rtt_s = { draft->request->rtt_s } };
 	struct pwfq_trace *trace = draft->traces[cls];
 	enum pwfq_status status = PWFQ_OK;
-	double payload_bytes;
 
 	if (trace && trace->tags && !draft->request->open_loop)
 		status = pwfq_learn(ctx, &trace, 1, &options, &draft->senders[cls]);
-	if (status || !reacts(draft, cls)) {
-		set_default(section(draft, cls), "target", "%s", presets[cls].targets);
-		return status;
-	}
-	payload_bytes = bytes_of(trace, true) - bytes_of(draft->senders[cls]->open_loop, true);
-	set_default(section(draft, cls), "target", "%sgoodput > %.0fkbit",
-		    presets[cls].reacting_targets,
-		    fmax(1, KEPT_GOODPUT * 8 * payload_bytes / draft->duration_s / 1e3));
-	/* Without it they fill the queue at any rate. */
-	set_default(link_section(draft), "sqm", "on");
-	return PWFQ_OK;
+	if (!status && reacts(draft, cls))
+		return set_senders_targets(ctx, draft, cls);
+	set_default(section(draft, cls), "target", "%s", presets[cls].targets);
+	return status;
 }
 
 static enum pwfq_status add_traffic(struct pwfq_context *ctx, struct draft *draft, size_t index)

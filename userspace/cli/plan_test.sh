@@ -1,6 +1,6 @@
 #!/bin/bash
 # SPDX-License-Identifier: GPL-2.0-or-later
-# pwfq plan on real traces, judged by pwfq simulate, and against a running daemon.
+# pwfq plan on real traces and on captures, judged by pwfq simulate, and against a running daemon.
 # shellcheck disable=SC2317 # check() calls the functions
 
 # shellcheck source=scripts/tap.sh
@@ -39,6 +39,42 @@ for mix in bellcore-lan vr-video 'dec-udp wan-ip bellcore-lan'; do
 		skip "the least rate for $mix" "PWFQ_TRACES names no folder of traces"
 	fi
 done
+
+# One host's calls, video, web and backup, in both directions; and a call beside TSO packets.
+two_way=userspace/cli/plan_test.data/two-way.pcap.gz gro=userspace/cli/plan_test.data/gro.pcap.gz
+uplink=("$two_way" --from 192.0.2.0/24)
+defaults_met='[.classes[].wait_p99] | .[0] < 0.02 and .[1] < 0.05 and .[2] < 0.1'
+
+simulate_written()
+{
+	pwfq simulate "$tmp/written.ini" --json "$@"
+}
+
+check "fit shows both directions" holds '.capture.two_way and .capture.near == "192.0.2.10" and
+	([.capture.volumes[] | select(.direction == "from").packets] | add) == 435' \
+	pwfq fit "$two_way" --json
+check "a plan is not for both" refuses 'both directions.*--from 192.0.2.10' \
+	pwfq plan "$two_way" --find rate
+check "one direction goes into the default classes" holds '.feasible and
+	[.capture.classes[].packets] == [225, 138, 67, 5] and
+	(.tc | test("default 3 dscp .*46:1 .*34:2 .*8:4"))' \
+	pwfq plan "${uplink[@]}" --find rate -o "$tmp/written.ini" --json
+rate_bps=$(jq '.rate_bps | round' "$tmp/tap.json")
+check "the scenario that it wrote meets the default targets" holds "$defaults_met" simulate_written
+check "but not with 3% less" holds "$defaults_met | not" \
+	simulate_written --set "link.rate=$((rate_bps * 97 / 100))bit"
+check "a target and a code point can be given" holds ".rate_bps > $rate_bps and
+	.result.classes[0].wait_p99 < 0.002 and [.capture.classes[].packets] == [363, 0, 67, 5]" \
+	pwfq plan "${uplink[@]}" --find rate --target 'conversational: p99 < 2ms' \
+	--set conversational.dscp=ef,af41 --filter 'udp or tcp' -o "$tmp/written.ini" --json
+check "and are written" holds '.classes[0].wait_p99 | . > 0.0018 and . < 0.002' simulate_written
+check "weights need a rate" refuses 'needs the link.s --rate' pwfq plan "${uplink[@]}" --find weights
+check "a scenario takes no --from" refuses 'go with a capture' \
+	pwfq plan "$tmp/written.ini" --from 192.0.2.1 --find rate
+# A call's packet waits for one frame of 12,112 bits, and not for 64 kB.
+check "TSO packets are split" holds '.rate_bps > 2.4e6 and .rate_bps < 4.4e6' \
+	pwfq plan "$gro" --find rate --open-loop --target 'conversational: p99 < 5ms' \
+	--target 'interactive: loss < 1%' --set interactive.limit=200 --json
 
 ask()
 {
