@@ -3,6 +3,9 @@
 #include "sim/network.h"
 #include "source/size.h"
 
+/* The link has been idle before a run, so each ceiling starts with all its slack. */
+#define CLOCK_START_NS UINT64_C(10000000000)
+
 static inline uint64_t bit(uint32_t id)
 {
 	return UINT64_C(1) << id;
@@ -24,7 +27,8 @@ static inline uint32_t flow_bytes(const struct pwfq_sim_packet *packet)
 static inline uint64_t clock_ns(struct pwfq_node *node, double now_s)
 {
 	/* NOLINTNEXTLINE(bugprone-incorrect-roundings): as above */
-	uint64_t now_ns = (int64_t)(now_s < PWFQ_CORE_CLOCK_S ? now_s * 1e9 + 0.5 : 0);
+	uint64_t now_ns = CLOCK_START_NS +
+			  (int64_t)(now_s < PWFQ_CORE_CLOCK_S ? now_s * 1e9 + 0.5 : 0);
 
 	node->network->is_out_of_time |= now_s >= PWFQ_CORE_CLOCK_S;
 	node->clock_ns = pwfq_max64(node->clock_ns, now_ns);
@@ -292,7 +296,7 @@ static __always_inline void transmit(struct pwfq_node *node)
 
 	node->is_paused = id == PWFQ_GATE_NONE;
 	if (pwfq_rare(node->is_paused)) {
-		node->free_s = fmax(now_s, node->gate.release_ns * 1e-9);
+		node->free_s = fmax(now_s, (node->gate.release_ns - CLOCK_START_NS) * 1e-9);
 		return;
 	}
 	cls = &node->classes[id];

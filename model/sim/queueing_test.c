@@ -102,6 +102,22 @@ static void a_replay_keeps_its_flows_apart(void **state)
 	pwfq_scenario_free(blind);
 }
 
+/* Two frames of slack are three of these packets, which follow the first at the link's rate. */
+static void an_idle_class_starts_with_its_slack(void **state)
+{
+	struct pwfq_scenario *scenario = sample_scenario(LINK "[class a]\nceil = 80kbit");
+	struct pwfq_trace *trace = flood_and_ping(6, 0);
+	float waits_s[6], *waits[] = { waits_s };
+	struct pwfq_context ctx = { 0 };
+
+	(void)state;
+	expect_ok(&ctx, pwfq_replay_waits(&ctx, scenario, &trace, NULL, waits));
+	expect_near(waits_s[3], 3 * 0.0005, 1e-6);
+	expect_near(waits_s[5], 5 * 0.1 - 2 * 0.1514 - 5 * 0.0005, 1e-6);
+	pwfq_trace_free(trace);
+	pwfq_scenario_free(scenario);
+}
+
 /* Packet i waits i half milliseconds, so all but the first 101 pass the threshold. */
 static void a_threshold_marks_what_can_be_marked(void **state)
 {
@@ -147,6 +163,7 @@ int main(void)
 {
 	const struct CMUnitTest tests[] = {
 		cmocka_unit_test(a_ceiling_holds_and_leaves_the_rest),
+		cmocka_unit_test(an_idle_class_starts_with_its_slack),
 		cmocka_unit_test(a_strict_class_yields_beyond_its_share),
 		cmocka_unit_test(codel_sheds_a_flood_without_a_limit),
 		cmocka_unit_test(a_replay_keeps_its_flows_apart),
