@@ -388,6 +388,7 @@ static void fit_mixture(const struct pwfq_seen_class *cls, double flows[PWFQ_CON
 static void weigh_pacing(struct pwfq_seen_class *cls)
 {
 	double blurred = 0, tested = 0, unclocked = 0, all_bursts = 0;
+	bool shows;
 
 	for_each_flow(flow, cls) {
 		blurred += flow->sharpness < 0;
@@ -395,19 +396,19 @@ static void weigh_pacing(struct pwfq_seen_class *cls)
 		unclocked += flow->unclocked;
 		all_bursts += flow->clocked + flow->unclocked;
 	}
-	if (!tested || (unclocked > SEEN_PACED_WRONGLY * all_bursts &&
-			unclocked * tested < BEYOND_JITTER * blurred * all_bursts))
+	if (!tested)
 		return;
+	shows = unclocked * tested >= BEYOND_JITTER * blurred * all_bursts;
 	for_each_flow(flow, cls) {
 		double bursts = flow->clocked + flow->unclocked;
 		double seen = SEEN_PACED * bursts / (bursts + HALF_SEEN_BURSTS);
 		double mistaken = SEEN_PACED_WRONGLY + blurred / tested / 2 +
 				  (cls->has_flow_queues ? FLOW_QUEUES_BLUR : 0);
 
-		if (flow->unclocked > PACED_SHARE * bursts)
-			flow->evidence[PWFQ_BBR] += log(1 + seen / mistaken * (1 - mistaken));
-		else
+		if (flow->unclocked <= PACED_SHARE * bursts)
 			flow->evidence[PWFQ_BBR] += log(1 - seen);
+		else if (shows)
+			flow->evidence[PWFQ_BBR] += log(1 + seen / mistaken * (1 - mistaken));
 	}
 }
 
