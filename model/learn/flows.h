@@ -39,6 +39,7 @@ struct pwfq_seen_class {
 	struct pwfq_trace *trace; /* NULL if the class is idle */
 	struct pwfq_seen_flow *flows;
 	size_t n_flows;
+	bool is_overloaded;    /* its transfers start faster than they end */
 	uint32_t most_packets; /* of any one flow */
 
 	/* For each packet. */

@@ -156,6 +156,30 @@ static void a_fast_link(void **state)
 	forget(&lesson);
 }
 
+static void starved_transfers_are_not_endless(void **state)
+{
+	struct pwfq_scenario *scenario =
+		sample_scenario("[link]\nrate = 1500kbit\n[class a]\nlimit = 60");
+	struct pwfq_source source = { .kind = PWFQ_SOURCE_TRANSFERS };
+	struct pwfq_transfer transfers[5 * WINDOW_S];
+	struct pwfq_context ctx = { 0 };
+	struct lesson lesson;
+	const struct pwfq_senders *senders;
+
+	(void)state;
+	for (size_t i = 0; i < ARRAY_SIZE(transfers); i++)
+		transfers[i] = (struct pwfq_transfer){ 0.2 * (double)i, i % 2 ? 150000 : 10000,
+						       .sender.rtt_s = 0.04 };
+	expect_ok(&ctx, pwfq_transfers_new(&ctx, transfers, ARRAY_SIZE(transfers), WINDOW_S,
+					   &source.transfers));
+	expect_ok(&ctx, pwfq_class_add_source(&ctx, scenario->classes, &source));
+	pwfq_transfers_free(source.transfers);
+	senders = learn_from(&lesson, scenario);
+	assert_int_equal(senders->long_flows, 0);
+	expect_says(senders->note, "unfinished");
+	forget(&lesson);
+}
+
 static void each_class_has_its_own_senders(void **state)
 {
 	struct lesson lesson;
@@ -508,6 +532,7 @@ int main(void)
 		cmocka_unit_test(a_lone_bbr_flow_in_a_deep_buffer),
 		cmocka_unit_test(short_flows_and_their_sizes),
 		cmocka_unit_test(a_fast_link),
+		cmocka_unit_test(starved_transfers_are_not_endless),
 		cmocka_unit_test(each_class_has_its_own_senders),
 		cmocka_unit_test(senders_under_sqm),
 		cmocka_unit_test(a_call_beside_tcp_stays_open_loop),

@@ -221,6 +221,9 @@ static bool write_note(const struct pwfq_seen_class *cls, struct pwfq_senders *s
 	} else {
 		tell_flows(note, senders);
 		tell_senders(note, senders);
+		if (cls->is_overloaded)
+			fprintf(note,
+				" Many are unfinished, so they may be larger than they seem.");
 	}
 	if (senders->studied_share < 1)
 		fprintf(note, " A sample of %.2g%% of the flows was studied.",

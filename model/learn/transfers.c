@@ -25,6 +25,13 @@
 /* One that fills the window but for this share at each edge is in its steady state. */
 #define EDGE_SHARE 0.15
 #define LEAST_WINDOW_S 20.0
+/*
+ * Transfers start faster than they end if so many have ended, and as many and this share of them
+ * are unfinished. One that lasts is then only starved, unless it has sent so many median sizes.
+ */
+#define OVERLOAD_FLOWS 10
+#define OVERLOAD_SHARE 0.15
+#define OVERLOAD_SIZES 50
 /* A transfer that the window cuts short is like those that ended, if so many of them are larger. */
 #define LEAST_LARGER 3
 /* Far out in a lognormal law of the web's shape, the median of the larger sizes is so much more. */
@@ -52,10 +59,18 @@ struct piece {
 	uint32_t packets, drops;
 };
 
+/* What the window's end shows of a transfer. */
+enum fate {
+	ENDED,
+	CUT_SHORT,
+	LASTING,
+	STEADY, /* it lasts, and was there from the start */
+};
+
 struct list {
 	const struct pwfq_seen_link *link;
 	struct pwfq_transfer *transfers;
-	bool *is_cut_short;
+	enum fate *fates;
 	size_t n, room;
 };
 
@@ -128,9 +143,9 @@ static bool make_room(struct list *list)
 	if (!(grown = reallocarray(list->transfers, room, sizeof(*list->transfers))))
 		return false;
 	list->transfers = grown;
-	if (!(grown = reallocarray(list->is_cut_short, room, sizeof(*list->is_cut_short))))
+	if (!(grown = reallocarray(list->fates, room, sizeof(*list->fates))))
 		return false;
-	list->is_cut_short = grown;
+	list->fates = grown;
 	list->room = room;
 	return true;
 }
@@ -181,14 +196,13 @@ static bool add_piece(struct list *list, const struct piece *piece, bool may_go_
 		return true;
 	if (!make_room(list))
 		return false;
-	if (from_s < EDGE_SHARE * window_s && is_at_end) {
-		transfer.start_s = -flow->rtt_s;
-		transfer.bytes = INFINITY;
-	} else if (may_go_on && window_s - from_s >= fmin(ENDLESS_SHARE * window_s, ENDLESS_S)) {
-		transfer.bytes = INFINITY;
-	}
+	if (from_s < EDGE_SHARE * window_s && is_at_end)
+		list->fates[list->n] = STEADY;
+	else if (may_go_on && window_s - from_s >= fmin(ENDLESS_SHARE * window_s, ENDLESS_S))
+		list->fates[list->n] = LASTING;
+	else
+		list->fates[list->n] = may_go_on ? CUT_SHORT : ENDED;
 	transfer.sender.max_bps = limit_bps(list->link, piece);
-	list->is_cut_short[list->n] = may_go_on && isfinite(transfer.bytes);
 	list->transfers[list->n++] = transfer;
 	return true;
 }
@@ -242,33 +256,50 @@ static int by_falling(const void *a, const void *b)
 	       (*(const double *)a > *(const double *)b);
 }
 
-/* A transfer that the window cuts short gets the median size of the larger ones. */
-static bool complete_sizes(struct list *list)
+/* The median of the @n falling @sizes that exceed @seen_bytes. */
+static double likely_bytes(const double *sizes, size_t n, double seen_bytes)
 {
-	double *sizes = calloc(list->n + 1, sizeof(*sizes));
-	size_t n = 0;
+	size_t larger = 0;
+
+	while (larger < n) {
+		size_t middle = (larger + n) / 2;
+
+		if (sizes[middle] > seen_bytes)
+			larger = middle + 1;
+		else
+			n = middle;
+	}
+	return larger >= LEAST_LARGER ? sizes[larger / 2] : TAIL_GROWTH * seen_bytes;
+}
+
+/* Gives a size, or none, to each transfer whose end was not seen. */
+static bool complete_sizes(struct list *list, struct pwfq_seen_class *cls)
+{
+	double *sizes = calloc(list->n + 1, sizeof(*sizes)), least_endless_bytes = 0;
+	size_t n = 0, cut_short = 0;
 
 	if (!sizes)
 		return false;
-	for (size_t i = 0; i < list->n; i++)
-		if (!list->is_cut_short[i] && isfinite(list->transfers[i].bytes))
-			sizes[n++] = list->transfers[i].bytes;
-	qsort(sizes, n, sizeof(*sizes), by_falling);
 	for (size_t i = 0; i < list->n; i++) {
-		double *bytes = &list->transfers[i].bytes;
-		size_t larger = 0, smaller = n;
+		cut_short += list->fates[i] == CUT_SHORT;
+		if (list->fates[i] == ENDED)
+			sizes[n++] = list->transfers[i].bytes;
+	}
+	qsort(sizes, n, sizeof(*sizes), by_falling);
+	cls->is_overloaded = n >= OVERLOAD_FLOWS && cut_short >= OVERLOAD_FLOWS &&
+			     (double)cut_short > OVERLOAD_SHARE * (double)n;
+	if (cls->is_overloaded)
+		least_endless_bytes = OVERLOAD_SIZES * sizes[n / 2];
+	for (size_t i = 0; i < list->n; i++) {
+		struct pwfq_transfer *transfer = &list->transfers[i];
 
-		if (!list->is_cut_short[i])
-			continue;
-		while (larger < smaller) {
-			size_t middle = (larger + smaller) / 2;
-
-			if (sizes[middle] > *bytes)
-				larger = middle + 1;
-			else
-				smaller = middle;
+		if (list->fates[i] >= LASTING && transfer->bytes > least_endless_bytes) {
+			transfer->bytes = INFINITY;
+			if (list->fates[i] == STEADY)
+				transfer->start_s = -transfer->sender.rtt_s;
+		} else if (list->fates[i] != ENDED) {
+			transfer->bytes = likely_bytes(sizes, n, transfer->bytes);
 		}
-		*bytes = larger >= LEAST_LARGER ? sizes[larger / 2] : TAIL_GROWTH * *bytes;
 	}
 	free(sizes);
 	return true;
@@ -321,7 +352,7 @@ enum pwfq_status pwfq_list_transfers(struct pwfq_context *ctx, struct pwfq_seen_
 
 	for (size_t i = 0; fits && i < cls->n_flows; i++)
 		fits = !cls->flows[i].reacts || add_flow(&list, cls, &cls->flows[i]);
-	if (!fits || !complete_sizes(&list)) {
+	if (!fits || !complete_sizes(&list, cls)) {
 		status = pwfq_no_memory(ctx);
 	} else if (list.n) {
 		summarise(&list, senders);
@@ -329,6 +360,6 @@ enum pwfq_status pwfq_list_transfers(struct pwfq_context *ctx, struct pwfq_seen_
 					    &senders->transfers);
 	}
 	free(list.transfers);
-	free(list.is_cut_short);
+	free(list.fates);
 	return status;
 }
