@@ -5,6 +5,7 @@
 # shellcheck source=selftests/qdisc.sh
 . "${BASH_SOURCE[0]%/*}/qdisc.sh"
 
+# shellcheck disable=SC2034 # for the tests
 declare -A u # what the latest uploads saw
 
 # shellcheck disable=SC2034 # for the tests

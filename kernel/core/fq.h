@@ -265,6 +265,7 @@ static __always_inline struct pwfq_fq_flow *pwfq_fq_pick(struct pwfq_fq *fq)
 		if (host->slot.deficit <= 0) {
 			host->slot.deficit += fq->quantum;
 			pwfq_round_move(&fq->round, &host->slot.place);
+			/* NOLINTNEXTLINE(clang-analyzer-core.NullDereference): qlen is not 0 */
 		} else if (flow->slot.deficit <= 0) {
 			flow->slot.deficit += fq->quantum;
 			pwfq_round_move(&host->flows, &flow->slot.place);

@@ -98,6 +98,7 @@ test_tables_are_paid_for_only_while_used()
 test_waiting_packets_survive_every_change_of_queues()
 {
 	add_held prio 0 limits 100
+	# shellcheck disable=SC2016 # for the inner shell
 	offer port={1,2,3},host={1,2},count=5 'then' sh -ec '
 		for words in flows dual-srchost nat "flowblind ce_threshold 1s" dual-dsthost \
 			"flowblind ce_threshold none" "flows unlimited"; do

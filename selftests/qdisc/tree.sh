@@ -230,7 +230,7 @@ test_holding_back_under_drr_or_hfsc_draws_a_warning()
 	equal warning "$(add 2>&1)" ''
 	matches warning "$(change_class 1 ceil 1mbit 2>&1)" 'Warning.*sibling classes wait'
 	tc qdisc del dev out0 root
-	under_hfsc
+	under_hfsc 10gbit
 	tc qdisc add dev out0 parent 9:1 handle 8: prio
 	place=(parent 8:1)
 	matches warning "$(add rate 1mbit 2>&1)" 'Warning.*sibling classes wait'
