@@ -128,14 +128,14 @@ static void replay_short_flows(struct watch *watch)
 				   "arrivals = tcp rate=1000 size=8kB rtt=30ms\n";
 	static struct tc_pwfq_arrival *arrivals;
 	static struct tc_pwfq_flow_tag *tags;
-	struct pwfq_trace *trace;
+	struct pwfq_trace *trace = NULL;
 	struct pwfq_simulation_options options = { .duration_s = LIVE_S + 1, .arrivals = &trace };
 	struct pwfq_context ctx = { 0 };
 	struct pwfq_scenario *scenario;
 	struct pwfq_result *result;
 
 	if (pwfq_scenario_parse(&ctx, text, strlen(text), "flows", NULL, &scenario) ||
-	    pwfq_simulate(&ctx, scenario, &options, &result))
+	    pwfq_simulate(&ctx, scenario, &options, &result) || !trace)
 		errx(EXIT_FAILURE, "%s", ctx.error);
 	arrivals = calloc(trace->n_packets, sizeof(*arrivals));
 	tags = calloc(trace->n_packets, sizeof(*tags));

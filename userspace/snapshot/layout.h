@@ -44,10 +44,14 @@ static inline struct tc_pwfq_flow_tag tag_expected_after(struct tc_pwfq_flow_tag
 	return tag;
 }
 
-#define QUEUEING_FIELDS(of)                                                                    \
-	FIELD(of.sqm), FIELD(of.isolation), FIELD(of.nat), FIELD(of.quantum), FIELD(of.codel), \
-		FIELD(of.target_us), FIELD(of.interval_us), FIELD(of.ecn),                     \
-		FIELD(of.ce_threshold_us), FIELD(of.ce_selector), FIELD(of.share), FIELD(of.wash)
+#define QUEUEING_FIELD(at, name) ((at) + offsetof(struct snapshot_queueing, name))
+#define QUEUEING_FIELDS(at)                                                              \
+	QUEUEING_FIELD(at, sqm), QUEUEING_FIELD(at, isolation), QUEUEING_FIELD(at, nat), \
+		QUEUEING_FIELD(at, quantum), QUEUEING_FIELD(at, codel),                  \
+		QUEUEING_FIELD(at, target_us), QUEUEING_FIELD(at, interval_us),          \
+		QUEUEING_FIELD(at, ecn), QUEUEING_FIELD(at, ce_threshold_us),            \
+		QUEUEING_FIELD(at, ce_selector), QUEUEING_FIELD(at, share),              \
+		QUEUEING_FIELD(at, wash)
 
 #define COUNT(array) (sizeof(array) / sizeof((array)[0]))
 
@@ -84,7 +88,7 @@ static const size_t instance_fields[] = {
 	/* Release 1.0.0 ends here. */
 	FIELD(has_queueing),
 	FIELD(ingress),
-	QUEUEING_FIELDS(queueing),
+	QUEUEING_FIELDS(FIELD(queueing)),
 };
 #undef FIELD
 
@@ -119,8 +123,8 @@ static const size_t class_fields[] = {
 	FIELD(collisions),
 	FIELD(active_flows),
 	FIELD(table_bytes),
-	QUEUEING_FIELDS(queueing),
-	QUEUEING_FIELDS(in_force),
+	QUEUEING_FIELDS(FIELD(queueing)),
+	QUEUEING_FIELDS(FIELD(in_force)),
 };
 #undef FIELD
 

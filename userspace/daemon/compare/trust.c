@@ -110,7 +110,7 @@ static struct view_whatif own_standing(const struct window *window, const struct
 				 window->classes[index].child);
 	if (cls->arrivals < VIEW_LEAST_PACKETS)
 		return trust_say(VIEW_TRUST_ROUGH, "too few packets arrived to know its traffic");
-	if (senders_react(cls->senders))
+	if (known && senders_react(cls->senders))
 		return out->prediction_age_s > 0 ? cls->whatif : check_senders(out, index, now);
 	if (out->rate_estimated && cls->verdict != VIEW_AGREES)
 		return trust_say(VIEW_TRUST_ROUGH, "the link's rate is only an estimate");

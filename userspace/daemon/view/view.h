@@ -211,8 +211,8 @@ struct view_class {
 	char child[VIEW_NAME_SIZE];   /* the kind of its child qdisc, or "" */
 	unsigned int prio, weight;
 	uint32_t limit;		       /* packets */
-	uint64_t limit_bytes;	       /* 0 for none */
 	bool limit_auto;	       /* the limit follows the rate */
+	uint64_t limit_bytes;	       /* 0 for none */
 	double ceil_bps;	       /* 0 for none */
 	struct pwfq_queueing queueing; /* in force; all zeros if the module has none */
 	double rtt_s;		       /* of its senders, if the configuration gives it; else 0 */

@@ -50,6 +50,7 @@ static void sift(struct kept_windows *kept, size_t n_classes)
 
 		window.follows &= n && !gap;
 		gap = !fit;
+		kept->of[k].bytes = NULL;
 		if (fit)
 			kept->of[n++] = window;
 		else

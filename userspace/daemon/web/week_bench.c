@@ -21,7 +21,7 @@
 
 #define CLASSES 4
 #define WINDOW_S 10
-#define DAY_WINDOWS (86400 / WINDOW_S)
+#define DAY_WINDOWS 8640
 #define KNOWN_WINDOWS (4 * DAY_WINDOWS)
 #define ALL_WINDOWS (7 * DAY_WINDOWS)
 #define CHECKED_EVERY 3	   /* windows, of the rest */
