@@ -13,9 +13,11 @@
 
 /* Clusters are found on about this many epochs, evenly spread. */
 #define SAMPLE 16384
+/* Single packets get up to so many marks, and trains the rest. */
 #define PACKET_MARKS 8
 /* The rate is taken over windows of these many epochs on either side. */
 static const size_t scales[] = { 2, 8, 32, 128, 512, 2048 };
+/* And the local mean size over these many. */
 #define SIZE_SCALE 16
 /* How much each feature counts, and the ratio to the mean at which it is half of its most. */
 #define PACKET_EMPHASIS 0.5

@@ -1,5 +1,5 @@
 /* SPDX-License-Identifier: GPL-2.0-or-later */
-/* The first half of a fit: give each epoch a state and a mark, and count the moves. */
+/* Gives each epoch a state and a mark, and counts the moves. */
 #ifndef PWFQ_FIT_COUNT_H
 #define PWFQ_FIT_COUNT_H
 

@@ -7,6 +7,7 @@
 #include "numeric/cluster.h"
 #include "numeric/simd.h"
 
+/* A cut is tried at so many places, across a direction that takes so many steps to find. */
 #define BINS 64
 #define POWER_STEPS 24
 /* Features are of the order of one, and points closer than this are the same. */

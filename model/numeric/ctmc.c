@@ -22,8 +22,12 @@
 /* A first guess of a rate lies between these multiples of its transition's chance over the lag. */
 #define LEAST_GUESS 0.02
 #define MOST_GUESS 1e6
-/* A state's length is changed by at most this factor, and in each step of a tilt by e to this. */
-#define MAX_STRETCH 3.0
+/*
+ * A state's length is changed by at most e to these powers: for its own share, and in each step of
+ * a tilt. With no freedom, LEAST_FREEDOM of that is left.
+ */
+#define MAX_STRETCH 1.1
+#define LEAST_FREEDOM 0.1
 #define MAX_TILT 0.2
 #define TILT_STEPS 6
 #define MAX_SPEED 2.0
@@ -122,10 +126,15 @@ bool pwfq_ctmc_fit(size_t n, const struct pwfq_transitions *seen, size_t n_seen,
 	return ok;
 }
 
+static double bounded_exp(const struct pwfq_long_run *goal, double exponent, double most)
+{
+	most *= fmax(goal->freedom, LEAST_FREEDOM);
+	return exp(fmin(fmax(exponent, -most), most));
+}
+
 /* Makes state @a last @factor times as long. */
 static void stretch(size_t n, size_t a, double factor, double *generator, double *share)
 {
-	factor = fmin(fmax(factor, 1 / MAX_STRETCH), MAX_STRETCH);
 	pwfq_scale(n, 1 / factor, generator + a * n);
 	share[a] *= factor;
 }
@@ -141,7 +150,7 @@ static void tilt(size_t n, const struct pwfq_long_run *goal, double *generator, 
 	for (size_t a = 0; variance > 0 && a < n; a++) {
 		double exponent = (goal->mean_value - mean) * (goal->value[a] - mean) / variance;
 
-		stretch(n, a, exp(fmin(fmax(exponent, -MAX_TILT), MAX_TILT)), generator, share);
+		stretch(n, a, bounded_exp(goal, exponent, MAX_TILT), generator, share);
 	}
 }
 
@@ -152,8 +161,10 @@ void pwfq_ctmc_match_mean(size_t n, const struct pwfq_long_run *goal, double *ge
 	pwfq_ctmc_shares(n, generator, share);
 	for (size_t a = 0; a < n; a++)
 		if (goal->share[a] > 0 && share[a] > 0)
-			stretch(n, a, pow(goal->share[a] / share[a], goal->trust[a]), generator,
-				share);
+			stretch(n, a,
+				bounded_exp(goal, goal->trust[a] * log(goal->share[a] / share[a]),
+					    MAX_STRETCH),
+				generator, share);
 	for (int step = 0; step < TILT_STEPS; step++)
 		tilt(n, goal, generator, share);
 }

@@ -33,6 +33,7 @@ struct pwfq_long_run {
 	const double *share, *trust; /* by state: of time, and how surely, from 0 to 1 */
 	const double *value;
 	double mean_value;
+	double freedom; /* from 0 to 1: how far the chain may be bent to agree */
 };
 
 /* Changes how long each state lasts, within bounds, until @generator agrees with @goal. */

@@ -1,5 +1,7 @@
 // SPDX-License-Identifier: GPL-2.0-or-later
 /* The choice of a method where the best one fails, and the message where none fits. */
+#include <cblas.h>
+
 #include "reference/testing_answer.h"
 
 #define FIXED(name, prio) CLASS(name, prio, "poisson rate=0.4", "fixed 1000") "limit = 1\n"
@@ -17,6 +19,7 @@ static void a_method_that_outgrows_the_memory_gives_way(void **state)
 	assert_int_equal(pwfq_predict(&ctx, scenario, "chain", &result), PWFQ_TOO_LARGE);
 	expect_ok(&ctx, pwfq_predict(&ctx, scenario, NULL, &result));
 	assert_string_equal(result->method, "fitted");
+	expect_says(result->note, "Method chain was tried first, and gave up");
 	pwfq_result_free(result);
 	pwfq_scenario_free(scenario);
 }
@@ -47,9 +50,35 @@ static void a_refusal_gives_the_reasons_that_matter(void **state)
 		NULL, PWFQ_UNSUPPORTED, "method tandem: link 2");
 }
 
+static bool note_blas_threads(void *user, const char *stage, double done)
+{
+	(void)stage;
+	(void)done;
+	*(int *)user = openblas_get_num_threads();
+	return true;
+}
+
+static void the_threads_of_the_context_hold_for_blas(void **state)
+{
+	struct pwfq_scenario *scenario = sample_scenario(SLOW_LINK FIXED(a, 0));
+	int during = 0, before;
+	struct pwfq_context ctx = { .progress = note_blas_threads, .user = &during, .threads = 1 };
+	struct pwfq_result *result;
+
+	(void)state;
+	openblas_set_num_threads(2);
+	before = openblas_get_num_threads();
+	expect_ok(&ctx, pwfq_predict(&ctx, scenario, "fitted", &result));
+	assert_int_equal(during, 1);
+	assert_int_equal(openblas_get_num_threads(), before);
+	pwfq_result_free(result);
+	pwfq_scenario_free(scenario);
+}
+
 int main(void)
 {
 	const struct CMUnitTest tests[] = {
+		cmocka_unit_test(the_threads_of_the_context_hold_for_blas),
 		cmocka_unit_test(a_method_that_outgrows_the_memory_gives_way),
 		cmocka_unit_test(a_limit_of_one_in_the_system_is_not_left_to_mg1),
 		cmocka_unit_test(a_refusal_gives_the_reasons_that_matter),

@@ -26,6 +26,7 @@
 #define SAMPLED_PACKETS 4000000
 #define LONG_RUN_PACKETS 10000000
 #define POISSON_SIZES 16
+#define ALIGNMENTS 16
 /* Loss is compared where it is over this. */
 #define NOTABLE_LOSS 1e-3
 /* A loss over this is missed if it is predicted so many times too low. */
@@ -36,6 +37,8 @@
 
 enum column {
 	COLUMN_FITTED,
+	COLUMN_AVERAGED,
+	COLUMN_REALIGNED,
 	COLUMN_ALONE,
 	COLUMN_POISSON,
 	COLUMN_SAMPLED,
@@ -45,12 +48,14 @@ enum column {
 };
 
 static const char *const column_names[COLUMNS] = {
-	"predicted",
-	"without its burstiness",
-	"Poisson baseline",
-	"sampled fitted model",
-	"predict against sampled",
-	"first half, second half",
+	[COLUMN_FITTED] = "predicted",
+	[COLUMN_AVERAGED] = "against all alignments",
+	[COLUMN_REALIGNED] = "a replay, realigned",
+	[COLUMN_ALONE] = "without its burstiness",
+	[COLUMN_POISSON] = "Poisson baseline",
+	[COLUMN_SAMPLED] = "sampled fitted model",
+	[COLUMN_SOLVER] = "predict against sampled",
+	[COLUMN_HALVES] = "first half, second half",
 };
 
 struct errors {
@@ -222,6 +227,44 @@ static void judge_chain_alone(struct bench *bench, struct pwfq_scenario *fitted,
 	pwfq_result_free(predicted);
 }
 
+/* A replay in which each trace starts at a random instant, and goes round. */
+static struct pwfq_result *replay_realigned(const struct pwfq_scenario *scenario, size_t rounds,
+					    struct pwfq_random *random)
+{
+	struct pwfq_scenario *copy = pwfq_scenario_copy(scenario);
+	struct pwfq_result *result;
+
+	if (!copy)
+		errx(1, "out of memory");
+	for (struct pwfq_class *cls = copy->classes; cls < copy->classes + copy->n_classes; cls++) {
+		struct pwfq_trace *trace = cls->n_sources ? cls->sources->trace : NULL;
+
+		if (trace)
+			cls->sources->trace = testing_rotate(trace, rounds, random);
+		pwfq_trace_free(trace);
+	}
+	result = simulate(copy, 0);
+	pwfq_scenario_free(copy);
+	return result;
+}
+
+/* One replay is one way in which the classes' bursts might meet, and a prediction is for them all.
+ */
+static void judge_alignments(struct bench *bench, const struct pwfq_scenario *scenario,
+			     const struct pwfq_result *predicted, const struct pwfq_result *truth)
+{
+	struct pwfq_result *other, *all;
+	struct pwfq_random random;
+
+	pwfq_random_seed(&random, 1);
+	other = replay_realigned(scenario, 1, &random);
+	all = replay_realigned(scenario, ALIGNMENTS, &random);
+	compare(bench, COLUMN_REALIGNED, scenario, other, truth);
+	compare(bench, COLUMN_AVERAGED, scenario, predicted, all);
+	pwfq_result_free(other);
+	pwfq_result_free(all);
+}
+
 static void judge_traces(struct bench *bench, const struct pwfq_scenario *scenario,
 			 const struct pwfq_result *truth)
 {
@@ -229,6 +272,8 @@ static void judge_traces(struct bench *bench, const struct pwfq_scenario *scenar
 	struct pwfq_result *predicted = predict(bench, fitted, NULL);
 
 	compare(bench, COLUMN_FITTED, scenario, predicted, truth);
+	if (scenario->n_classes > 1)
+		judge_alignments(bench, scenario, predicted, truth);
 	if (!bench->quick) {
 		struct pwfq_result *sampled = simulate(fitted, SAMPLED_PACKETS);
 

@@ -86,13 +86,15 @@ static double width_of(enum pwfq_banded_figure figure, const double doubts[PWFQ_
 
 void pwfq_bands_report(const struct pwfq_link_model *link, const struct pwfq_class_model *model)
 {
+	struct pwfq_errors errors;
 	double doubts[PWFQ_DOUBTS];
 
 	pwfq_doubts_find(link, model, doubts);
-	pwfq_result_band(model->result,
-			 &(struct pwfq_errors){ .mean = width_of(PWFQ_BAND_MEAN, doubts),
-						.tail = width_of(PWFQ_BAND_P99, doubts),
-						.loss = width_of(PWFQ_BAND_LOSS, doubts) });
+	/* Cases with a very unsure mean are too few to tell that the other figures are surer. */
+	errors.mean = width_of(PWFQ_BAND_MEAN, doubts);
+	errors.tail = fmax(width_of(PWFQ_BAND_P99, doubts), errors.mean);
+	errors.loss = fmax(width_of(PWFQ_BAND_LOSS, doubts), errors.mean);
+	pwfq_result_band(model->result, &errors);
 	/* A trace says nothing of a loss that is rarer than one of its packets. */
 	if (!pwfq_class_is_unlimited(link->link, model->cls))
 		pwfq_result_floor_loss(model->result,

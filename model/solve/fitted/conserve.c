@@ -20,6 +20,8 @@
 #define TOTAL_REACH 10
 /* A lost byte would have stayed for about so many times the drain of a full queue. */
 #define LOSS_EFFECT 2.0
+/* A difference of much more than this part of the work comes from losses, and is no error. */
+#define PLAUSIBLE 0.4
 #define MOST_CORRECTION 2.0
 
 /* True if its sum with others is exact: no gap has a floor, and there are no trains. */
@@ -113,6 +115,7 @@ static bool conserve_level(struct pwfq_link_model *link, size_t start, size_t en
 	work += bunching + load * pwfq_blocking_bytes(link, &link->classes[start]);
 	doubt = hypot(hypot(TOTAL_ERROR * work, BUNCHING_ERROR * bunching), lost) /
 		(SPLIT_ERROR * own);
+	doubt = hypot(doubt, pow((work - solved) / (PLAUSIBLE * own), 2));
 	spread(link, start, end, (work - solved) / (1 + doubt * doubt));
 	return true;
 }

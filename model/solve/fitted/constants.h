@@ -7,13 +7,10 @@
 /* Of the delay that whole packets add under WF2Q+: see packets.c. */
 enum pwfq_packet_constant {
 	PWFQ_AHEAD_FOUND,   /* the weight of peers' packets that are found waiting, and go first */
-	PWFQ_AHEAD_LATER,   /* and of those that come later and still go first */
 	PWFQ_TAG_SPAN,	    /* how far a difference of finish tags reaches in time */
 	PWFQ_OWN_USE,	    /* how much the class's own load raises the delay */
-	PWFQ_OWN_STREAMS,   /* and how much less if that load is periodic */
 	PWFQ_PEERS_BLOCKED, /* how far peers prolong the blocking by lower priorities */
-	PWFQ_RELIEF,	 /* the part of a short fluid wait that a packet is spared, by its weight */
-	PWFQ_RELIEF_ANY, /* and whatever its weight */
+	PWFQ_RELIEF, /* the part of a short fluid wait that a packet is spared, by its weight */
 	PWFQ_RELIEF_REACH,   /* the wait, in peers' packets, up to which that holds */
 	PWFQ_HIGHER_STREAMS, /* the weight of the bunching of higher priorities' streams */
 	PWFQ_PACKET_CONSTANTS

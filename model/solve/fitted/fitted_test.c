@@ -10,6 +10,9 @@
 #define FAST_LINK "[link]\nrate = 10mbit\n"
 #define BURSTY "mmpp rates=250,700 switch=2,8"
 #define SIMULATED_PACKETS 1000000
+/* A loss has to be right to this part of it, unless the run is too short to see it. */
+#define LOSS_TOLERANCE 0.25
+#define UNSEEN_LOSS 1e-4
 
 static void priorities_have_cobhams_waits(void **state)
 {
@@ -41,7 +44,8 @@ static void one_limited_class_is_like_the_exact_queue(void **state)
 	} cases[] = {
 		{ "waiting", "fixed 1000", 0.9, 10 }, { "system", "fixed 1000", 0.9, 10 },
 		{ "waiting", "fixed 1000", 1, 300 },  { "waiting", "fixed 1000", 1.5, 10000 },
-		{ "waiting", IMIX, 3, 50 },
+		{ "waiting", IMIX, 3, 50 },	      { "waiting", IMIX, 1.5, 10 },
+		{ "waiting", IMIX, 3.9, 10 },
 	};
 
 	(void)state;
@@ -92,7 +96,8 @@ static void expect_like_run(struct pwfq_scenario *scenario, uint64_t packets, do
 	for (size_t i = 0; i < scenario->n_classes; i++) {
 		const struct pwfq_figures *got = &result->classes[i].value;
 		const struct pwfq_figures *real = &run->classes[i].value;
-		double noise_s = packets ? run->classes[i].ci.wait_mean : 0;
+		struct pwfq_figures noise = packets ? run->classes[i].ci :
+						      (struct pwfq_figures){ 0 };
 
 		expect_near(got->throughput_bps, real->throughput_bps, 0.05);
 		if (scenario->classes[i].backlogged) {
@@ -100,9 +105,10 @@ static void expect_like_run(struct pwfq_scenario *scenario, uint64_t packets, do
 			continue;
 		}
 		expect_within(got->wait_mean, real->wait_mean,
-			      tolerance * real->wait_mean + noise_s);
+			      tolerance * real->wait_mean + noise.wait_mean);
 		expect_near(got->wait_p99, real->wait_p99, fmax(0.25, 2 * tolerance));
-		expect_within(got->loss, real->loss, real->loss / 2 + 2e-3);
+		expect_within(got->loss, real->loss,
+			      LOSS_TOLERANCE * real->loss + noise.loss + UNSEEN_LOSS);
 	}
 	pwfq_result_free(run);
 	pwfq_result_free(result);

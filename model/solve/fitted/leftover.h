@@ -54,7 +54,9 @@ struct pwfq_cross {
 /* How faithful the result of an elimination has to be. */
 struct pwfq_reduction {
 	size_t states;
-	double horizon_s; /* the time over which it matters most */
+	double horizon_s;  /* the time over which it matters most */
+	double saturation; /* from 0 to 1: how much its long-run mean matters, beside its dynamics
+			    */
 	int fitting_steps;
 };
 

@@ -238,6 +238,7 @@ static double match_mean(const struct pwfq_lumping *lumping, double *generator)
 	struct pwfq_long_run goal = {
 		.share = share,
 		.trust = trust,
+		.freedom = lumping->reduction->saturation,
 		.value = lumping->bytes_per_s,
 		.mean_value = pwfq_dot(levels->size, levels->pi, lumping->left_bytes_per_s),
 	};

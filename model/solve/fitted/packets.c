@@ -14,6 +14,8 @@
 /* The rest of a packet is taken at so many points, and up to so many whole ones may follow it. */
 #define RESIDUAL_POINTS 12
 #define MOST_AHEAD 12
+/* Those come about so many at a time, since a peer that has one waiting often has more. */
+#define AHEAD_TOGETHER 1.3
 #define LEAST_CHANCE 1e-6
 #define MOST_RELIEF 0.9
 
@@ -100,22 +102,20 @@ static double tag_span(const struct pwfq_link_model *link, const struct pwfq_cla
 }
 
 /*
- * The bytes of @peer that go before a packet of @model, if that is eligible for @own_bytes before
- * it starts and the peer's are for @peer_bytes. Both delays are taken as exponential.
+ * The bytes of @peer that go before a packet of @model, if the peer's packets are eligible for
+ * @peer_bytes before they start. One with the longer tag goes first only if it has waited for the
+ * difference, and its wait is taken as exponential.
  */
 static double ahead_of(const struct pwfq_link_model *link, const struct pwfq_class_model *model,
-		       const struct pwfq_class_model *peer, double own_bytes, double peer_bytes,
+		       const struct pwfq_class_model *peer, double peer_bytes,
 		       const double *constants)
 {
-	double lead = constants[PWFQ_TAG_SPAN] *
-		      (tag_span(link, model, model->size_bytes) -
-		       tag_span(link, peer, 2 * peer->offered.residual_bytes));
-	double found = lead < 0 && peer_bytes > 0 ? peer_bytes * exp(lead / peer_bytes) :
-						    peer_bytes;
-	double later = lead > 0 && own_bytes > 0 ? -own_bytes * expm1(-lead / own_bytes) : 0;
+	double behind = tag_span(link, peer, 2 * peer->offered.residual_bytes) -
+			tag_span(link, model, model->size_bytes);
 
-	return use_of(link, model, peer) *
-	       (constants[PWFQ_AHEAD_FOUND] * found + constants[PWFQ_AHEAD_LATER] * later);
+	if (behind > 0 && peer_bytes > 0)
+		peer_bytes *= exp(-constants[PWFQ_TAG_SPAN] * behind / peer_bytes);
+	return constants[PWFQ_AHEAD_FOUND] * use_of(link, model, peer) * peer_bytes;
 }
 
 static void find_ahead(const struct pwfq_link_model *link, const double *constants,
@@ -131,14 +131,14 @@ static void find_ahead(const struct pwfq_link_model *link, const double *constan
 	for (int round = 0; round < ROUNDS; round++) {
 		for (size_t i = 0; i < link->n; i++) {
 			const struct pwfq_class_model *model = &link->classes[i];
-			double own = residual[i] + delays[i].ahead_bytes, ahead = 0;
+			double ahead = 0;
 			/* A peer's packet that waits for one of the class's own is in the fluid
 			 * wait. */
 			double caused = use_of(link, model, model) * model->offered.residual_bytes;
 
 			for (size_t j = model->level_start; j < model->level_end; j++)
 				if (j != i && residual[j] > 0)
-					ahead += ahead_of(link, model, &link->classes[j], own,
+					ahead += ahead_of(link, model, &link->classes[j],
 							  (residual[j] + delays[j].ahead_bytes) *
 								  fmax(0, 1 - caused / residual[j]),
 							  constants);
@@ -161,8 +161,7 @@ static double relief(const struct pwfq_link_model *link, const struct pwfq_class
 		double share = model->cls->weight / (model->cls->weight + peer->cls->weight);
 
 		if (peer != model && pwfq_model_queues(peer))
-			sum += use_of(link, model, peer) *
-			       (constants[PWFQ_RELIEF] * share + constants[PWFQ_RELIEF_ANY]) /
+			sum += use_of(link, model, peer) * constants[PWFQ_RELIEF] * share /
 			       (1 + bytes / peer->offered.residual_bytes /
 					    fabs(constants[PWFQ_RELIEF_REACH]));
 	}
@@ -178,8 +177,7 @@ static void find_chances(const struct pwfq_link_model *link, const struct pwfq_c
 	double idle = 1 - own_use(link, model, model->level_end, link->n) -
 		      constants[PWFQ_PEERS_BLOCKED] * peers;
 	double raised = 1 + own_use(link, model, model->level_start, model->level_end) *
-				    (constants[PWFQ_OWN_USE] -
-				     constants[PWFQ_OWN_STREAMS] * model->even_share);
+				    constants[PWFQ_OWN_USE];
 	/* The wait in a full queue is set by its limit and its rate alone. */
 	double room =
 		1 - fmin(fmax(model->wait.law.mean_s, 0) * model->wait.served_bytes_per_s /
@@ -262,11 +260,13 @@ static void add_ahead(const struct pwfq_link_model *link, const struct pwfq_clas
 		const struct pwfq_class_model *peer = &link->classes[i];
 
 		carried += peer != model ? peer->carried_bytes_per_s : 0;
-		packet_bytes += peer != model ? peer->carried_bytes_per_s * peer->size_bytes : 0;
+		packet_bytes += peer != model ?
+					peer->carried_bytes_per_s * peer->offered.residual_bytes :
+					0;
 	}
 	if (!(mean_bytes > 0 && carried > 0))
 		return;
-	packet_bytes /= carried;
+	packet_bytes *= 2 * AHEAD_TOGETHER / carried;
 	chance = more = mean_bytes / (mean_bytes + packet_bytes);
 	for (int n = 1; n < MOST_AHEAD; n++) {
 		pwfq_histogram_add(ahead, n * packet_bytes / bytes_per_s, chance * (1 - more));
@@ -274,6 +274,27 @@ static void add_ahead(const struct pwfq_link_model *link, const struct pwfq_clas
 	}
 	pwfq_histogram_add(ahead, (MOST_AHEAD + more / (1 - more)) * packet_bytes / bytes_per_s,
 			   chance);
+}
+
+/*
+ * Makes @law hold with @chance, and slows it to the @spare share of the link. Higher priorities do
+ * not slow it evenly: they either cut in or do not.
+ */
+static void thin_and_slow(struct pwfq_histogram *law, double chance, double spare)
+{
+	struct pwfq_histogram before = *law;
+
+	pwfq_histogram_start(law, before.first_s);
+	for (size_t bin = 1; bin < PWFQ_BINS; bin++) {
+		double mass = chance * before.mass[bin];
+		double delay_s = mass != 0 ? before.first_s * pwfq_bin_ratio(bin) : 0;
+
+		if (mass == 0)
+			continue;
+		pwfq_histogram_add(law, delay_s, spare * mass);
+		pwfq_histogram_add(law, (1 + 1 / spare) * delay_s, (1 - spare) * mass);
+	}
+	law->mean_s = chance * before.mean_s / spare;
 }
 
 /* Peers' packets go first only if there was one on the wire to wait for. */
@@ -290,13 +311,10 @@ static void find_law(const struct pwfq_link_model *link, const struct pwfq_class
 	/* Several packets to wait for are taken as one longer one. */
 	for (size_t i = 0; i < link->n; i++)
 		add_residual(&link->classes[i], delay->chance[i] / total,
-			     delay->bytes_per_s * chance / total, law);
-	add_ahead(link, model, delay->ahead_bytes / chance, delay->bytes_per_s, &ahead);
+			     link->bytes_per_s * chance / total, law);
+	add_ahead(link, model, delay->ahead_bytes / chance, link->bytes_per_s, &ahead);
 	pwfq_histogram_convolve(law, &ahead);
-	pwfq_scale(PWFQ_BINS, chance, law->mass);
-	law->mass[0] += 1 - chance;
-	law->mean_s *= chance;
-	law->square_s2 *= chance;
+	thin_and_slow(law, chance, delay->bytes_per_s / link->bytes_per_s);
 }
 
 void pwfq_packet_delay_apply(const struct pwfq_link_model *link, struct pwfq_class_model *model,

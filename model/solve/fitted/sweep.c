@@ -22,10 +22,11 @@
 /* Among so many peers, the length of outages is restored after each. */
 #define CROWD 8
 /* Each that gives way is also taken to do so for all the others, which overstates it among many. */
-#define YIELDING 1.0
 #define CROWD_YIELDING 0.1
 /* How much likelier than their load says the rest are to have work, at the times that matter. */
 #define CONTEST_BIAS 0.3
+/* The mean service matters to a class as its load to this power. */
+#define SATURATION_ONSET 4
 /* Cross traffic's work can go this much further than it was seen to, since it is pressed harder. */
 #define CROSS_REACH 2.0
 
@@ -148,7 +149,7 @@ static bool eliminate_one(struct sweep *sweep, struct group *group, size_t index
 	bool in_crowd = is_peer && pwfq_model_peers(model) >= CROWD;
 	double share = is_peer ? face_peers(link, group, tagged, &cross) : 1, rest_s;
 
-	cross.yielding = in_crowd ? CROWD_YIELDING : YIELDING;
+	cross.yielding = in_crowd ? CROWD_YIELDING : 1;
 	group->members &= ~(1ULL << index);
 	group->spare_bytes_per_s -= fmin(model->carried_bytes_per_s,
 					 share * group->spare_bytes_per_s);
@@ -166,9 +167,18 @@ static enum pwfq_status eliminate(struct sweep *sweep, struct group *group, uint
 	double log_horizon = 0, least = PWFQ_LEAST_SHARE * link->bytes_per_s;
 
 	for (size_t i = 0; i < link->n; i++) {
-		log_horizon += has(tagged, i) ? log(link->classes[i].horizon_s) : 0;
+		const struct pwfq_class_model *model = &link->classes[i];
+
+		if (has(tagged, i)) {
+			double load = model->offered.bytes_per_s /
+				      pwfq_model_saturated_rate(link, model);
+
+			log_horizon += log(model->horizon_s);
+			reduction.saturation = fmax(reduction.saturation,
+						    pow(fmin(load, 1), SATURATION_ONSET));
+		}
 		/* A backlogged class never leaves: it takes a fixed part of what remains. */
-		if (link->classes[i].cls->backlogged)
+		if (model->cls->backlogged)
 			leaving &= ~(1ULL << i);
 	}
 	reduction.horizon_s = exp(log_horizon / __builtin_popcountll(tagged));

@@ -77,6 +77,30 @@ struct pwfq_trace *testing_slice(const struct pwfq_trace *trace, double start_s,
 	return slice;
 }
 
+struct pwfq_trace *testing_rotate(const struct pwfq_trace *trace, size_t rounds,
+				  struct pwfq_random *random)
+{
+	size_t n = trace->n_packets;
+	struct pwfq_packet *packets = allocated(calloc(rounds * n, sizeof(*packets)));
+
+	for (size_t round = 0; round < rounds; round++) {
+		double start_s = pwfq_random_uniform(random) * trace->packets[n - 1].time_s;
+		size_t first = 0;
+
+		while (trace->packets[first].time_s < start_s)
+			first++;
+		for (size_t i = 0; i < n; i++) {
+			struct pwfq_packet *packet = &packets[round * n + i];
+
+			*packet = trace->packets[(first + i) % n];
+			packet->time_s += (round + (first + i >= n)) * trace->duration_s - start_s;
+			if (packet > packets)
+				packet->time_s = fmax(packet->time_s, packet[-1].time_s);
+		}
+	}
+	return trace_of(packets, rounds * n);
+}
+
 struct pwfq_scenario *testing_fit_all(const struct pwfq_scenario *scenario)
 {
 	struct pwfq_scenario *copy = allocated(pwfq_scenario_copy(scenario));

@@ -28,6 +28,9 @@ struct pwfq_scenario *testing_scenario(const char *text);
 struct pwfq_trace *testing_generate(const char *lines, size_t packets, uint64_t seed);
 /* The packets of @trace from @start_s up to @end_s. */
 struct pwfq_trace *testing_slice(const struct pwfq_trace *trace, double start_s, double end_s);
+/* @trace @rounds times over, each time from a random instant round to the same. */
+struct pwfq_trace *testing_rotate(const struct pwfq_trace *trace, size_t rounds,
+				  struct pwfq_random *random);
 /* A copy of @scenario with each trace replaced by its fitted model. */
 struct pwfq_scenario *testing_fit_all(const struct pwfq_scenario *scenario);
 
