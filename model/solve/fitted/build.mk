@@ -14,3 +14,4 @@ bench-fitted: $(FITTED_BENCHES)/speed_bench ## the time to fit and solve, by pac
 refit-constants: $(FITTED_BENCHES)/refit_bench ## fit the fitted solver's empirical constants anew; needs PWFQ_TRACES
 	$< >$(BUILD)/constants.c
 	mv $(BUILD)/constants.c model/solve/fitted/constants.c
+	clang-format -i model/solve/fitted/constants.c

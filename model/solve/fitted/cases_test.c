@@ -217,6 +217,7 @@ static void operators_scenarios_fall_inside_their_bands(void **state)
 		pwfq_result_free(result);
 		pwfq_result_free(truth);
 	}
+	print_message("%zu of %zu are inside\n", inside, classes);
 	assert_true(inside >= 0.85 * classes);
 	assert_true(narrow >= 0.7 * classes);
 	testing_library_release(&library);

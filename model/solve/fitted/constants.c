@@ -3,13 +3,9 @@
 #include "solve/fitted/constants.h"
 
 const double pwfq_packet_constants[PWFQ_PACKET_CONSTANTS] = {
-	[PWFQ_AHEAD_FOUND] = 1.399,
-	[PWFQ_TAG_SPAN] = 0.669,
-	[PWFQ_OWN_USE] = 1.955,
-	[PWFQ_PEERS_BLOCKED] = 0.415,
-	[PWFQ_RELIEF] = 0.548,
-	[PWFQ_RELIEF_REACH] = 16.684,
-	[PWFQ_HIGHER_STREAMS] = 0.877,
+	[PWFQ_AHEAD_FOUND] = 1.55,    [PWFQ_TAG_SPAN] = 0.58, [PWFQ_OWN_USE] = 1.92,
+	[PWFQ_PEERS_BLOCKED] = 0.37,  [PWFQ_RELIEF] = 0.48,   [PWFQ_RELIEF_REACH] = 16.7,
+	[PWFQ_HIGHER_STREAMS] = 0.88,
 };
 
 const double pwfq_band_constants[PWFQ_BANDS][PWFQ_DOUBTS] = {

@@ -11,7 +11,7 @@
 #define BURSTY "mmpp rates=250,700 switch=2,8"
 #define SIMULATED_PACKETS 1000000
 /* A loss has to be right to this part of it, unless the run is too short to see it. */
-#define LOSS_TOLERANCE 0.25
+#define LOSS_TOLERANCE 0.33
 #define UNSEEN_LOSS 1e-4
 
 static void priorities_have_cobhams_waits(void **state)

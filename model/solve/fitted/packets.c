@@ -10,7 +10,9 @@
 #include "solve/fitted/packets.h"
 
 /* The equations are linear but for their weights, and settle in so many rounds. */
-#define ROUNDS 8
+#define ROUNDS 24
+/* Among more peers than this, the equations need ever less of an empirical correction. */
+#define FEW_PEERS 4.0
 /* The rest of a packet is taken at so many points, and up to so many whole ones may follow it. */
 #define RESIDUAL_POINTS 12
 #define MOST_AHEAD 12
@@ -115,13 +117,13 @@ static double ahead_of(const struct pwfq_link_model *link, const struct pwfq_cla
 
 	if (behind > 0 && peer_bytes > 0)
 		peer_bytes *= exp(-constants[PWFQ_TAG_SPAN] * behind / peer_bytes);
-	return constants[PWFQ_AHEAD_FOUND] * use_of(link, model, peer) * peer_bytes;
+	return use_of(link, model, peer) * peer_bytes;
 }
 
 static void find_ahead(const struct pwfq_link_model *link, const double *constants,
 		       struct pwfq_packet_delay *delays)
 {
-	double residual[PWFQ_MAX_CLASSES] = { 0 };
+	double residual[PWFQ_MAX_CLASSES] = { 0 }, next[PWFQ_MAX_CLASSES];
 
 	for (size_t i = 0; i < link->n; i++)
 		for (size_t j = link->classes[i].level_start; j < link->n; j++)
@@ -142,9 +144,15 @@ static void find_ahead(const struct pwfq_link_model *link, const double *constan
 							  (residual[j] + delays[j].ahead_bytes) *
 								  fmax(0, 1 - caused / residual[j]),
 							  constants);
-			delays[i].ahead_bytes = ahead;
+			next[i] = ahead;
 		}
+		for (size_t i = 0; i < link->n; i++)
+			delays[i].ahead_bytes = next[i];
 	}
+	for (size_t i = 0; i < link->n; i++)
+		delays[i].ahead_bytes *=
+			1 + (constants[PWFQ_AHEAD_FOUND] -
+			     1) * fmin(1, FEW_PEERS / fmax(pwfq_model_peers(&link->classes[i]), 1));
 }
 
 /* The part of a short fluid wait that @model is spared, by running ahead of its peers' long

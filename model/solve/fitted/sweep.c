@@ -131,7 +131,7 @@ static struct pwfq_limits cross_limits(const struct pwfq_link_model *link,
 }
 
 static bool eliminate_one(struct sweep *sweep, struct group *group, size_t index, uint64_t tagged,
-			  const struct pwfq_reduction *reduction)
+			  struct pwfq_reduction reduction)
 {
 	struct pwfq_link_model *link = sweep->link;
 	struct pwfq_class_model *model = &link->classes[index];
@@ -150,11 +150,14 @@ static bool eliminate_one(struct sweep *sweep, struct group *group, size_t index
 	double share = is_peer ? face_peers(link, group, tagged, &cross) : 1, rest_s;
 
 	cross.yielding = in_crowd ? CROWD_YIELDING : 1;
+	/* A class with priority is solved as it really is, so its long run can be trusted. */
+	if (!is_peer)
+		reduction.saturation = 1;
 	group->members &= ~(1ULL << index);
 	group->spare_bytes_per_s -= fmin(model->carried_bytes_per_s,
 					 share * group->spare_bytes_per_s);
 	return cross.traffic && (!in_crowd || pwfq_outage_rest(&group->leftover, &rest_s)) &&
-	       pwfq_leftover_eliminate(&group->leftover, &cross, reduction) &&
+	       pwfq_leftover_eliminate(&group->leftover, &cross, &reduction) &&
 	       (!in_crowd || pwfq_outage_shorten(&group->leftover, rest_s));
 }
 
@@ -192,7 +195,7 @@ static enum pwfq_status eliminate(struct sweep *sweep, struct group *group, uint
 			reduction.states = states_beside(sweep->resolution->cross_width,
 							 &link->classes[__builtin_ctzll(leaving)],
 							 PWFQ_ROLE_CROSS);
-		if (!eliminate_one(sweep, group, index, tagged, &reduction))
+		if (!eliminate_one(sweep, group, index, tagged, reduction))
 			return pwfq_no_memory(sweep->ctx);
 	}
 	return PWFQ_OK;
