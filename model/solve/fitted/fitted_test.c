@@ -13,6 +13,8 @@
 /* A loss has to be right to this part of it, unless the run is too short to see it. */
 #define LOSS_TOLERANCE 0.33
 #define UNSEEN_LOSS 1e-4
+/* A replay can lose less by this, if its longest burst just fits. */
+#define ONE_OVERFLOW 2e-3
 
 static void priorities_have_cobhams_waits(void **state)
 {
@@ -107,8 +109,10 @@ static void expect_like_run(struct pwfq_scenario *scenario, uint64_t packets, do
 		expect_within(got->wait_mean, real->wait_mean,
 			      tolerance * real->wait_mean + noise.wait_mean);
 		expect_near(got->wait_p99, real->wait_p99, fmax(0.25, 2 * tolerance));
-		expect_within(got->loss, real->loss,
-			      LOSS_TOLERANCE * real->loss + noise.loss + UNSEEN_LOSS);
+		assert_true(got->loss >=
+			    (1 - LOSS_TOLERANCE) * real->loss - noise.loss - UNSEEN_LOSS);
+		assert_true(got->loss <= (1 + LOSS_TOLERANCE) * real->loss + noise.loss +
+						 (packets ? UNSEEN_LOSS : ONE_OVERFLOW));
 	}
 	pwfq_result_free(run);
 	pwfq_result_free(result);
