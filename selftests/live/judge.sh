@@ -87,7 +87,8 @@ judge_the_others()
 	done
 }
 
-# The first window has none before it to learn from.
+# The first window has none before it to learn from. Three windows are one case, not a median of
+# many, so they get the bound for nine cases in ten.
 # shellcheck disable=SC2016 # jq's variables
 judge_download()
 {
@@ -95,7 +96,7 @@ judge_download()
 	bound "later windows predicted from the senders of earlier ones, %" 100 100 \
 		'.[1:] | share(.window.sequence as $now | .classes[2] |
 			.model == "senders" and .learnt_from.last < $now)'
-	bound "median error of its mean wait, %" 0 25 \
+	bound "median error of its mean wait, %" 0 40 \
 		'.[1:] | map(.classes[2].error.wait_mean | percent) | quantile(0.5)'
 	judge_the_others
 }
