@@ -40,6 +40,7 @@ struct bin {
 
 struct binning {
 	const struct pwfq_link *link;
+	double listed_square; /* the sum of the squared loads of listed flows */
 	size_t n;
 	struct bin bins[MAX_BINS];
 };
@@ -111,10 +112,11 @@ static void add_long(struct binning *binning, const struct pwfq_sender *sender, 
 			->long_flows += flows;
 }
 
-/* Adds flows of one payload, which take @sent packets each. */
-static void add_short(struct binning *binning, const struct pwfq_sender *sender, double flows_per_s,
-		      double payload_bytes, double sent)
+/* Adds flows of one payload, and gives their load. */
+static double add_short(struct binning *binning, const struct pwfq_sender *sender,
+			double flows_per_s, double payload_bytes)
 {
+	double sent = ceil(payload_bytes / pwfq_sender_mss(sender));
 	double wire_bytes = pwfq_sender_wire_bytes(sender, binning->link, payload_bytes, sent);
 	double packets = wire_bytes / full_bytes(sender, binning->link);
 	double weight = flows_per_s * 8 * wire_bytes / binning->link->rate_bps;
@@ -122,12 +124,13 @@ static void add_short(struct binning *binning, const struct pwfq_sender *sender,
 	struct bin *bin;
 
 	if (!(weight > 0))
-		return;
+		return 0;
 	bin = bin_of(binning, sender, true, weight);
 	bin->flows_per_s[step] += flows_per_s;
 	bin->packets_per_s[step] += flows_per_s * packets;
 	bin->sent_per_s += flows_per_s * sent;
 	bin->payload_per_s += flows_per_s * payload_bytes;
+	return weight;
 }
 
 /* The share of flows that are larger than @bytes, and the share of all bytes that they carry. */
@@ -166,8 +169,7 @@ static void add_law(struct binning *binning, const struct pwfq_source *source)
 		bytes = tcp->mean_bytes * (carried - carried_left) / (flows - flows_left);
 		if (flows > flows_left && bytes > 0)
 			add_short(binning, &tcp->sender,
-				  pwfq_tcp_flows_per_s(source) * (flows - flows_left), bytes,
-				  ceil(bytes / mss));
+				  pwfq_tcp_flows_per_s(source) * (flows - flows_left), bytes);
 		flows = flows_left;
 		carried = carried_left;
 	}
@@ -210,8 +212,8 @@ static void add_list(struct binning *binning, const struct pwfq_source *source)
 		else if (isinf(flow->bytes) && greedy_flows >= LEAST_LONG_FLOWS)
 			add_long(binning, sender, multiple * present);
 		else if (bytes > 0)
-			add_short(binning, sender, speed / list->duration_s, bytes,
-				  ceil(bytes / mss));
+			binning->listed_square +=
+				pow(add_short(binning, sender, speed / list->duration_s, bytes), 2);
 	}
 }
 
@@ -326,6 +328,7 @@ enum pwfq_status pwfq_cohorts_gather(struct pwfq_context *ctx, const struct pwfq
 				     const struct pwfq_link *link, struct pwfq_cohorts *cohorts)
 {
 	struct binning *binning = calloc(1, sizeof(*binning));
+	double short_load = 0;
 
 	if (!binning)
 		return pwfq_no_memory(ctx);
@@ -346,8 +349,13 @@ enum pwfq_status pwfq_cohorts_gather(struct pwfq_context *ctx, const struct pwfq
 	while (join_nearest(binning))
 		;
 	cohorts->n = binning->n;
-	for (size_t i = 0; i < binning->n; i++)
+	for (size_t i = 0; i < binning->n; i++) {
 		fill_cohort(&binning->bins[i], link, &cohorts->cohort[i]);
+		short_load += binning->bins[i].is_short * binning->bins[i].weight;
+	}
+	cohorts->concentration = short_load > 0 ?
+					 binning->listed_square / (short_load * short_load) :
+					 0;
 	free(binning);
 	return PWFQ_OK;
 }

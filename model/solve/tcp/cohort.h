@@ -36,6 +36,9 @@ struct pwfq_cohorts {
 	struct pwfq_cohort cohort[PWFQ_MAX_COHORTS];
 	/* The duration of the longest list; INFINITY if short flows come from a law. */
 	double horizon_s;
+	/* The chance that two bytes of the short flows are of one and the same flow; 0 for a law.
+	 */
+	double concentration;
 };
 
 static inline bool pwfq_cohort_is_short(const struct pwfq_cohort *cohort)

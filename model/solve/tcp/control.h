@@ -9,6 +9,8 @@
 #define PWFQ_CELLS_PER_OCTAVE 6
 #define PWFQ_LEAST_WINDOW 1.5
 #define PWFQ_INITIAL_WINDOW 10
+/* Linux adds this to the smoothed round trip for a timeout. */
+#define PWFQ_RTO_MARGIN_S 0.2
 
 /* How a window moves after its start, for each round. */
 struct pwfq_drift {
@@ -37,7 +39,11 @@ size_t pwfq_cut_cells(enum pwfq_congestion congestion);
 struct pwfq_flight pwfq_steady_flight(const struct pwfq_path *path, double window);
 struct pwfq_drift pwfq_control_drift(const struct pwfq_path *path, double window,
 				     const struct pwfq_round *round);
-/* The time that a window takes to regain a cut. It reads only the path's cohort and constants. */
+/*
+ * What a window gains in a round without loss, and the time that it takes to regain a cut. These
+ * read only the path's cohort and constants.
+ */
+double pwfq_control_growth(const struct pwfq_path *path, double window, double rtt_s);
 double pwfq_control_recovery_s(const struct pwfq_path *path, double window, double rtt_s);
 /* The time for which the flow sends nothing after such a round, on average. */
 double pwfq_control_pause_s(const struct pwfq_path *path, double window,

@@ -5,6 +5,7 @@
 #include "solve/fitted/arrivals.h"
 #include "solve/fitted/reduce.h"
 #include "solve/tcp/link.h"
+#include "solve/tcp/path.h"
 #include "source/tcp.h"
 
 /* The iteration ends at this residual. It has not converged if it stops above the second. */
@@ -18,8 +19,8 @@
 #define TYPICAL_RTT_S 0.1
 /* A long flow is below its pipe for about so long after a loss. */
 #define LONG_FLOW_MEMORY_S 0.5
-/* No window is taken to hold more than Linux's default receive buffer, where nothing drops. */
-#define MOST_WINDOW_BYTES (6 << 20)
+/* Where nothing drops, a flow queues the window that Linux's default receive buffer allows. */
+#define MOST_WINDOW_BYTES (3 << 20)
 
 struct pwfq_class pwfq_open_loop_part(const struct pwfq_class *cls,
 				      struct pwfq_source sources[PWFQ_MAX_SOURCES])
@@ -161,14 +162,6 @@ static bool hinders_senders(const struct pwfq_scenario *scenario, size_t id)
 	return false;
 }
 
-static double share_of(const struct pwfq_scenario *scenario, const struct pwfq_class *cls)
-{
-	for (size_t i = 0; i < scenario->n_classes; i++)
-		if (scenario->classes[i].prio > cls->prio)
-			return pwfq_class_queueing(cls, &scenario->link).share;
-	return 1;
-}
-
 static enum pwfq_status add_class(struct pwfq_context *ctx, struct pwfq_tcp_link *link, size_t id)
 {
 	const struct pwfq_scenario *scenario = link->scenario;
@@ -184,7 +177,7 @@ static enum pwfq_status add_class(struct pwfq_context *ctx, struct pwfq_tcp_link
 		.prio = cls->prio,
 		.weight = cls->weight,
 		.ceiling = fmin(or_none(pwfq_class_ceil_bps(cls, &scenario->link) / 8), link_rate),
-		.privileged = share_of(scenario, cls) * link_rate,
+		.privileged = pwfq_class_share(scenario, cls, &scenario->link) * link_rate,
 		.demand = cls->backlogged ? INFINITY : link->open[id].rate,
 		.uptake = 1,
 		.memory_s = PWFQ_TCP_PACKET_BYTES / link_rate,
@@ -235,8 +228,19 @@ static void set_limits(const struct pwfq_tcp_link *link, size_t id, struct pwfq_
 	queue->limit_bytes = fmin(or_none(cls->limit_bytes), part * or_none(wire->limit_bytes));
 	for (size_t c = 0; c < queue->cohorts.n; c++)
 		flows += queue->cohorts.cohort[c].long_flows;
-	if (isinf(queue->limit_packets) && isinf(queue->limit_bytes))
+	queue->unlimited = isinf(queue->limit_packets) && isinf(queue->limit_bytes);
+	if (queue->unlimited)
 		queue->limit_bytes = MOST_WINDOW_BYTES * fmax(flows, 1);
+}
+
+static bool is_overloaded(const struct pwfq_tcp_queue *queue)
+{
+	double rate = 0;
+
+	for (size_t c = 0; c < queue->cohorts.n; c++)
+		rate += short_flows_rate(&queue->cohorts.cohort[c]);
+	return rate > 0 && rate + (pwfq_tcp_queue_isolates(queue) ? 0 : queue->open.rate) >=
+				   queue->supply->settled;
 }
 
 static void share_link(struct pwfq_tcp_link *link)
@@ -278,7 +282,7 @@ static bool has_moved(const struct pwfq_tcp_supply *supply, double settled)
 
 static enum pwfq_status iterate(struct pwfq_context *ctx, struct pwfq_tcp_link *link)
 {
-	double residuals[PWFQ_MAX_CLASSES], settled[PWFQ_MAX_CLASSES] = { 0 };
+	double residuals[PWFQ_MAX_CLASSES] = { 0 }, settled[PWFQ_MAX_CLASSES] = { 0 };
 	enum pwfq_status status = PWFQ_OK;
 	bool again = true;
 
@@ -323,11 +327,13 @@ enum pwfq_status pwfq_tcp_link_solve(struct pwfq_context *ctx, const struct pwfq
 		status = add_class(ctx, link, id);
 	if (status)
 		return status;
+	pwfq_claims_forfeit(&link->claims);
 	share_link(link);
 	for (size_t id = 0; id < scenario->n_classes; id++) {
 		if (!link->queues[id])
 			continue;
 		set_limits(link, id, link->queues[id]);
+		link->queues[id]->overloaded = is_overloaded(link->queues[id]);
 		if (!pwfq_tcp_queue_init(link->queues[id]))
 			return pwfq_no_memory(ctx);
 	}

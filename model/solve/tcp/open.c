@@ -7,10 +7,12 @@
 #include <math.h>
 #include <string.h>
 
+#include "core/codel.h"
 #include "core/gate.h"
 #include "solve/delegate.h"
 #include "solve/roles.h"
 #include "solve/tcp/open.h"
+#include "solve/tcp/path.h"
 #include "solve/traits.h"
 #include "source/tcp.h"
 
@@ -22,6 +24,13 @@
 #define AMPLE_BOUND 5
 /* What stands in for senders that react has this limit, so that its queue is small to solve. */
 #define STAND_IN_LIMIT 100
+/* A class is often at its bound if its mean rate is this share of that. */
+#define OFTEN_HELD 0.4
+/* The packets in an interval for which the constant of CoDel's limit holds, and its longest queue.
+ */
+#define TYPICAL_PACKETS 50
+#define MOST_INTERVALS PWFQ_CODEL_PATIENCE_INTERVALS
+#define BLOCKING_POINTS 16
 
 static bool is_smooth(const struct pwfq_class *cls)
 {
@@ -46,6 +55,7 @@ static bool is_held(const struct pwfq_tcp_link *link, size_t id)
 	claims.claim[id].ceiling = claims.claim[id].privileged = claims.link_rate;
 	claims.claim[id].demand = INFINITY;
 	claims.claim[id].uptake = 1;
+	claims.claim[id].forfeit = 0;
 	pwfq_claims_share_out(&claims, carried);
 	return link->supplies[id].settled < SATURATED * carried[id];
 }
@@ -74,9 +84,15 @@ static bool has_codel(const struct pwfq_tcp_link *link, size_t id)
 	       PWFQ_ON;
 }
 
+/* The packets that a class is served in @time_s at this @rate. */
+static double packets_in(const struct pwfq_open_loop *open, double rate, double time_s)
+{
+	return time_s * rate * open->pps / open->rate;
+}
+
 /*
- * CoDel drops slowly at first, so it lets a burst build a queue of some intervals. It stands in the
- * plain queue as a limit of that much time at the class's @rate.
+ * CoDel drops slowly at first, so it lets a burst build a queue for some intervals, and for more of
+ * them the more packets it has to drop. It stands in the plain queue as a limit of that length.
  */
 static void make_plain(const struct pwfq_tcp_link *link, size_t id, double rate,
 		       struct pwfq_class *cls)
@@ -84,13 +100,17 @@ static void make_plain(const struct pwfq_tcp_link *link, size_t id, double rate,
 	const struct pwfq_link *wire = &link->scenario->link;
 	const struct pwfq_class *original = &link->scenario->classes[id];
 	const struct pwfq_open_loop *open = &link->open[id];
-	double most_s = link->constants->codel_burst_intervals *
-			pwfq_class_queueing(original, wire).codel_interval_s;
 
 	cls->limit = pwfq_class_limit(original, wire);
-	if (has_codel(link, id) && open->rate > 0)
-		cls->limit = fmin(cls->limit ? cls->limit : UINT32_MAX,
-				  ceil(most_s * rate * open->pps / open->rate));
+	if (has_codel(link, id) && open->rate > 0) {
+		double packets = packets_in(open, rate,
+					    pwfq_class_queueing(original, wire).codel_interval_s);
+
+		packets *= fmin(link->constants->codel_burst_intervals *
+					cbrt(packets / TYPICAL_PACKETS),
+				MOST_INTERVALS);
+		cls->limit = fmin(cls->limit ? cls->limit : UINT32_MAX, ceil(packets) + 1);
+	}
 	cls->limit_follows_rate = false;
 	cls->queueing = (struct pwfq_queueing){ 0 };
 	cls->ceil_bps = cls->ceil_share = 0;
@@ -110,10 +130,11 @@ static void drop_senders(struct pwfq_class *cls)
 	cls->n_sources = kept;
 }
 
-/* Poisson packets, at the rate that the class is served, for stretches as long as its memory. */
-static struct pwfq_source on_and_off(const struct pwfq_tcp_link *link, size_t id, double bytes)
+/* Poisson packets at the @peak rate, for a share @on of the time, in stretches as long as its
+ * memory. */
+static struct pwfq_source on_and_off(const struct pwfq_tcp_link *link, size_t id, double peak,
+				     double on, double bytes)
 {
-	double peak = link->supplies[id].settled, on = link->carried[id] / peak;
 	double turns_per_s = 1 / link->claims.claim[id].memory_s;
 	struct pwfq_source source = { .kind = PWFQ_SOURCE_MMPP, .map.phases = 2 };
 
@@ -131,7 +152,7 @@ static enum pwfq_status stand_in(struct pwfq_context *ctx, const struct pwfq_tcp
 {
 	const struct pwfq_tcp_queue *queue = link->queues[id];
 	struct pwfq_source source = { .kind = PWFQ_SOURCE_POISSON };
-	double bytes;
+	double peak = link->supplies[id].settled, bytes;
 
 	if (queue)
 		cls->size = (struct pwfq_size){
@@ -145,11 +166,14 @@ static enum pwfq_status stand_in(struct pwfq_context *ctx, const struct pwfq_tcp
 	cls->backlogged = is_saturated(link, id) && !is_held(link, id);
 	if (cls->backlogged || !(link->carried[id] > 0))
 		return PWFQ_OK;
-	source.rate_pps = link->carried[id] / bytes;
-	if (has_open_rival(link, id) && is_saturated(link, id))
+	/* Beyond its share a class delays nobody. */
+	if (has_open_rival(link, id))
+		peak = fmin(peak, link->claims.claim[id].privileged);
+	source.rate_pps = fmin(link->carried[id], peak) / bytes;
+	if (has_open_rival(link, id) && link->carried[id] > SATURATED * peak)
 		source.kind = PWFQ_SOURCE_CONSTANT;
 	else if (has_open_rival(link, id))
-		source = on_and_off(link, id, bytes);
+		source = on_and_off(link, id, peak, link->carried[id] / peak, bytes);
 	return pwfq_class_add_source(ctx, cls, &source);
 }
 
@@ -169,10 +193,11 @@ static enum pwfq_status keep_open_loop(struct pwfq_context *ctx, const struct pw
 	return pwfq_class_add_source(ctx, cls, &source);
 }
 
-/* A class that is held back at its bound is no longer its own traffic to the others. */
+/* A class that its bound often holds back is no longer its own traffic to the others. */
 static bool is_solved_together(const struct pwfq_tcp_link *link, size_t id)
 {
-	return is_open(link, id) && !(is_saturated(link, id) && is_held(link, id));
+	return is_open(link, id) &&
+	       !(link->carried[id] > OFTEN_HELD * link->supplies[id].settled && is_held(link, id));
 }
 
 static enum pwfq_status derive_together(struct pwfq_context *ctx, const struct pwfq_tcp_link *link,
@@ -191,7 +216,7 @@ static enum pwfq_status derive_together(struct pwfq_context *ctx, const struct p
 			status = stand_in(ctx, link, id, cls);
 		else
 			pwfq_class_clear_sources(cls);
-		/* Senders that react have a buffer of their own here, and their limits in mind. */
+		/* A stand-in would fill a shared buffer, so each class gets a copy of its own. */
 		if (link->queues[id])
 			plain->link.limit = plain->link.limit_bytes = 0;
 	}
@@ -258,32 +283,37 @@ static double bound_of(const struct pwfq_tcp_link *link, size_t id)
 			return INFINITY;
 		return pwfq_tcp_queue_open_supply(queue);
 	}
-	if (is_smooth(&link->scenario->classes[id]) && rate > AMPLE_BOUND * open->rate)
+	if (is_smooth(&link->scenario->classes[id]) && rate > AMPLE_BOUND * link->carried[id])
 		return INFINITY;
 	return is_held(link, id) ? rate : INFINITY;
 }
 
-/* A share, unlike a ceiling, lets a burst through at the link's rate. That is so much sooner. */
+/* A ceiling and a share are token buckets. This is the time that their tokens last at @rate. */
 static double head_start_s(const struct pwfq_tcp_link *link, size_t id, double rate)
 {
 	const struct pwfq_claim *claim = &link->claims.claim[id];
-	double burst = fmax(link->claims.link_rate / PWFQ_SHARE_BURSTS_PER_S,
-			    PWFQ_SHARE_BURST_FRAMES * PWFQ_CORE_FRAME_BYTES);
 
-	if (link->queues[id] || is_saturated(link, id) || rate > SATURATED * claim->ceiling)
+	if (link->queues[id])
 		return 0;
-	return burst / rate;
+	if (rate > SATURATED * (claim->ceiling - claim->forfeit))
+		return fmax(PWFQ_CEIL_SLACK_FRAMES * PWFQ_CORE_FRAME_BYTES / rate,
+			    PWFQ_CEIL_SLACK_NS / 1e9);
+	return fmax(1.0 / PWFQ_SHARE_BURSTS_PER_S,
+		    PWFQ_SHARE_BURST_FRAMES * PWFQ_CORE_FRAME_BYTES / link->claims.link_rate) *
+	       link->constants->share_head_start;
 }
 
 /* Takes in what a class's packets meet when they are solved @alone at their bound. */
-static void combine(struct pwfq_class_result *into, const struct pwfq_class_result *alone,
-		    double shift_s, double link_bps)
+static void combine(const struct pwfq_tcp_link *link, size_t id, double rate,
+		    const struct pwfq_class_result *alone, struct pwfq_class_result *into)
 {
 	struct pwfq_times waits, bounded = { 0 };
 	struct pwfq_figures *value = &into->value;
 
 	pwfq_times_read(&waits, alone);
-	pwfq_times_mix(&bounded, 1, &waits, shift_s);
+	pwfq_times_mix(&bounded, 1, &waits, -head_start_s(link, id, rate));
+	if (!is_solved_together(link, id))
+		pwfq_add_blocking(link, id, true, &bounded);
 	pwfq_times_read(&waits, into);
 	pwfq_times_longer_of(&waits, &bounded);
 	if (!(value->loss >= alone->value.loss)) {
@@ -291,8 +321,8 @@ static void combine(struct pwfq_class_result *into, const struct pwfq_class_resu
 		into->loss_under = alone->loss_under;
 	}
 	pwfq_times_describe(&waits, into);
-	value->sojourn_mean = value->wait_mean +
-			      value->throughput_bps / value->throughput_pps / link_bps;
+	value->sojourn_mean = value->wait_mean + value->throughput_bps / value->throughput_pps /
+							 link->scenario->link.rate_bps;
 	value->queue_mean = NAN;
 }
 
@@ -312,10 +342,12 @@ static enum pwfq_status solve_alone(struct pwfq_context *ctx, const struct pwfq_
 	plain->classes[plain->n_classes++] = pwfq_open_loop_part(&link->scenario->classes[id],
 								 sources);
 	make_plain(link, id, rate, plain->classes);
+	if (plain->classes->limit)
+		plain->classes->limit +=
+			lround(packets_in(&link->open[id], rate, head_start_s(link, id, rate)));
 	status = pwfq_delegate(ctx, plain, NULL, (struct pwfq_step){ "open loop", 1, 2 }, &inner);
 	if (!status) {
-		combine(&result->classes[id], inner->classes, -head_start_s(link, id, rate),
-			link->scenario->link.rate_bps);
+		combine(link, id, rate, inner->classes, &result->classes[id]);
 		note_method(result, inner);
 	}
 	pwfq_result_free(inner);
@@ -325,22 +357,52 @@ static enum pwfq_status solve_alone(struct pwfq_context *ctx, const struct pwfq_
 }
 
 /*
- * Traffic that stays above its rate makes the qdisc drop whatever has waited for CoDel's target, so
- * the packets that are sent have waited for nearly that.
+ * A flow that keeps its queue above CoDel's interval makes the qdisc drop whatever has waited for
+ * the target, so the packets that are sent have waited for nearly that. One that sometimes falls
+ * below its @rate is forgiven, and begins again.
  */
 static void shed_flood(const struct pwfq_tcp_link *link, size_t id, double rate,
 		       struct pwfq_class_result *result)
 {
 	const struct pwfq_class *cls = &link->scenario->classes[id];
+	struct pwfq_queueing queueing = pwfq_class_queueing(cls, &link->scenario->link);
 	const struct pwfq_open_loop *open = &link->open[id];
-	double target_s = pwfq_class_queueing(cls, &link->scenario->link).codel_target_s;
-	struct pwfq_times waits = { 0 };
+	struct pwfq_times waits = { 0 }, built;
+	double limit = pwfq_class_limit(cls, &link->scenario->link), shed;
 
-	if (!has_codel(link, id) || open->rate <= rate || !(result->value.wait_mean > target_s))
+	if (queueing.codel != PWFQ_ON || open->rate <= rate ||
+	    !(result->value.wait_mean > queueing.codel_target_s) ||
+	    (limit > 0 && limit < fmax(packets_in(open, rate, queueing.codel_interval_s),
+				       PWFQ_CODEL_FLOOD_PACKETS)))
 		return;
-	pwfq_times_add(&waits, 1, target_s);
+	shed = is_smooth(cls) ? 1 : 1 / (1 + link->constants->flood_relapses);
+	pwfq_times_read(&built, result);
+	pwfq_times_mix(&waits, 1 - shed, &built, 0);
+	pwfq_times_add(&waits, shed, queueing.codel_target_s);
 	pwfq_times_describe(&waits, result);
 	result->value.sojourn_mean = result->value.queue_mean = NAN;
+}
+
+void pwfq_add_blocking(const struct pwfq_tcp_link *link, size_t id, bool by_itself,
+		       struct pwfq_times *waits)
+{
+	double link_rate = link->claims.link_rate, busy = 0;
+	struct pwfq_times blocking = { 0 };
+
+	for (size_t i = 0; i < link->claims.n; i++) {
+		const struct pwfq_open_loop *open = &link->open[i];
+		double share = i != id || by_itself ? link->carried[i] / link_rate : 0;
+		double bytes = link->queues[i] ? link->queues[i]->cohorts.cohort[0].wire_bytes :
+			       open->rate > 0  ? open->rate / open->pps :
+						 PWFQ_TCP_PACKET_BYTES;
+
+		busy += share;
+		for (int k = 0; k < BLOCKING_POINTS; k++)
+			pwfq_times_add(&blocking, share / BLOCKING_POINTS,
+				       (k + 0.5) / BLOCKING_POINTS * bytes / link_rate);
+	}
+	pwfq_times_add(&blocking, 1 - busy, 0);
+	pwfq_times_longer_of(waits, &blocking);
 }
 
 enum pwfq_status pwfq_open_loop_solve(struct pwfq_context *ctx, const struct pwfq_tcp_link *link,

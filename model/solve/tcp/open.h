@@ -14,4 +14,11 @@
 enum pwfq_status pwfq_open_loop_solve(struct pwfq_context *ctx, const struct pwfq_tcp_link *link,
 				      struct pwfq_result *result);
 
+/*
+ * Has each packet wait at least for the one that it finds on the wire. That may be sent @by_itself,
+ * the class, unless @waits count those already.
+ */
+void pwfq_add_blocking(const struct pwfq_tcp_link *link, size_t id, bool by_itself,
+		       struct pwfq_times *waits);
+
 #endif

@@ -3,8 +3,11 @@
 #include <string.h>
 
 #include "solve/tcp/outcome.h"
+#include "solve/tcp/path.h"
 
 #define BURST_POINTS 5
+/* A queue with this much room has half of the usual gap. */
+#define GAP_ROOM 5
 /* Packets that are a smaller share than this of a flow's are left out of the law of waits. */
 #define LEAST_SHARE 1e-8
 /* Flows pile up if the last knot has this chance. */
@@ -26,7 +29,10 @@ static void add_waits(struct tally *tally, const struct pwfq_path *path,
 		      const struct pwfq_visit *visit, double packets, double time)
 {
 	const struct pwfq_law *shape = &tally->burst_shape, *others = &path->others;
+	double gap = path->constants->full_gap_packets / (1 + GAP_ROOM / path->room);
+	struct pwfq_flight seen = visit->flight;
 
+	seen.window -= fmin(path->constants->lag_share * seen.lag, seen.window);
 	for (size_t i = 0; i < path->rate_pps.n; i++) {
 		double pps = path->rate_pps.rate[i], rtt_s[PWFQ_MAX_LEVELS], mean_rtt_s = 0;
 		struct pwfq_backlog backlogs[PWFQ_MAX_LEVELS];
@@ -39,19 +45,22 @@ static void add_waits(struct tally *tally, const struct pwfq_path *path,
 		}
 		for (size_t k = 0; k < others->n; k++) {
 			const struct pwfq_backlog *backlog = &backlogs[k];
+			struct pwfq_backlog found = pwfq_backlog_at(path, &seen, pps,
+								    others->rate[k]);
 			double p = path->rate_pps.p[i] * others->p[k] / mean_rtt_s;
 			double sent = packets * p * visit->round.rtt_s;
-			double range = fmin(visit->flight.range, backlog->standing / 2);
+			double range = fmin(visit->flight.range, found.standing / 2);
 			double load = fmin(1 + backlog->surplus / (pps * path->pipe_s), 1);
 
 			if (sent < LEAST_SHARE * tally->outcome->waits.weight)
 				continue;
 			for (size_t b = 0; b < shape->n; b++) {
-				double queue = backlog->standing - range +
-					       (backlog->burst + range) * shape->rate[b];
+				double queue = found.standing - range +
+					       (found.burst + range) * shape->rate[b];
+				double full = path->room - gap * shape->rate[shape->n - 1 - b];
 
 				pwfq_times_add(&tally->outcome->waits, sent * shape->p[b],
-					       fmin(queue, path->room) / pps);
+					       fmax(fmin(queue, full), 0) / pps);
 			}
 			if (time > 0)
 				pwfq_times_add(&tally->outcome->probe_waits, time * p * rtt_s[k],
@@ -173,8 +182,9 @@ static void complete(const struct tally *tally)
 	const struct pwfq_population *population = &tally->queue->population;
 	double mean_s = (outcome->short_flows + tally->drain_s) / outcome->ends_per_s;
 
-	outcome->overloaded = population->knot[population->n - 1].p > OVERLOAD_CHANCE;
-	if (outcome->overloaded) {
+	outcome->overloaded = tally->queue->overloaded ||
+			      population->knot[population->n - 1].p > OVERLOAD_CHANCE;
+	if (outcome->overloaded && isinf(tally->queue->cohorts.horizon_s)) {
 		outcome->completion_mean_s = outcome->completion_p99_s = INFINITY;
 		return;
 	}

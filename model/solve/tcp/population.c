@@ -3,9 +3,11 @@
 #include <stdlib.h>
 
 #include "numeric/dense.h"
+#include "numeric/root.h"
 #include "solve/tcp/population.h"
 
 #define MOST_FLOWS 65536
+#define MOST_EAGERNESS 100
 /* Products of rates are scaled down past this, so that they stay finite. */
 #define HUGE_WEIGHT 1e100
 
@@ -13,6 +15,7 @@ bool pwfq_population_init(struct pwfq_population *population, double most_flows)
 {
 	size_t flows = 0;
 
+	population->eagerness = 1;
 	population->n = 1;
 	population->knot[0] = (struct pwfq_knot){ .p = 1 };
 	if (!(population->starts_per_s > 0))
@@ -29,6 +32,12 @@ bool pwfq_population_init(struct pwfq_population *population, double most_flows)
 void pwfq_population_release(struct pwfq_population *population)
 {
 	free(population->scratch);
+}
+
+static double starts_at(const struct pwfq_population *population, double flows)
+{
+	return population->starts_per_s * population->eagerness /
+	       (1 + population->depletion * flows);
 }
 
 /*
@@ -50,19 +59,18 @@ static void find_ratios(const struct pwfq_population *population, double *ratio)
 		for (size_t n = upper->flows; n > lower->flows; n--) {
 			double ends_per_s = lower->ends_per_s + slope * (n - lower->flows);
 
-			ratio[n] = population->starts_per_s / (ends_per_s + restarts_per_s * tail);
+			ratio[n] = starts_at(population, n - 1) /
+				   (ends_per_s + restarts_per_s * tail);
 			tail = fmin(1 + ratio[n] * tail, HUGE_WEIGHT);
 		}
 	}
 }
 
-void pwfq_population_solve(struct pwfq_population *population)
+static void find_chances(struct pwfq_population *population)
 {
 	struct pwfq_knot *knot = population->knot;
 	double weight = 1, sum = 1;
 
-	if (population->n == 1)
-		return;
 	find_ratios(population, population->scratch);
 	knot[0].p = 1;
 	for (size_t i = 1; i < population->n; i++) {
@@ -87,6 +95,27 @@ void pwfq_population_solve(struct pwfq_population *population)
 	}
 	for (size_t i = 0; i < population->n; i++)
 		knot[i].p /= sum;
+}
+
+void pwfq_population_solve(struct pwfq_population *population)
+{
+	struct pwfq_root root = {
+		.low = 1, .high = MOST_EAGERNESS, .tolerance = 1e-4, .logarithmic = true
+	};
+
+	if (population->n == 1)
+		return;
+	while (population->depletion > 0 && pwfq_root_next(&root)) {
+		double starts_per_s = 0;
+
+		population->eagerness = root.x;
+		find_chances(population);
+		for (size_t i = 0; i < population->n; i++)
+			starts_per_s += population->knot[i].p *
+					starts_at(population, population->knot[i].flows);
+		pwfq_root_interpolate(&root, log(starts_per_s / population->starts_per_s));
+	}
+	find_chances(population);
 }
 
 /*
@@ -125,7 +154,7 @@ void pwfq_hindsight_init(const struct pwfq_population *population, const double 
 					    (knot[after].ends_per_s - knot[i].ends_per_s) *
 						    (flows - knot[i].flows) / gap;
 
-			rates_across(population->starts_per_s,
+			rates_across(starts_at(population, flows - 1),
 				     ends_per_s * (flows - counted) / flows, gap, &up, &down);
 		}
 		above = memory_s[i] * up / span;

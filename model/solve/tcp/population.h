@@ -11,7 +11,12 @@
 #define PWFQ_MAX_KNOTS 36
 
 struct pwfq_population {
-	double starts_per_s;
+	double starts_per_s; /* on average */
+	/*
+	 * A flow of a list cannot start while it is under way. As in Engset's model, starts are
+	 * then rarer by 1 + n @depletion while there are n flows.
+	 */
+	double depletion;
 	double horizon_s; /* the mean time since it was empty; INFINITY for the steady state */
 	size_t n;
 	struct pwfq_knot {
@@ -19,6 +24,7 @@ struct pwfq_population {
 		double ends_per_s; /* the caller's to set */
 		double p;	   /* of the numbers around it, split by their distance */
 	} knot[PWFQ_MAX_KNOTS];
+	double eagerness; /* the rate of starts with no flow under way, over the mean */
 	double *scratch;
 };
 

@@ -1,47 +1,27 @@
 // SPDX-License-Identifier: GPL-2.0-or-later
-/*
- * Each flow is solved against the sum of the other flows' windows, taken as independent of its own.
- * With flow queues it is alone instead, on a link of the fair rate.
+/* The iteration: each flow is solved against what is assumed of the others, which is then revised.
  */
 #include <math.h>
 #include <stdlib.h>
 
-#include "solve/tcp/queue.h"
+#include "solve/tcp/path.h"
 
-/* Points in the laws of the others' windows and of the rate, when iterating and for the result. */
-#define OTHERS_POINTS 20
-#define FINE_OTHERS_POINTS 32
-#define RATE_POINTS 3
-#define FINE_RATE_POINTS 7
-/* A rate with a smaller squared coefficient of variation than this counts as steady. */
-#define STEADY_SCV 1e-3
-/* No round is served more slowly than this share of the mean rate. */
-#define SLOWEST_SHARE 0.05
-/* Senders that react get this share of their class, however hard open-loop traffic presses. */
-#define LEAST_SHARE 0.02
 /* Less likely knots are left as they are. */
 #define LEAST_CHANCE 1e-5
 /* The knots reach so many times the number of flows that there would be with no congestion. */
 #define FLOWS_REACH 64
 #define LEAST_REACH 256
 #define TYPICAL_ROUNDS 4
+#define FEW_KNOTS 4
+/* Of a queue that grows from empty, as a share of the time for which it is watched. */
+#define MEAN_AGE 0.5
 /* Windows reach so many times what the pipe and the room hold. */
 #define WINDOW_REACH 2.5
-/* BBR holds so many packets in flight while it probes the round trip. */
-#define PROBE_RTT_PACKETS 4
 /* The iteration: the share of the way that gentle figures move, and bounds on the stiff one's. */
-#define RELAXATION 0.6
+#define RELAXATION 0.75
+#define LEAST_RELAXATION 0.1
 #define LONGEST_STEP 0.7
-#define LEAST_DAMPING 1e-4
-
-static double total_flows(const struct pwfq_tcp_queue *queue, const struct pwfq_crowd *crowd)
-{
-	double flows = 0;
-
-	for (size_t c = 0; c < queue->cohorts.n; c++)
-		flows += crowd->flows[c];
-	return flows;
-}
+#define LEAST_DAMPING 0.05
 
 bool pwfq_tcp_queue_reaches(const struct pwfq_tcp_queue *queue, size_t knot)
 {
@@ -49,211 +29,6 @@ bool pwfq_tcp_queue_reaches(const struct pwfq_tcp_queue *queue, size_t knot)
 
 	return !queue->sweeps || knot < 2 || knots[knot].p > LEAST_CHANCE ||
 	       knots[knot - 1].p > sqrt(LEAST_CHANCE);
-}
-
-double pwfq_tcp_queue_served(const struct pwfq_tcp_queue *queue, size_t knot, double *open_rate)
-{
-	const struct pwfq_tcp_supply *supply = queue->supply;
-	double flows = queue->population.knot[knot].flows, greedy = 0, rate, most = 1 - LEAST_SHARE;
-
-	for (size_t c = 0; c < queue->cohorts.n; c++)
-		if (isinf(queue->cohorts.cohort[c].max_pps))
-			greedy += queue->cohorts.cohort[c].long_flows;
-	rate = supply->settled;
-	if (greedy == 0)
-		rate += (supply->fresh - rate) / (1 + flows / queue->constants->settling_flows);
-	if (pwfq_tcp_queue_isolates(queue) && queue->open.flows > 0)
-		most = fmin(most, 1 / (1 + (greedy + flows) / queue->open.flows));
-	*open_rate = fmin(queue->open.rate, most * rate);
-	return rate;
-}
-
-double pwfq_tcp_queue_open_supply(const struct pwfq_tcp_queue *queue)
-{
-	double share = 0;
-
-	if (!pwfq_tcp_queue_isolates(queue))
-		return queue->supply->settled;
-	for (size_t i = 0; i < queue->population.n; i++) {
-		double queues = queue->open.flows;
-
-		for (size_t c = 0; c < queue->cohorts.n; c++)
-			queues += queue->crowds[i].flows[c] * queue->crowds[i].assumed[c].queued;
-		share += queue->population.knot[i].p * queue->open.flows / queues;
-	}
-	return share * queue->supply->settled;
-}
-
-/* The means of a crowd that its flows share. */
-struct setting {
-	double rate;	  /* that is left for senders that react */
-	double open_rate; /* and that the others take */
-	double pipe_s, wait_s;
-	double full_s; /* the wait in a full queue */
-};
-
-static struct setting setting_of(const struct pwfq_tcp_queue *queue, size_t knot)
-{
-	const struct pwfq_crowd *crowd = &queue->crowds[knot];
-	double rates = 0, packets = 0, own_bytes = 0, open;
-	struct setting setting = { 0 };
-
-	setting.rate = pwfq_tcp_queue_served(queue, knot, &setting.open_rate);
-	setting.rate -= setting.open_rate;
-	for (size_t c = 0; c < queue->cohorts.n; c++) {
-		const struct pwfq_cohort *cohort = &queue->cohorts.cohort[c];
-		const struct pwfq_usage *usage = &crowd->assumed[c];
-		double pps = crowd->flows[c] * usage->window / usage->rtt_s;
-
-		rates += pps * cohort->wire_bytes;
-		packets += pps * cohort->sent_per_packet;
-		own_bytes += pps * cohort->own_bytes;
-		setting.pipe_s += pps * cohort->wire_bytes * cohort->rtt_s;
-		setting.wait_s += pps * cohort->wire_bytes * (usage->rtt_s - cohort->rtt_s);
-	}
-	setting.pipe_s /= rates;
-	setting.wait_s /= rates;
-	/* Open-loop packets take places too, unless queues of their own let them pass. */
-	open = pwfq_tcp_queue_isolates(queue) || !(queue->open.rate > 0) ?
-		       0 :
-		       setting.open_rate / queue->open.rate;
-	setting.full_s = fmin(
-		queue->limit_packets / (setting.rate * packets / rates + open * queue->open.pps),
-		queue->limit_bytes /
-			(setting.rate * own_bytes / rates + open * queue->open.own_rate));
-	return setting;
-}
-
-/*
- * What a packet in flight counts for in the queue. A flow of round trip R sends w / (R + q) at a
- * wait q, so its window counts as (R* + q) / (R + q) of one with the mean round trip R*.
- */
-static double packet_weight(const struct pwfq_cohort *cohort, const struct setting *setting)
-{
-	return cohort->wire_bytes * (setting->pipe_s + setting->wait_s) /
-	       (cohort->rtt_s + setting->wait_s);
-}
-
-/* The flows of each cohort that a flow of cohort @own finds beside itself. */
-static void count_others(const struct pwfq_tcp_queue *queue, size_t knot, size_t own,
-			 double *others)
-{
-	const struct pwfq_cohort *cohorts = queue->cohorts.cohort;
-	double short_flows = queue->population.knot[knot].flows;
-
-	for (size_t c = 0; c < queue->cohorts.n; c++) {
-		others[c] = queue->crowds[knot].flows[c];
-		if (pwfq_cohort_is_short(&cohorts[own]) && pwfq_cohort_is_short(&cohorts[c]))
-			others[c] *= 1 - 1 / short_flows;
-		else if (c == own)
-			others[c] = fmax(others[c] - 1, 0);
-	}
-}
-
-static void spread_rate(struct pwfq_moments rate, double most, double bytes, bool fine,
-			struct pwfq_path *path)
-{
-	size_t points = fine ? FINE_RATE_POINTS : RATE_POINTS;
-
-	pwfq_spread(rate, most, rate.variance > STEADY_SCV * rate.mean * rate.mean ? points : 1,
-		    &path->rate_pps);
-	for (size_t i = 0; i < path->rate_pps.n; i++)
-		path->rate_pps.rate[i] = fmax(path->rate_pps.rate[i], SLOWEST_SHARE * rate.mean) /
-					 bytes;
-	path->mean_pps = rate.mean / bytes;
-}
-
-/*
- * Ware and others: while BBR probes the round trip, the queue of the flows that go by loss stays.
- * A short flow has had no time to probe, and takes the queue that it finds for the path.
- */
-static double probed_window(const struct pwfq_cohort *own, const struct pwfq_cohort *other,
-			    double window)
-{
-	if (pwfq_cohort_is_short(own))
-		return window;
-	if (pwfq_cohort_is_short(other))
-		return 0;
-	return other->congestion == PWFQ_BBR ? fmin(window, PROBE_RTT_PACKETS) : window;
-}
-
-static void shared_path(const struct pwfq_tcp_queue *queue, size_t knot, size_t own, bool fine,
-			struct pwfq_path *path)
-{
-	const struct pwfq_crowd *crowd = &queue->crowds[knot];
-	struct setting setting = setting_of(queue, knot);
-	double bytes = packet_weight(path->cohort, &setting), others[PWFQ_MAX_COHORTS], probed = 0;
-	double variance = pwfq_supply_variance(queue->supply, setting.pipe_s + setting.wait_s);
-	struct pwfq_moments sum = { 0 };
-
-	count_others(queue, knot, own, others);
-	for (size_t c = 0; c < queue->cohorts.n; c++) {
-		const struct pwfq_cohort *cohort = &queue->cohorts.cohort[c];
-		double weight = packet_weight(cohort, &setting) / bytes;
-		double window = weight * crowd->assumed[c].window;
-
-		sum.mean += others[c] * window;
-		sum.variance += others[c] * window * window * crowd->assumed[c].window_scv;
-		probed += others[c] * weight *
-			  probed_window(path->cohort, cohort, crowd->assumed[c].window);
-	}
-	sum.variance *= queue->constants->others_variance;
-	pwfq_spread(sum, INFINITY, fine ? FINE_OTHERS_POINTS : OTHERS_POINTS, &path->others);
-	spread_rate((struct pwfq_moments){ setting.rate, variance },
-		    fmax(queue->supply->most - setting.open_rate, setting.rate), bytes, fine, path);
-	path->mean_others = sum.mean;
-	path->pipe_s = setting.pipe_s;
-	path->room = setting.full_s * path->mean_pps;
-	path->probed_rtt_s += queue->constants->bbr_probe_queue *
-			      fmin(fmax(probed / path->mean_pps - setting.pipe_s, 0),
-				   setting.full_s);
-}
-
-/*
- * What the other flows leave unused goes in equal parts to those that have a queue, so the fair
- * rate varies by the others' rates over that number. At the limit the longest queue loses, so they
- * share the room equally too.
- */
-static void isolated_path(const struct pwfq_tcp_queue *queue, size_t knot, size_t own, bool fine,
-			  struct pwfq_path *path)
-{
-	const struct pwfq_crowd *crowd = &queue->crowds[knot];
-	struct setting setting = setting_of(queue, knot);
-	double variance = pwfq_supply_variance(queue->supply, crowd->assumed[own].rtt_s);
-	double others[PWFQ_MAX_COHORTS], queues = 1, bytes = path->cohort->wire_bytes;
-
-	count_others(queue, knot, own, others);
-	for (size_t c = 0; c < queue->cohorts.n; c++) {
-		variance += others[c] * crowd->assumed[c].rate_variance;
-		queues += others[c] * crowd->assumed[c].queued;
-	}
-	spread_rate((struct pwfq_moments){ crowd->fair_rate, variance / (queues * queues) },
-		    fmax(queue->supply->most - setting.open_rate, crowd->fair_rate), bytes, fine,
-		    path);
-	pwfq_spread((struct pwfq_moments){ 0 }, 0, 1, &path->others);
-	path->mean_others = 0;
-	path->pipe_s = path->cohort->rtt_s;
-	path->room = setting.full_s * setting.rate / bytes / queues;
-}
-
-void pwfq_tcp_queue_path(const struct pwfq_tcp_queue *queue, size_t knot, size_t cohort, bool fine,
-			 struct pwfq_path *path)
-{
-	const struct pwfq_queueing *queueing = &queue->queueing;
-
-	path->constants = queue->constants;
-	path->cohort = &queue->cohorts.cohort[cohort];
-	path->probed_rtt_s = path->cohort->rtt_s;
-	path->codel_target_s = queueing->codel == PWFQ_ON ? queueing->codel_target_s : INFINITY;
-	path->codel_interval_s = queueing->codel_interval_s;
-	path->marks = path->cohort->ecn && queueing->ecn == PWFQ_ON;
-	path->ce_threshold_s = path->cohort->ecn && queueing->ce_threshold_s > 0 ?
-				       queueing->ce_threshold_s :
-				       INFINITY;
-	if (pwfq_tcp_queue_isolates(queue))
-		isolated_path(queue, knot, cohort, fine, path);
-	else
-		shared_path(queue, knot, cohort, fine, path);
 }
 
 /* A pause counts as rounds with nothing in flight. */
@@ -270,6 +45,7 @@ static struct pwfq_usage usage_of(const struct pwfq_cohort *cohort, const struct
 		time_s += visit->rounds * round->rtt_s;
 		window += visit->rounds * visit->flight.window;
 		square += visit->rounds * visit->flight.window * visit->flight.window;
+		usage.peak_square += visit->rounds * visit->flight.peak * visit->flight.peak;
 		carried += visit->rounds * round->carried;
 		rate_square += visit->rounds * round->carried * round->carried / round->rtt_s;
 		usage.queued += visit->rounds * round->rtt_s * round->queued;
@@ -278,6 +54,7 @@ static struct pwfq_usage usage_of(const struct pwfq_cohort *cohort, const struct
 	usage.life_s = time_s + life->pause_s;
 	rounds = usage.life_s / usage.rtt_s;
 	usage.window = window / rounds;
+	usage.peak_square /= rounds;
 	usage.window_scv = fmax(square * rounds / (window * window) - 1, 0);
 	usage.rate = cohort->wire_bytes * carried / usage.life_s;
 	usage.rate_variance = fmax(rate_square * usage.life_s / (carried * carried) - 1, 0) *
@@ -381,15 +158,19 @@ static void count_flows(const struct pwfq_tcp_queue *queue, size_t knot, struct 
 					  cohorts[c].long_flows;
 }
 
-/* Holds the rates found to what the link gives, and finds how often a short flow ends. */
+/*
+ * Holds the rates found to what the link gives, and finds how often a short flow ends. However many
+ * flows sit in timeouts, the others keep the link as busy as fewer would.
+ */
 static void conserve(struct pwfq_tcp_queue *queue, size_t knot)
 {
 	struct pwfq_crowd *crowd = &queue->crowds[knot];
-	double sum = 0, scale, ends_per_s = 0;
+	double sum = 0, rate, scale, ends_per_s = 0;
 
 	for (size_t c = 0; c < queue->cohorts.n; c++)
 		sum += crowd->flows[c] * crowd->found[c].rate;
-	crowd->carried = fmin(sum, setting_of(queue, knot).rate);
+	rate = pwfq_crowd_means(queue, knot).rate;
+	crowd->carried = fmin(fmax(sum, knot > FEW_KNOTS ? crowd[-1].carried : 0), rate);
 	scale = crowd->carried / sum;
 	for (size_t c = 0; c < queue->cohorts.n; c++) {
 		const struct pwfq_cohort *cohort = &queue->cohorts.cohort[c];
@@ -406,7 +187,7 @@ static void conserve(struct pwfq_tcp_queue *queue, size_t knot)
  * The sum of the windows is stiff: a little more of it brings many more losses. So its step is that
  * of the secant method, with a slope that is allowed to change only gradually.
  */
-static double stiff_step(struct pwfq_crowd *crowd, double residual)
+static double stiff_step(struct pwfq_crowd *crowd, double flows, double residual)
 {
 	double secant = crowd->step / (crowd->residual - residual);
 
@@ -414,20 +195,20 @@ static double stiff_step(struct pwfq_crowd *crowd, double residual)
 		crowd->damping = secant > 0 ? fmin(fmax(secant, crowd->damping / 3),
 						   crowd->damping * 1.5) :
 					      crowd->damping * 1.5;
-	crowd->damping = fmin(fmax(crowd->damping, LEAST_DAMPING), 1);
+	crowd->damping = fmin(fmax(crowd->damping, LEAST_DAMPING / sqrt(1 + flows)), 1);
 	crowd->residual = residual;
 	crowd->step = fmin(fmax(crowd->damping * residual, -LONGEST_STEP), LONGEST_STEP);
 	return crowd->step;
 }
 
 static double weighted_windows(const struct pwfq_tcp_queue *queue, const struct pwfq_crowd *crowd,
-			       const struct pwfq_usage *usage, const struct setting *setting)
+			       const struct pwfq_usage *usage, const struct pwfq_crowd_means *means)
 {
 	double sum = 0;
 
 	for (size_t c = 0; c < queue->cohorts.n; c++)
 		sum += crowd->flows[c] * usage[c].window *
-		       packet_weight(&queue->cohorts.cohort[c], setting);
+		       pwfq_packet_weight(&queue->cohorts.cohort[c], means);
 	return sum;
 }
 
@@ -452,28 +233,30 @@ static double fair_rate_residual(const struct pwfq_tcp_queue *queue, size_t knot
 }
 
 /* Moves @assumed towards @found, and gives how far apart they were. */
-static double relax(double *assumed, double found, double scale)
+static double relax(const struct pwfq_crowd *crowd, double *assumed, double found, double scale)
 {
 	double apart = found - *assumed;
 
-	*assumed += RELAXATION * apart;
-	return fabs(apart) / (scale + found);
+	scale += fmax(found, *assumed);
+	*assumed += crowd->relaxation * apart;
+	return fabs(apart) / scale;
 }
 
 /* Moves what a crowd assumes towards what it has found. Gives how far apart they were. */
 static double revise(struct pwfq_tcp_queue *queue, size_t knot)
 {
 	struct pwfq_crowd *crowd = &queue->crowds[knot];
-	struct setting setting = setting_of(queue, knot);
-	double before = weighted_windows(queue, crowd, crowd->assumed, &setting);
-	double found = weighted_windows(queue, crowd, crowd->found, &setting);
+	struct pwfq_crowd_means means = pwfq_crowd_means(queue, knot);
+	double before = weighted_windows(queue, crowd, crowd->assumed, &means);
+	double found = weighted_windows(queue, crowd, crowd->found, &means);
 	double apart = 0, scale = before / found, step;
 	bool isolated = pwfq_tcp_queue_isolates(queue);
 
-	step = stiff_step(crowd, isolated ? fair_rate_residual(queue, knot, setting.rate) :
-					    log(found / before));
+	step = stiff_step(crowd, pwfq_crowd_flows(queue, crowd),
+			  isolated ? fair_rate_residual(queue, knot, means.rate) :
+				     log(found / before));
 	if (isolated) {
-		crowd->fair_rate = fmin(crowd->fair_rate * exp(step), setting.rate);
+		crowd->fair_rate = fmin(crowd->fair_rate * exp(step), means.rate);
 		scale = 1;
 		step = 0;
 	}
@@ -484,21 +267,26 @@ static double revise(struct pwfq_tcp_queue *queue, size_t knot)
 
 		if (!(crowd->flows[c] > 0))
 			continue;
-		apart += share * (relax(&assumed->window, scale * now->window, 0) +
-				  relax(&assumed->window_scv, now->window_scv, 1) +
-				  relax(&assumed->rtt_s, now->rtt_s, 0) +
-				  relax(&assumed->queued, now->queued, 1));
+		apart += share * (relax(crowd, &assumed->window, scale * now->window, 0) +
+				  relax(crowd, &assumed->window_scv, now->window_scv, 1) +
+				  relax(crowd, &assumed->rtt_s, now->rtt_s, 0) +
+				  relax(crowd, &assumed->queued, now->queued, 1));
 		assumed->window *= exp(step);
-		relax(&assumed->rate_variance, now->rate_variance, 1);
-		relax(&assumed->life_s, now->life_s, 0);
+		relax(crowd, &assumed->rate_variance, now->rate_variance, 1);
+		relax(crowd, &assumed->peak_square, now->peak_square, 1);
+		relax(crowd, &assumed->life_s, now->life_s, 0);
 	}
 	count_flows(queue, knot, crowd);
+	/* Figures that have stopped drawing together are swinging, and need shorter steps. */
+	crowd->relaxation *= apart > crowd->apart ? 0.7 : 1.05;
+	crowd->relaxation = fmin(fmax(crowd->relaxation, LEAST_RELAXATION), RELAXATION);
+	crowd->apart = apart;
 	return apart + fabs(crowd->residual);
 }
 
 double pwfq_tcp_queue_sweep(struct pwfq_tcp_queue *queue)
 {
-	double apart[PWFQ_MAX_KNOTS] = { 0 }, before[PWFQ_MAX_KNOTS], mean = 0, busy = 0;
+	double apart[PWFQ_MAX_KNOTS] = { 0 }, before[PWFQ_MAX_KNOTS] = { 0 }, mean = 0, busy = 0;
 	struct pwfq_knot *knots = queue->population.knot;
 
 	for (size_t c = 0; c < queue->cohorts.n; c++)
@@ -507,13 +295,13 @@ double pwfq_tcp_queue_sweep(struct pwfq_tcp_queue *queue)
 		before[i] = knots[i].p;
 		if (!pwfq_tcp_queue_reaches(queue, i))
 			knots[i].ends_per_s = fmax(knots[i].ends_per_s, knots[i - 1].ends_per_s);
-		else if (total_flows(queue, &queue->crowds[i]) > 0)
+		else if (pwfq_crowd_flows(queue, &queue->crowds[i]) > 0)
 			apart[i] = revise(queue, i);
 	}
 	pwfq_population_solve(&queue->population);
 	queue->sweeps++;
 	for (size_t i = 0; i < queue->population.n; i++) {
-		if (!(total_flows(queue, &queue->crowds[i]) > 0))
+		if (!(pwfq_crowd_flows(queue, &queue->crowds[i]) > 0))
 			continue;
 		mean += knots[i].p * apart[i] + fabs(knots[i].p - before[i]);
 		busy += knots[i].p;
@@ -525,7 +313,7 @@ double pwfq_tcp_queue_sweep(struct pwfq_tcp_queue *queue)
 static void guess(struct pwfq_tcp_queue *queue, size_t knot)
 {
 	struct pwfq_crowd *crowd = &queue->crowds[knot];
-	struct setting setting;
+	struct pwfq_crowd_means means;
 	double flows;
 
 	for (size_t c = 0; c < queue->cohorts.n; c++)
@@ -535,21 +323,22 @@ static void guess(struct pwfq_tcp_queue *queue, size_t knot)
 			.life_s = 1,
 		};
 	count_flows(queue, knot, crowd);
-	flows = total_flows(queue, crowd);
+	flows = pwfq_crowd_flows(queue, crowd);
 	if (!(flows > 0))
 		return;
-	setting = setting_of(queue, knot);
-	setting.wait_s = 0.8 *
-			 fmin(fmin(setting.full_s, 1), queue->queueing.codel == PWFQ_ON ?
-							       queue->queueing.codel_target_s :
-							       INFINITY);
-	crowd->fair_rate = setting.rate / fmax(flows, 1);
+	means = pwfq_crowd_means(queue, knot);
+	means.wait_s = 0.8 * fmin(fmin(means.full_s, 1), queue->queueing.codel == PWFQ_ON ?
+								 queue->queueing.codel_target_s :
+								 INFINITY);
+	crowd->fair_rate = means.rate / fmax(flows, 1);
+	crowd->relaxation = RELAXATION;
+	crowd->apart = INFINITY;
 	crowd->damping = pwfq_tcp_queue_isolates(queue) ? 1 : 1 / sqrt(fmax(flows, 1));
 	for (size_t c = 0; c < queue->cohorts.n; c++) {
 		const struct pwfq_cohort *cohort = &queue->cohorts.cohort[c];
 		struct pwfq_usage *usage = &crowd->assumed[c];
 
-		usage->rtt_s += setting.wait_s;
+		usage->rtt_s += means.wait_s;
 		usage->window = fmin(crowd->fair_rate / cohort->wire_bytes, cohort->max_pps) *
 				usage->rtt_s;
 		if (pwfq_cohort_is_short(cohort))
@@ -572,7 +361,11 @@ bool pwfq_tcp_queue_init(struct pwfq_tcp_queue *queue)
 			 cohort->flows_per_s * (TYPICAL_ROUNDS * cohort->rtt_s +
 						cohort->sizes.mean_packets / cohort->max_pps);
 	}
-	population->horizon_s = queue->constants->horizon_share * queue->cohorts.horizon_s;
+	population->horizon_s = queue->cohorts.horizon_s;
+	if (queue->overloaded && isinf(population->horizon_s))
+		population->horizon_s = PWFQ_OVERLOAD_S;
+	population->horizon_s *= queue->overloaded ? MEAN_AGE : queue->constants->horizon_share;
+	population->depletion = queue->constants->depletion * queue->cohorts.concentration;
 	if (!pwfq_population_init(population, fmax(FLOWS_REACH * flows, LEAST_REACH)))
 		return false;
 	for (size_t i = 0; i < population->n; i++) {

@@ -10,9 +10,13 @@
 #include "solve/tcp/supply.h"
 #include "solve/tcp/window.h"
 
+/* A class with no steady state is solved over so long, from empty. */
+#define PWFQ_OVERLOAD_S 60
+
 /* One flow of a cohort, on average. Windows are averaged over rounds, and rates over time. */
 struct pwfq_usage {
 	double window, window_scv;
+	double peak_square; /* of its bursts */
 	double rate, rate_variance;
 	double rtt_s;
 	double queued; /* the share of the time for which a queue stands before it */
@@ -26,8 +30,9 @@ struct pwfq_crowd {
 	struct pwfq_usage found[PWFQ_MAX_COHORTS];   /* as a result */
 	double fair_rate;			     /* of one flow queue */
 	double carried;				     /* by all flows */
-	double damping, residual, step;		     /* of the last iteration */
-	struct pwfq_cells *cells;		     /* for each cohort */
+	double relaxation, apart;	/* of the last iteration, for the gentle figures */
+	double damping, residual, step; /* and for the stiff one */
+	struct pwfq_cells *cells;	/* for each cohort */
 };
 
 struct pwfq_tcp_queue {
@@ -35,12 +40,14 @@ struct pwfq_tcp_queue {
 	struct pwfq_cohorts cohorts;
 	struct pwfq_queueing queueing;
 	double limit_packets, limit_bytes; /* INFINITY for none */
+	bool unlimited;			   /* the limit only stands for the receivers' windows */
 	/* The traffic in it that does not react. */
 	struct pwfq_open_loop {
 		double rate, own_rate, pps; /* the second is without the link's overhead */
 		double flows;
 	} open;
 	const struct pwfq_tcp_supply *supply;
+	bool overloaded; /* short flows bring more than it can send */
 
 	struct pwfq_population population;
 	struct pwfq_crowd crowds[PWFQ_MAX_KNOTS];
@@ -61,12 +68,5 @@ static inline bool pwfq_tcp_queue_isolates(const struct pwfq_tcp_queue *queue)
 
 /* Whether a knot is likely enough to be solved. */
 bool pwfq_tcp_queue_reaches(const struct pwfq_tcp_queue *queue, size_t knot);
-/* The mean rate of the class at a knot, and what its open-loop traffic takes of that. */
-double pwfq_tcp_queue_served(const struct pwfq_tcp_queue *queue, size_t knot, double *open_rate);
-/* The mean rate at which its open-loop packets are served while they have a queue. */
-double pwfq_tcp_queue_open_supply(const struct pwfq_tcp_queue *queue);
-/* The path of a cohort at a knot. A @fine one has more points in its laws. */
-void pwfq_tcp_queue_path(const struct pwfq_tcp_queue *queue, size_t knot, size_t cohort, bool fine,
-			 struct pwfq_path *path);
 
 #endif

@@ -1,7 +1,11 @@
 // SPDX-License-Identifier: GPL-2.0-or-later
 #include <math.h>
 
+#include "core/codel.h"
 #include "solve/tcp/round.h"
+
+/* A flow's least window, and the packet by which it next grows. */
+#define STUCK_WINDOW 3
 
 /* These inline where fmin() and fmax(), which mind NAN, call the library. */
 static inline double lesser(double a, double b)
@@ -74,17 +78,77 @@ static double tail_drops(const struct pwfq_path *path, const struct pwfq_flight 
 }
 
 /*
- * CoDel signals about once in each interval above its target, and ever faster while the queue stays
- * there. The longer the queue, the longer that takes to drain, so the excess stands for the time.
+ * Independent windows overshoot the room by as much as they vary. Real ones that back off overshoot
+ * it only by what they grow in a round, so that bounds a flow's losses.
  */
-static double codel_signals(const struct pwfq_path *path, double above, double rtt_s, double share)
+static double reported_drops(const struct pwfq_path *path, const struct pwfq_flight *flight,
+			     double drops, double share)
+{
+	double most = path->constants->drops_in_a_round +
+		      path->constants->drops_per_growth * path->growth + flight->peak +
+		      share * path->others_surge;
+
+	if (path->cohort->congestion == PWFQ_BBR)
+		return drops * path->constants->bbr_drops_reported;
+	return path->constants->drops_reported * lesser(drops, most);
+}
+
+/*
+ * CoDel signals once the queue has been above its target for an interval, and ever faster while it
+ * stays there. The chain has no clock, so the excess stands for the time: a window that grows
+ * steadily has been above for as long as it took to grow so far, and a long queue takes long to
+ * drain. BBR takes longest, since it does not back off.
+ */
+static double codel_signals(const struct pwfq_path *path, const struct pwfq_flight *flight,
+			    double above, double rtt_s, double share)
 {
 	const struct pwfq_tcp_constants *constants = path->constants;
+	double intervals = rtt_s / path->codel_interval_s;
 	double per_packet = share * constants->codel_signals_excess +
 			    (1 - share) * constants->codel_signals_shared;
+	double rate = constants->codel_signals * lesser(above, 1);
 
-	return share * rtt_s / path->codel_interval_s *
-	       (constants->codel_signals * lesser(above, 1) + per_packet * above);
+	if (path->cohort->congestion == PWFQ_BBR) {
+		per_packet *= pwfq_cohort_is_short(path->cohort) ? constants->codel_short_bbr :
+								   constants->codel_long_bbr;
+	} else if (flight->lag == 0) {
+		double age = share * above / (1 + path->growth / intervals);
+
+		rate = constants->codel_signals_steady * lesser(above, 1) +
+		       constants->codel_signals_aged * age * age;
+	}
+	return share * intervals * (rate + per_packet * above);
+}
+
+/*
+ * The share of a flow's packets that CoDel drops or marks. Marks take nothing from the queue, so it
+ * ends by marking all if the flow ignores them, or if its least window is @too_many.
+ */
+static double codel_share(const struct pwfq_path *path, double window, double above, double signals,
+			  double too_many)
+{
+	const struct pwfq_tcp_constants *constants = path->constants;
+	double told = constants->codel_reported * signals;
+
+	if (path->marks && path->cohort->congestion == PWFQ_BBR &&
+	    !pwfq_cohort_is_short(path->cohort))
+		told += constants->codel_marks_ignored * above * above;
+	if (path->marks)
+		told += constants->codel_marks_stuck * window * too_many * too_many;
+	return told / (window + told);
+}
+
+/*
+ * The qdisc takes a flow for a flood if its queue stays long through ten intervals of signals, and
+ * then drops that queue, ECN or not.
+ */
+static double shed_packets(const struct pwfq_path *path, double queue, double rate_pps,
+			   double rtt_s)
+{
+	double least = fmax(PWFQ_CODEL_FLOOD_PACKETS, path->codel_interval_s * rate_pps);
+
+	return path->constants->flood_drops * lesser(positive(2 * queue / least - 1), 1) * queue *
+	       lesser(rtt_s / (PWFQ_CODEL_PATIENCE_INTERVALS * path->codel_interval_s), 1);
 }
 
 static struct pwfq_round meet_at(const struct pwfq_path *path, const struct pwfq_flight *flight,
@@ -101,7 +165,7 @@ static struct pwfq_round meet_at(const struct pwfq_path *path, const struct pwfq
 		double queue = lesser(backlog.standing + backlog.burst, path->room);
 		double rtt_s = path->cohort->rtt_s + queue * packet_s;
 		double above = lesser(backlog.surplus, path->room) - threshold;
-		double share, excess, drops, signals = 0;
+		double share, excess, drops, signals = 0, shed = 0;
 
 		sum.rtt_s += p * rtt_s;
 		sum.queued += p * lesser(positive(backlog.surplus + 1) / 2, 1);
@@ -112,15 +176,16 @@ static struct pwfq_round meet_at(const struct pwfq_path *path, const struct pwfq
 		share = window / (others + window);
 		drops = tail_drops(path, flight, backlog.surplus, share, &excess);
 		if (above > 0) {
-			double told;
+			double too_many = positive(STUCK_WINDOW - share * (pipe + threshold));
 
-			signals = codel_signals(path, above, rtt_s, share);
-			told = path->constants->codel_reported * signals;
-			told *= window / (window + told);
-			*(path->marks ? &sum.marked : &sum.lost) += p * told;
+			signals = codel_signals(path, flight, above, rtt_s, share);
+			*(path->marks ? &sum.marked : &sum.lost) +=
+				p * window * codel_share(path, window, above, signals, too_many);
+			shed = share * shed_packets(path, queue, rate_pps, rtt_s);
+			signals += path->constants->codel_signals_stuck * too_many + shed;
 		}
 		sum.carried -= p * excess;
-		sum.lost += p * drops * path->constants->drops_reported;
+		sum.lost += p * (reported_drops(path, flight, drops, share) + shed);
 		sum.hit += p * at_least_one(drops * hits_per_drop + signals);
 	}
 	return sum;

@@ -17,9 +17,12 @@ struct pwfq_path {
 	struct pwfq_law rate_pps; /* at which the queue is served, over a round */
 	struct pwfq_law others;	  /* what the other flows in it have in flight */
 	double mean_pps, mean_others;
-	double pipe_s;	       /* the flows' mean round trip, which their pipe lasts */
-	double room;	       /* the most that may wait; may be INFINITY */
-	double probed_rtt_s;   /* the least round trip that a BBR flow sees */
+	double growth;	     /* of a usual window in a round, past its start */
+	double others_surge; /* by how much their slow starts may raise that in a round */
+	double pipe_s;	     /* the flows' mean round trip, which their pipe lasts */
+	double room;	     /* the most that may wait; may be INFINITY */
+	double windfall;     /* the highest rate that a BBR flow remembers, over its present one */
+	double probed_rtt_s; /* the least round trip that a BBR flow sees */
 	double codel_target_s; /* INFINITY without CoDel */
 	double codel_interval_s;
 	double ce_threshold_s; /* INFINITY for none */
@@ -31,6 +34,7 @@ struct pwfq_flight {
 	double window;
 	double burst; /* how many of its own packets each finds ahead, even in an empty pipe */
 	double peak;  /* the most that one finds */
+	double lag;   /* how many of them are yet to be sent when one is, on average */
 	double range; /* it stands for the windows that are up to so much larger or smaller */
 };
 

@@ -8,7 +8,7 @@
 #define MOST_SCV 4
 /* The furthest normal score, which one value in a million passes. */
 #define FURTHEST_SCORE 4.75
-#define RESCALINGS 4
+#define RESCALINGS 8
 
 /* Scales the points to their mean. Those that pass @most stop there, so it takes a few passes. */
 static void restore_mean(struct pwfq_law *law, double mean, double most)

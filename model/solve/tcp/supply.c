@@ -67,7 +67,8 @@ void pwfq_claims_share_out(const struct pwfq_claims *claims, double *carried)
 
 		for (size_t i = 0; i < claims->n; i++) {
 			const struct pwfq_claim *claim = &claims->claim[i];
-			double most = fmin(claim->demand, claim->uptake * claim->ceiling);
+			double most = fmin(claim->demand,
+					   claim->uptake * (claim->ceiling - claim->forfeit));
 
 			first[i] = fmin(most, claim->privileged);
 			wanted[i] = !pass ? first[i] : carried[i] < first[i] ? 0 : most - first[i];
@@ -87,8 +88,31 @@ static double offer(const struct pwfq_claims *claims, size_t id, size_t other, d
 	trial.claim[other].demand = demand;
 	trial.claim[other].uptake = trial.claim[id].uptake = 1;
 	trial.claim[id].demand = INFINITY;
+	if (other != id)
+		trial.claim[id].forfeit = 0;
 	pwfq_claims_share_out(&trial, carried);
 	return carried[id];
+}
+
+void pwfq_claims_forfeit(struct pwfq_claims *claims)
+{
+	for (size_t id = 0; id < claims->n; id++) {
+		struct pwfq_claim *claim = &claims->claim[id];
+		double most = offer(claims, id, id, INFINITY), kept = claim->ceiling;
+
+		if (claim->ceiling >= claims->link_rate || !(claim->demand > 0))
+			continue;
+		for (size_t other = 0; other < claims->n; other++) {
+			double demand = claims->claim[other].demand, busy;
+
+			if (other == id || !(demand > 0))
+				continue;
+			busy = fmin(demand / offer(claims, other, other, INFINITY), 1);
+			kept *= 1 - busy * (1 - offer(claims, id, other, INFINITY) /
+							offer(claims, id, other, 0));
+		}
+		claim->forfeit = kept < most ? claim->ceiling - kept : 0;
+	}
 }
 
 /*
@@ -106,7 +130,7 @@ static void add_swing(const struct pwfq_claims *claims, size_t id, size_t other,
 		supply->fresh += fmax(high - busy * (high - low) - supply->settled, 0);
 	if (variance > 0)
 		supply->swings[supply->n_swings++] =
-			(struct pwfq_swing){ variance, claims->claim[other].memory_s };
+			(struct pwfq_swing){ variance, claims->claim[other].memory_s, low };
 }
 
 void pwfq_claims_supply(const struct pwfq_claims *claims, struct pwfq_tcp_supply *supplies)
@@ -131,12 +155,26 @@ void pwfq_claims_supply(const struct pwfq_claims *claims, struct pwfq_tcp_supply
 }
 
 /* A rate whose correlation decays as exp(-t / m) keeps about 1 / (1 + T / 2 m) over a span T. */
+static double swing_variance(const struct pwfq_swing *swing, double span_s)
+{
+	return swing->variance / (1 + span_s / (2 * swing->memory_s));
+}
+
 double pwfq_supply_variance(const struct pwfq_tcp_supply *supply, double span_s)
 {
 	double variance = 0;
 
 	for (size_t i = 0; i < supply->n_swings; i++)
-		variance += supply->swings[i].variance /
-			    (1 + span_s / (2 * supply->swings[i].memory_s));
+		variance += swing_variance(&supply->swings[i], span_s);
 	return variance;
+}
+
+/* Each other class counts by the variance that it brings. */
+double pwfq_supply_least(const struct pwfq_tcp_supply *supply, double span_s)
+{
+	double sum = 0;
+
+	for (size_t i = 0; i < supply->n_swings; i++)
+		sum += swing_variance(&supply->swings[i], span_s) * supply->swings[i].low;
+	return supply->n_swings ? sum / pwfq_supply_variance(supply, span_s) : supply->settled;
 }

@@ -2,7 +2,7 @@
 /* The solvers for senders that react, and for open-loop traffic under sqm and ceilings. */
 #include <math.h>
 
-#include "solve/roles.h"
+#include "solve/band.h"
 #include "solve/tcp/bands.h"
 #include "solve/tcp/open.h"
 #include "solve/tcp/tcp.h"
@@ -12,33 +12,12 @@
 #define CONTROL_PACKETS 3
 /* The model tells no loss under this from none. */
 #define LEAST_LOSS 1e-5
-/* The wait for the packet on the wire is spread over so many points. */
-#define BLOCKING_POINTS 4
 
 /* Sums for each second over the packets of a class. */
 struct totals {
 	double sent, lost, wire_bytes;
 	struct pwfq_times waits;
 };
-
-/*
- * A packet that comes to an empty queue still waits for the one on the wire. In a plain queue that
- * is counted already if it is the class's own.
- */
-static void add_blocking(const struct pwfq_tcp_link *link, size_t id, struct pwfq_times *waits)
-{
-	double link_rate = link->claims.link_rate, busy = 0;
-	struct pwfq_times blocking = { 0 };
-
-	for (size_t i = 0; i < link->claims.n; i++)
-		if (i != id || pwfq_tcp_queue_isolates(link->queues[id]))
-			busy += link->carried[i] / link_rate;
-	pwfq_times_add(&blocking, 1 - busy, 0);
-	for (int k = 0; k < BLOCKING_POINTS; k++)
-		pwfq_times_add(&blocking, busy / BLOCKING_POINTS,
-			       (k + 0.5) / BLOCKING_POINTS * PWFQ_TCP_PACKET_BYTES / link_rate);
-	pwfq_times_longer_of(waits, &blocking);
-}
 
 /* @among holds what the open-loop packets do to each other, if that has been solved. */
 static void add_open_loop(const struct pwfq_tcp_queue *queue, struct pwfq_tcp_outcome *outcome,
@@ -88,14 +67,16 @@ static enum pwfq_status report_senders(struct pwfq_context *ctx, const struct pw
 	if (queue->open.rate > 0)
 		add_open_loop(queue, &outcome, cls, &totals);
 	add_senders(link, queue, &outcome, &totals);
-	add_blocking(link, id, &totals.waits);
+	pwfq_add_blocking(link, id, pwfq_tcp_queue_isolates(queue), &totals.waits);
 	if (!isfinite(totals.sent + totals.lost + pwfq_times_mean(&totals.waits)))
 		return pwfq_fail(ctx, PWFQ_NOT_CONVERGED,
 				 "the windows of class %s have no solution", cls->name);
 
-	*value = pwfq_no_figures();
+	*value = cls->low = cls->high = pwfq_no_figures();
 	pwfq_times_describe(&totals.waits, cls);
-	value->loss = totals.lost / (totals.sent + totals.lost);
+	value->loss = queue->unlimited && queue->queueing.codel != PWFQ_ON ?
+			      0 :
+			      totals.lost / (totals.sent + totals.lost);
 	value->marked = outcome.marked_pps / totals.sent;
 	value->throughput_pps = totals.sent;
 	value->throughput_bps = 8 * fmin(totals.wire_bytes, queue->supply->most);
@@ -105,15 +86,20 @@ static enum pwfq_status report_senders(struct pwfq_context *ctx, const struct pw
 	value->queue_mean = totals.sent * value->wait_mean;
 	value->completion_mean = outcome.completion_mean_s;
 	value->completion_p99 = outcome.completion_p99_s;
-	cls->loss_under = value->loss < LEAST_LOSS ? LEAST_LOSS : 0;
+	cls->loss_under = 0;
+	pwfq_result_floor_loss(cls, LEAST_LOSS);
 	cls->n_details = 0;
 	pwfq_result_detail(cls, "available_bps", 8 * queue->supply->settled);
 	if (outcome.ends_per_s > 0)
 		pwfq_result_detail(cls, "short_flows",
 				   outcome.overloaded ? NAN : outcome.short_flows);
 	if (outcome.overloaded)
-		pwfq_result_note(result, "The flows of %s start faster than they end, and pile up.",
-				 cls->name);
+		pwfq_result_note(
+			result,
+			"The flows of %s start faster than they end, and pile up; its figures are those of the first %g s.",
+			cls->name,
+			isinf(queue->cohorts.horizon_s) ? PWFQ_OVERLOAD_S :
+							  queue->cohorts.horizon_s);
 	return PWFQ_OK;
 }
 
@@ -139,7 +125,7 @@ static enum pwfq_status report(struct pwfq_context *ctx, const struct pwfq_tcp_l
 			status = report_senders(ctx, link, id, result);
 		else if (link->scenario->classes[id].backlogged)
 			report_backlogged(link, id, &result->classes[id].value);
-		pwfq_tcp_bands(link, id, &result->classes[id]);
+		pwfq_tcp_bands(link->scenario, id, &result->classes[id]);
 		offered += link->queues[id] && isinf(demand) ? link->carried[id] :
 			   isinf(demand)		     ? 0 :
 							       demand;

@@ -57,7 +57,7 @@ void pwfq_times_mix(struct pwfq_times *times, double weight, const struct pwfq_t
 		stretch = 1;
 	for (size_t bin = 0; other->weight > 0 && bin < PWFQ_TIME_BINS; bin++)
 		pwfq_times_add(times, weight * other->bins[bin] / other->weight,
-			       fmax(stretch * middle_s(bin) + shift_s, 0));
+			       fmax(fmin(stretch * middle_s(bin), other->longest_s) + shift_s, 0));
 }
 
 void pwfq_times_longer_of(struct pwfq_times *times, const struct pwfq_times *other)
@@ -76,7 +76,8 @@ void pwfq_times_longer_of(struct pwfq_times *times, const struct pwfq_times *oth
 	memset(times, 0, sizeof(*times));
 	for (size_t bin = 0; bin < PWFQ_TIME_BINS; bin++) {
 		up_to_b += b.bins[bin];
-		pwfq_times_add(times, a.bins[bin] * up_to_b + b.bins[bin] * up_to_a, middle_s(bin));
+		pwfq_times_add(times, a.bins[bin] * up_to_b + b.bins[bin] * up_to_a,
+			       fmin(middle_s(bin), fmax(a.longest_s, b.longest_s)));
 		up_to_a += a.bins[bin];
 	}
 }

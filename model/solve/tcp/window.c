@@ -11,6 +11,9 @@
 /* The share of a window that counts as delivered however much is lost. */
 #define LEAST_PROGRESS 0.02
 #define CAP_PASSES 3
+#define SIZE_BLUR 0.12
+/* Beyond this and its inverse, an exponential is replaced by its limit. */
+#define STEEPEST 30.0
 
 void pwfq_window_grid_lay(struct pwfq_window_grid *grid, double threshold, double most)
 {
@@ -82,37 +85,47 @@ void pwfq_cells_meet(const struct pwfq_path *path, const struct pwfq_window_grid
 /* The chain's rates for each round, and what a round in each cell does. */
 struct chain {
 	size_t n, cut_cells;
-	double up[PWFQ_WINDOW_CELLS], cut[PWFQ_WINDOW_CELLS];
+	double up[PWFQ_WINDOW_CELLS];
+	double cut[PWFQ_WINDOW_CELLS],
+		short_cut[PWFQ_WINDOW_CELLS]; /* the second by one cell less */
 	double delivered[PWFQ_WINDOW_CELLS], pause_s[PWFQ_WINDOW_CELLS];
 };
 
 /*
- * A window that grows at a and is cut at rate h crosses a cell of width d with chance
- * exp(-h d / a). Leaving upwards at h / (exp(h d / a) - 1) keeps that chance, and the time spent.
+ * A window enters a cell at its lower edge. If it grows at a and is cut at rate h, it crosses the
+ * width d with chance exp(-x), where x = h d / a. Leaving upwards at h / (exp(x) - 1) keeps that
+ * chance and the time spent. A cut strikes at 1 / x - 1 / (exp(x) - 1) of the width on average, so
+ * that share of the cuts lands a cell higher.
  */
-static double crossing_rate(double growth, double cuts, double width)
+static void set_rates(struct chain *chain, size_t j, double growth, double cuts, double width)
 {
-	double exponent = cuts * width / growth;
+	double x = chain->cut_cells > 1 ? cuts * width / growth : 0, place = 0.5;
 
-	if (!(growth > 0) || exponent > 50)
-		return 0;
-	return exponent > 1e-6 ? cuts / expm1(exponent) : growth / width;
+	if (!(growth > 0) || x > STEEPEST) {
+		chain->up[j] = 0;
+		place = growth > 0 ? 1 / x : 0;
+	} else if (x > 1 / STEEPEST) {
+		chain->up[j] = cuts / expm1(x);
+		place = 1 / x - chain->up[j] / cuts;
+	} else {
+		chain->up[j] = growth / width * (1 - x / 2);
+	}
+	if (!j)
+		cuts = 0;
+	chain->short_cut[j] = chain->cut_cells > 1 ? place * cuts : 0;
+	chain->cut[j] = cuts - chain->short_cut[j];
 }
 
 static void chain_init(const struct pwfq_path *path, const struct pwfq_window_grid *grid,
 		       const struct pwfq_cells *cells, struct chain *chain)
 {
-	bool leaps = path->cohort->congestion != PWFQ_BBR;
-
 	chain->n = grid->n;
 	chain->cut_cells = pwfq_cut_cells(path->cohort->congestion);
 	for (size_t j = 0; j < grid->n; j++) {
 		const struct pwfq_round *round = &cells->round[j];
-		double cuts = cells->cuts_per_s[j] * round->rtt_s;
 
-		chain->up[j] = crossing_rate(cells->growth_per_s[j] * round->rtt_s,
-					     leaps ? cuts : 0, grid->edge[j + 1] - grid->edge[j]);
-		chain->cut[j] = j ? cuts : 0;
+		set_rates(chain, j, cells->growth_per_s[j] * round->rtt_s,
+			  cells->cuts_per_s[j] * round->rtt_s, grid->edge[j + 1] - grid->edge[j]);
 		chain->delivered[j] = fmax(round->carried,
 					   LEAST_PROGRESS * cells->flight[j].window);
 		chain->pause_s[j] = pwfq_control_pause_s(path, cells->flight[j].window, round);
@@ -120,12 +133,24 @@ static void chain_init(const struct pwfq_path *path, const struct pwfq_window_gr
 	chain->up[grid->n - 1] = 0;
 }
 
+/* The rate from cell j + k down to cell j. Cuts that would leave the grid lead to cell 0. */
+static double falling(const struct chain *chain, size_t j, size_t k)
+{
+	size_t d = chain->cut_cells;
+
+	if (j + k >= chain->n)
+		return 0;
+	if (k == d)
+		return chain->cut[j + k];
+	return (j ? 0 : chain->cut[k]) + (!j || k == d - 1 ? chain->short_cut[j + k] : 0);
+}
+
 /*
  * The rounds x spent in each cell by flows that enter at @x and leave at @ending a round:
  *
- *	(ending[j] + up[j] + cut[j]) x[j] = entering[j] + up[j - 1] x[j - 1] + cut[j + d] x[j + d],
+ *	(ending[j] + up[j] + cuts[j]) x[j] = entering[j] + up[j - 1] x[j - 1] + what falls to j.
  *
- * where cuts from the lowest d cells lead to cell 0. Gauss's elimination keeps to that band.
+ * Nothing falls by more than d cells, and Gauss's elimination keeps to that band.
  */
 static void chain_solve(const struct chain *chain, const double *ending, double *x)
 {
@@ -133,17 +158,18 @@ static void chain_solve(const struct chain *chain, const double *ending, double 
 	size_t n = chain->n, d = chain->cut_cells;
 
 	for (size_t j = 0; j < n; j++) {
-		double leaving = ending[j] + chain->up[j] + chain->cut[j];
+		double leaving = chain->up[j] + chain->cut[j] + chain->short_cut[j];
 		double climbs = j ? chain->up[j - 1] * inverse[j - 1] : 0;
 
-		for (size_t k = 1; k < d; k++)
-			from[j][k] = j ? climbs * from[j - 1][k + 1] : k < n ? chain->cut[k] : 0;
-		from[j][d] = j + d < n ? chain->cut[j + d] : 0;
+		memset(from[j], 0, sizeof(from[j]));
+		for (size_t k = 1; k <= d; k++)
+			from[j][k] = falling(chain, j, k) +
+				     (j && k < d ? climbs * from[j - 1][k + 1] : 0);
 		if (j) {
 			leaving -= climbs * from[j - 1][1];
 			x[j] += climbs * x[j - 1];
 		}
-		inverse[j] = 1 / fmax(leaving, ending[j]);
+		inverse[j] = 1 / (ending[j] + (leaving > 0 ? leaving : 0));
 	}
 	for (size_t j = n; j--;) {
 		for (size_t k = 1; k <= d && j + k < n; k++)
@@ -152,10 +178,10 @@ static void chain_solve(const struct chain *chain, const double *ending, double 
 	}
 }
 
-/* Where @window lies among the cells' middles: the lower one, and the share of the next. */
+/* Where @window lies among the cells' lower edges: the lower one, and the share of the next. */
 static size_t locate(const struct pwfq_window_grid *grid, double window, double *share)
 {
-	double at = PWFQ_CELLS_PER_OCTAVE * log2(window / grid->edge[1]) + 0.5;
+	double at = PWFQ_CELLS_PER_OCTAVE * log2(window / grid->edge[1]) + 1;
 	size_t cell;
 
 	at = fmin(fmax(at, 0), grid->n - 1);
@@ -195,29 +221,55 @@ static void join_chain(struct course *course, size_t size, double age, double ch
 	course->joining[size + 1][cell + 1] += chance * late * upper;
 }
 
+/* No later packet shows a loss in the last round, so it takes a probe and then a retransmission. */
+static double repair_s(const struct pwfq_path *path, const struct pwfq_round *round)
+{
+	double lost = round->lost / (1 + round->lost);
+
+	return lost * (path->constants->tail_rounds * round->rtt_s +
+		       path->constants->tail_timeouts * PWFQ_RTO_MARGIN_S);
+}
+
+/*
+ * A size stands for those around it, so one that barely needs another round is taken to need it
+ * only sometimes. That also keeps the life continuous in the losses.
+ */
+static double needs_round(double packets, double age)
+{
+	return fmin((packets - age) / (SIZE_BLUR * packets), 1);
+}
+
 /* The flows of the sizes from @first up to @end send what they have left in this round. */
 static void finish_start(struct course *course, size_t first, size_t end, double age, double chance,
 			 struct pwfq_flight flight)
 {
 	const struct pwfq_flow_sizes *sizes = course->sizes;
-	double flows = course->larger[first] - course->larger[end], left = 0, part, repair_s;
+	double flows = 0, left = 0, part, delay_s;
 	struct pwfq_round round;
 
+	for (size_t k = first; k < end; k++) {
+		flows += sizes->p[k] * needs_round(sizes->packets[k], age);
+		left += sizes->p[k] * (sizes->packets[k] - age);
+	}
 	if (!(flows > 0))
 		return;
-	for (size_t k = first; k < end; k++)
-		left += sizes->p[k] * (sizes->packets[k] - age) / flows;
+	left /= flows;
 	part = fmin(left / flight.window, 1);
-	flight = (struct pwfq_flight){ fmax(left, 1e-3), part * flight.burst, part * flight.peak,
-				       0 };
+	/* They still find the last round's window in flight. */
+	flight = (struct pwfq_flight){
+		.window = fmax(left, 1e-3),
+		.burst = part * flight.burst,
+		.peak = part * flight.peak,
+		.lag = left - (flight.window - (2 - part) * flight.lag),
+	};
 	round = pwfq_round_meet(course->path, &flight);
 	visit(course->life, chance * flows, flight, round);
-	repair_s = fmin(round.hit, round.lost) * course->path->constants->tail_rounds *
-			   round.rtt_s +
-		   pwfq_control_pause_s(course->path, flight.window, &round);
-	course->life->pause_s += chance * flows * repair_s;
+	delay_s = repair_s(course->path, &round) +
+		  pwfq_control_pause_s(course->path, flight.window, &round);
+	course->life->pause_s += chance * flows * delay_s;
 	for (size_t k = first; k < end; k++) {
-		course->life->duration_s[k] += chance * (round.rtt_s + repair_s);
+		course->life->duration_s[k] += chance * needs_round(sizes->packets[k], age) *
+					       (round.rtt_s + delay_s);
 		course->life->last_window[k] += chance * (sizes->packets[k] - age);
 	}
 }
@@ -271,7 +323,7 @@ static void follow_chain(struct course *course, const struct chain *chain,
 			 const struct pwfq_cells *cells, double *rounds)
 {
 	const struct pwfq_flow_sizes *sizes = course->sizes;
-	double x[PWFQ_WINDOW_CELLS] = { 0 }, ending[PWFQ_WINDOW_CELLS], elapsed_s = 0;
+	double x[PWFQ_WINDOW_CELLS] = { 0 }, ending[PWFQ_WINDOW_CELLS] = { 0 }, elapsed_s = 0;
 
 	for (size_t k = 0; k < sizes->n; k++) {
 		double per_packet = 1 / (sizes->packets[k] - (k ? sizes->packets[k - 1] : 0));
@@ -291,7 +343,7 @@ static void follow_chain(struct course *course, const struct chain *chain,
 			elapsed_s += x[j] * round_s;
 			x[j] *= ending[j];
 			/* On average the last round has half a window to send. */
-			last_s += x[j] * round_s / 2;
+			last_s += x[j] * (round_s / 2 + repair_s(course->path, &cells->round[j]));
 			course->life->last_window[k] += x[j] * cells->flight[j].window / 2;
 		}
 		course->life->duration_s[k] += elapsed_s + last_s;
@@ -324,7 +376,7 @@ static void solve_short(const struct pwfq_path *path, const struct pwfq_window_g
 void pwfq_life_solve(const struct pwfq_path *path, const struct pwfq_window_grid *grid,
 		     const struct pwfq_cells *cells, struct pwfq_life *life)
 {
-	double rounds[PWFQ_WINDOW_CELLS] = { 0 }, ending[PWFQ_WINDOW_CELLS];
+	double rounds[PWFQ_WINDOW_CELLS] = { 0 }, ending[PWFQ_WINDOW_CELLS] = { 0 };
 	struct chain chain;
 
 	life->n_visits = 0;
