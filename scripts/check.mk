@@ -4,7 +4,8 @@
 PARTS := kernel tc-plugin model userspace
 UNIT_TESTS := $(patsubst %.c,$(BUILD)/tests/%,$(call sources,$(PARTS),*_test.c))
 SCRIPT_TESTS := $(call sources,$(PARTS) examples monitoring packaging scripts selftests/released,*_test.sh)
-VM_TESTS := selftests/released/run.sh selftests/setup/run.sh selftests/plan/run.sh selftests/run.sh
+VM_TESTS := selftests/released/run.sh selftests/setup/run.sh selftests/plan/run.sh \
+	    selftests/tcp/test.sh selftests/run.sh
 FUZZERS := $(patsubst %.c,$(BUILD)/fuzzers/%,$(call sources,$(PARTS),*_fuzz.c))
 FUZZ_CC ?= clang
 FUZZ_SECONDS ?= 60

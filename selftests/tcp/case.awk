@@ -58,6 +58,8 @@ function add_short(share) {
 			      rtt_ms[n_groups], share)
 }
 
+function web_share() { return (1 - CALL_SHARE) * weight[2] / (weight[2] + weight[3]) }
+
 function draw_traffic() {
 	rate_kbit = round(log_between(25, 80)) * 100
 	ecn = below(3) == 0
@@ -75,6 +77,8 @@ function draw_traffic() {
 			add_long(1 + below(6))
 		add_tcp_class("bulk")
 		add_long(1 + below(8))
+		while (short_group && load[short_group] > MOST_LOAD * web_share())
+			weight[2]++
 		return
 	}
 	add_tcp_class("data")
@@ -93,10 +97,12 @@ function set(parameter, value) {
 	title = title sprintf("; %s to %s", parameter, value)
 }
 
-# Short flows alone never overload the link, where no mean would exist.
+# Short flows never overload the link or their share of it, where no mean would exist.
 function draw_change(    c, most_growth, growth) {
 	c = n_classes > 1 ? 2 : 1
-	most_growth = short_group ? (traffic == "short" ? 0.92 : 0.7) / load[short_group] : 2
+	most_growth = short_group ? (traffic == "short" ? MOST_LOAD : 0.7) / load[short_group] : 2
+	if (short_group && traffic == "several")
+		most_growth = MOST_LOAD * web_share() / load[short_group]
 	growth = between(1.3, 1.8)
 	growth = growth < most_growth ? growth : most_growth
 	if (change == "slower" && growth < 1.15)
@@ -108,7 +114,7 @@ function draw_change(    c, most_growth, growth) {
 		limit[c] = round(limit[c] * (below(3) ? between(0.3, 0.55) : between(1.7, 2.5)))
 		set(names[c] ".limit", limit[c])
 	} else if (change == "weight") {
-		c += below(2)
+		c += below(2) && !short_group
 		weight[c] *= 3 + below(3)
 		set(names[c] ".weight", weight[c])
 	} else if (change == "priority") {
@@ -230,6 +236,8 @@ function write_summary(    json, c, g) {
 BEGIN {
 	CONTROLS = "cubic|reno|bbr"
 	PAYLOAD_SHARE = 1448 / 1514
+	MOST_LOAD = 0.92
+	CALL_SHARE = 0.03 # of the slowest link
 	CALL_BYTES = 172
 	UDP_HEADER_BYTES = 42
 	ROUTER = folder "/router"
