@@ -53,9 +53,9 @@ struct pwfq_tcp_constants {
 	double bbr_conservation;	/* packets that a loss takes from its window */
 	double bbr_probe_queue;		/* the share of others' queue in its least round trip */
 	double found_queue;		/* the same for a short flow */
-	double bbr_startup_gain;
-	double bbr_pause_share;	   /* of the time, that is lost to ProbeRTT */
-	double bbr_drops_reported; /* packets lost for each by which its window overflows */
+	double bbr_startup_gain;	/* of its pace and its window, while it starts */
+	double bbr_pause_share;		/* of the time, that is lost to ProbeRTT */
+	double bbr_drops_reported;	/* packets lost for each by which its window overflows */
 
 	/* CoDel and flow queues */
 	double codel_floor_packets;  /* the least standing queue that it acts on */
