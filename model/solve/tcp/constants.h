@@ -13,7 +13,7 @@ struct pwfq_tcp_constants {
 	double drops_in_a_round; /* the most that a flow loses at once, past slow start */
 	double drops_per_growth; /* and more for each packet by which it grows in a round */
 	double surge_deviations; /* and what others' slow starts add, in their root mean square */
-	double burst_drops;	 /* the share lost of a burst that meets a queue filled by others */
+	double burst_drops;	 /* the weight of a burst that meets a queue filled by others */
 	double full_gap_packets; /* by which a packet that gets in finds it short of full */
 	double overshoot_drops;	 /* lost before slow start learns of a loss, for each one sent */
 	double long_variance;  /* of a sum of long flows' windows, over that of independent ones */
@@ -49,7 +49,7 @@ struct pwfq_tcp_constants {
 	double bbr_overestimate;	/* of its share, by a flow among many */
 	double bbr_capped_overestimate; /* the same once its window holds it back */
 	double bbr_supply_deviations;	/* by which its estimate tops the class's mean rate */
-	double bbr_unseen_share;	/* of the short flows, that are absent when it peaks */
+	double bbr_absent_odds;		/* that a short flow is absent when its rate peaks */
 	double bbr_conservation;	/* packets that a loss takes from its window */
 	double bbr_probe_queue;		/* the share of others' queue in its least round trip */
 	double found_queue;		/* the same for a short flow */

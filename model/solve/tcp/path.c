@@ -150,10 +150,10 @@ static void spread_rate(struct varying_rate rate, double bytes, bool fine, struc
  */
 static void add_windfall(struct pwfq_path *path, double share)
 {
-	double unseen = path->constants->bbr_unseen_share;
+	double odds = path->constants->bbr_absent_odds;
 
 	if (!pwfq_cohort_is_short(path->cohort))
-		path->windfall /= 1 - share * unseen / (1 + unseen);
+		path->windfall /= 1 - share * odds / (1 + odds);
 }
 
 /*
