@@ -13,6 +13,8 @@
 /* Of a day's writes, the history's share, and how much of a share can be saved up. */
 #define HISTORY_WRITES_SHARE 0.5
 #define SAVED_SHARE 0.2
+/* A batch's cost is known only once it is written, so this much of the savings is kept for it. */
+#define RESERVE_SHARE 0.5
 /*
  * While it has this share of the credit that it can save, the sample takes every stretch. Below
  * that, an easy stretch's chance falls by the same factor with each byte, to LEAST_GAIN with none.
@@ -213,6 +215,11 @@ void files_tend(struct files *files, double elapsed_s)
 struct database *files_history(struct files *files)
 {
 	return &files->history[is_unfit(&files->history[0]) && !is_unfit(&files->history[1])];
+}
+
+bool files_can_afford(const struct files *files)
+{
+	return files->history_credit.bytes > RESERVE_SHARE * files->history_credit.most_bytes;
 }
 
 bool files_write(struct files *files, const struct batch *batch)

@@ -35,6 +35,8 @@ void files_tend(struct files *files, double elapsed_s);
 /* The copy of the history to read from. It may be closed, and then reads as empty. */
 struct database *files_history(struct files *files);
 
+/* Whether a batch may be written now, within the limit on writes. */
+bool files_can_afford(const struct files *files);
 /* Whether it was written. */
 bool files_write(struct files *files, const struct batch *batch);
 void files_offer(struct files *files, const struct stretch *stretch);

@@ -276,10 +276,10 @@ static void batch_clear(struct batch *batch)
 	free(batch->targets);
 }
 
-/* Without the credit to write, summaries wait and are merged, so the next write is smaller. */
+/* Without the credit to write, each class's summaries wait as one, so the next write is small. */
 static void write_batch(struct store *store, bool regardless)
 {
-	bool affordable = regardless || store->files.history_credit.bytes > 0, done;
+	bool affordable = regardless || files_can_afford(&store->files), done;
 	struct batch batch;
 
 	pthread_mutex_lock(&store->lock);
@@ -288,7 +288,7 @@ static void write_batch(struct store *store, bool regardless)
 	done = !(batch.summaries.n || batch.events.n || batch.n_targets) ||
 	       (affordable && files_write(&store->files, &batch));
 	if (!affordable)
-		series_merge(&batch.summaries, WAITING_STEP_S);
+		series_merge(&batch.summaries, COARSEST_WAITING_STEP_S);
 	if (!affordable && !store->told_of_credit) {
 		store->told_of_credit = true;
 		say(store,

@@ -2,10 +2,13 @@
 /*
  * The store at its default limits, in simulated time: its size, what it writes, and how long the
  * API takes to answer from it. The figures in it are noise, and so take the most room.
+ *
+ * Usage: history_bench [week|year|many]
  */
 #include <err.h>
 #include <math.h>
 #include <stdlib.h>
+#include <string.h>
 
 #include "daemon/config/config.h"
 #include "daemon/store/testing_store.h"
@@ -108,10 +111,13 @@ static void run(unsigned int qdiscs, int earlier_days, int days)
 	shelf_teardown((void **)&shelf);
 }
 
-int main(void)
+int main(int argc, char **argv)
 {
-	run(2, 0, 7);
-	run(2, 393, 7);
-	run(200, 0, 2);
+	if (argc < 2 || !strcmp(argv[1], "week"))
+		run(2, 0, 7);
+	if (argc < 2 || !strcmp(argv[1], "year"))
+		run(2, 393, 7);
+	if (argc < 2 || !strcmp(argv[1], "many"))
+		run(200, 0, 2);
 	return EXIT_SUCCESS;
 }
