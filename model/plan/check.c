@@ -56,11 +56,11 @@ struct simulation {
 	struct tally tallies[PWFQ_MAX_CLASSES][PWFQ_MAX_TARGETS];
 };
 
-#define for_each_target(planner, cls, index)                                             \
-	for (size_t cls = 0; cls < (planner)->given->n_classes; cls++)                   \
-		for (size_t index = 0; pwfq_plan_judges(planner, cls) &&                 \
-				       index < (planner)->given->classes[cls].n_targets; \
-		     index++)
+#define for_each_target(planner, cls, index)                                                \
+	for (size_t(cls) = 0; (cls) < (planner)->given->n_classes; (cls)++)                 \
+		for (size_t(index) = 0; pwfq_plan_judges(planner, cls) &&                   \
+					(index) < (planner)->given->classes[cls].n_targets; \
+		     (index)++)
 
 static void forget_result(struct pwfq_plan *plan)
 {

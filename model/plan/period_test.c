@@ -47,7 +47,10 @@ static struct recording *record(size_t n)
 	static struct recording recording;
 
 	recording = (struct recording){
-		.period = { recording.windows, n, load_bursts, &recording },
+		.period = { .windows = recording.windows,
+			    .n_windows = n,
+			    .load = load_bursts,
+			    .user = &recording },
 		.loud_seconds = WINDOW_S,
 	};
 	for (size_t i = 0; i < n; i++)

@@ -312,9 +312,9 @@ static enum pwfq_status start_packets(struct table *table)
 /* The decimal point or comma of a field, or 0. */
 static char decimal_mark(struct pwfq_field field)
 {
-	while (field.end-- > field.start)
-		if (*field.end == '.' || *field.end == ',')
-			return *field.end;
+	for (const char *c = field.end; c > field.start; c--)
+		if (c[-1] == '.' || c[-1] == ',')
+			return c[-1];
 	return '\0';
 }
 
@@ -328,7 +328,9 @@ static struct pwfq_field first_value(struct pwfq_field field)
 
 static struct pwfq_field cell(const struct table *table, size_t column)
 {
-	return column < table->row.n ? table->row.fields[column] : (struct pwfq_field){ "", "" };
+	const char *end = table->line.text + table->line.length;
+
+	return column < table->row.n ? table->row.fields[column] : (struct pwfq_field){ end, end };
 }
 
 static enum pwfq_status read_size(struct table *table, struct pwfq_headers *headers)

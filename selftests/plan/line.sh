@@ -33,12 +33,9 @@ capture_office()
 	arrivals = poisson rate=100
 	size = 214
 	END
-	tcpdump -i any -s 96 -U -Z root -w "$tmp/office.pcap" ip 2>"$tmp/listening" &
+	tcpdump -i any -s 96 -U -Z root -w "$tmp/office.pcap" udp 2>"$tmp/listening" &
 	recorder=$!
 	eventually grep -qs listening "$tmp/listening"
-	# The capture starts with a second of silence, in which a ceiling gains its slack.
-	ping -qc 1 "$RECEIVER" >/dev/null
-	sleep 1
 	sender pwfq send "$tmp/office.ini" --to "$RECEIVER" --duration 6s --json >"$tmp/sent"
 	sleep 1.5 # for tcpdump's buffer
 	kill "$recorder"
