@@ -133,6 +133,27 @@ static void a_class_just_under_its_share_does_not_saturate(void **state)
 	pwfq_result_free(result);
 }
 
+/* No class fills the shared buffer alone, but the last two do together. */
+static void a_buffer_that_classes_fill_together_refuses_all(void **state)
+{
+	struct pwfq_scenario *scenario = sample_scenario("[link]\nrate = 10mbit\nlimit = 90\n" CLASS(
+		a, 0, "poisson rate=400",
+		"1000") "limit = 100\n" CLASS(b, 1, "mmpp rates=200,1500 switch=2,6",
+					      "1000") "limit = 50\n" CLASS(c, 2, "poisson rate=150",
+									   "1000") "limit = 50\n");
+	const struct pwfq_simulation_options run = { .seed = 1, .packets = 300000 };
+	struct pwfq_context ctx = { .threads = 1 };
+	struct pwfq_result *result, *truth;
+
+	(void)state;
+	expect_ok(&ctx, pwfq_simulate(&ctx, scenario, &run, &truth));
+	result = answer_and_free(scenario, NULL);
+	assert_true(truth->classes->value.loss > 0.005);
+	expect_within(log(result->classes->value.loss / truth->classes->value.loss), 0, log(3));
+	pwfq_result_free(result);
+	pwfq_result_free(truth);
+}
+
 static void waits_fall_as_the_rate_rises(void **state)
 {
 	struct pwfq_scenario *scenario = read_case("five-peers");
@@ -233,6 +254,7 @@ int main(void)
 		cmocka_unit_test(a_full_queue_keeps_the_long_packets_of_an_onoff_source),
 		cmocka_unit_test(two_streams_wait_as_in_nd_d_1),
 		cmocka_unit_test(a_class_just_under_its_share_does_not_saturate),
+		cmocka_unit_test(a_buffer_that_classes_fill_together_refuses_all),
 		cmocka_unit_test(waits_fall_as_the_rate_rises),
 		cmocka_unit_test(a_chain_that_is_a_poor_bet_is_passed_over_and_named),
 		cmocka_unit_test(many_calls_are_not_left_to_mixing),

@@ -21,6 +21,10 @@
 #define RARE 1e-4
 /* Under tail drop a class is left at least this part of an equal share. */
 #define LEAST_ROOM 0.25
+/* A queue peaks at about so many times its mean. */
+#define PEAK_OVER_MEAN 4
+/* The shared limit alone stops a class once it leaves it this much less than its own limit. */
+#define CLEARLY_LESS 0.16
 #define MOST_REFUSAL 0.99
 #define TOLERANCE 1e-6
 
@@ -163,6 +167,26 @@ static double room_left(const struct pwfq_link_model *link, const struct pwfq_cl
 	return room.high;
 }
 
+/*
+ * The chance that the others fill the rest of the buffer while @model is at its own limit. What
+ * they hold is taken as a beta variable, from nothing up to their limits or their usual peaks.
+ */
+static double filled_together(const struct pwfq_link_model *link,
+			      const struct pwfq_class_model *model)
+{
+	double rest = (double)link->link->limit - model->cls->limit, mean = 0, most = 0;
+
+	if (!(rest > 0 && model->cls->limit))
+		return 0;
+	pwfq_for_each_class(other, link) {
+		double held = other != model ? held_by(link, other, model, false) : 0;
+
+		mean += held;
+		most += fmin(pwfq_model_depth(other), PEAK_OVER_MEAN * held + (other != model));
+	}
+	return most > rest && mean > 0 ? pow(1 - rest / most, fmax(most / mean - 1, 0)) : 0;
+}
+
 /* The chance that a packet of @model is refused while @other is at a limit. */
 static double crowding(const struct pwfq_link_model *link, const struct pwfq_class_model *other,
 		       const struct pwfq_class_model *model)
@@ -177,7 +201,7 @@ static double crowding(const struct pwfq_link_model *link, const struct pwfq_cla
 		return 0;
 	/* Near its own limit, that is what stops it at times. A small packet may fit where a large
 	 * one does not. */
-	return fmin(1, (1 - part) / SETTLED / 4) *
+	return fmax(fmin(1, (1 - part) / CLEARLY_LESS), filled_together(link, other)) *
 	       (by_bytes ? fmin(1, model->size_bytes / other->size_bytes) : 1);
 }
 

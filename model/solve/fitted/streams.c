@@ -184,7 +184,11 @@ static bool add_higher(const struct pwfq_class_model *higher, double room, doubl
 
 bool pwfq_streams_higher(const struct pwfq_link_model *link, struct pwfq_class_model *model)
 {
-	double spare = pwfq_model_spare(link, model), room = spare - model->carried_bytes_per_s;
+	double spare = pwfq_model_spare(link, model), use = model->carried_bytes_per_s / spare;
+	/* One stream's packets are too far apart to prolong each other's wait, until its load is
+	 * high. */
+	double room = spare *
+		      (1 - use * (1 - model->even_share * model->lone_stream * (1 - use * use)));
 
 	pwfq_histogram_start(&model->higher_streams, model->wait.law.first_s);
 	for (size_t i = 0; i < model->level_start; i++)
