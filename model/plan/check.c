@@ -12,6 +12,7 @@
 #include <string.h>
 
 #include "plan/planner.h"
+#include "solve/solver.h"
 #include "source/source.h"
 
 /* The packets of the final check. Those of the two searches before it are these shares of it. */
@@ -252,26 +253,21 @@ static enum pwfq_status search_and_try(struct planner *planner, double tolerance
 	return status ? status : pwfq_plan_try(planner);
 }
 
-/* Ends the search if the model's first answer is not exact. */
-static enum pwfq_status judge_until_solved(struct planner *planner)
+static bool has_exact_method(const struct pwfq_scenario *scenario)
 {
-	enum pwfq_status status = judge_by_model(planner);
+	enum pwfq_accuracy accuracy = PWFQ_APPROXIMATION;
+	struct pwfq_context quiet = { 0 };
+	const struct pwfq_solver *solver;
 
-	if (status)
-		return status;
-	planner->judge = judge_by_model;
-	return planner->plan->result->accuracy == PWFQ_EXACT ? PWFQ_OK : PWFQ_UNSUPPORTED;
+	return !pwfq_solver_choose(&quiet, scenario, &solver, &accuracy) && accuracy == PWFQ_EXACT;
 }
 
-/*
- * Unless the model @is_needed, it is searched only if it is exact: an approximation takes longer to
- * solve than a short simulation takes to run. Leaves no result if simulation is to do without it.
- */
-static enum pwfq_status search_model(struct planner *planner, bool is_needed)
+/* Leaves no result if no method fits, and none was named: simulation can do without. */
+static enum pwfq_status search_model(struct planner *planner)
 {
 	enum pwfq_status status;
 
-	planner->judge = is_needed ? judge_by_model : judge_until_solved;
+	planner->judge = judge_by_model;
 	status = search_and_try(planner, PWFQ_FINE_TOLERANCE, 0);
 	if (planner->options->method || (status != PWFQ_UNSUPPORTED && status != PWFQ_TOO_LARGE &&
 					 status != PWFQ_NOT_CONVERGED))
@@ -441,9 +437,9 @@ enum pwfq_status pwfq_plan_checked(struct planner *planner)
 	if (pwfq_has_greedy_senders(planner->given))
 		planner->most_rate_bps = GREEDY_RATE_RANGE * pwfq_needed_rate_bps(planner->given);
 	planner->judge_state = &simulation;
-	/* A recording is its own truth, and replays faster than it is fitted. */
-	if (!simulation.replays || options->method)
-		status = search_model(planner, options->method || unseen);
+	/* An approximation takes longer to solve than a short simulation takes to run. */
+	if (options->method || unseen || (!simulation.replays && has_exact_method(planner->given)))
+		status = search_model(planner);
 	if (!status && !simulation.replays && planner->plan->result) {
 		status = check_model(&simulation, packets);
 	} else if (!status) {
