@@ -1,9 +1,9 @@
 // SPDX-License-Identifier: GPL-2.0-or-later
 /* Reading and marking headers. A packet may be a clone, and may be cut short anywhere. */
+#include <linux/hash.h>
 #include <linux/if_arp.h>
 #include <linux/if_pppox.h>
 #include <linux/if_vlan.h>
-#include <linux/netfilter.h>
 #include <linux/ppp_defs.h>
 #include <linux/tcp.h>
 #include <linux/udp.h>
@@ -22,11 +22,7 @@
 
 /* An IP packet, as far as it could be read. What it lacks is 0. */
 struct pwfq_ip {
-	struct {
-		union nf_inet_addr source, destination;
-		u32 ports; /* of anything but TCP and UDP, the flow dissector's hash */
-		u32 kind;  /* the protocol, and a tunnel's inner flow */
-	} __aligned(SIPHASH_ALIGNMENT) flow;
+	struct pwfq_flow_id flow;
 	enum pwfq_payload version;
 	int offset;
 	int ports_offset; /* of TCP's or UDP's header */
@@ -232,28 +228,53 @@ static void pwfq_tag_transport(const struct sk_buff *skb, const struct pwfq_ip *
 	tag->header_bytes = end <= min_t(u32, U8_MAX, qdisc_pkt_len(skb)) ? end : 0;
 }
 
-/* Tags leave the kernel, so they take the full SipHash and a secret that no queue depends on. */
-void pwfq_flow_tag(const struct sk_buff *skb, const struct pwfq_qdisc *q, u32 id,
-		   struct tc_pwfq_flow_tag *tag)
+/*
+ * Tags leave the kernel, so they take the full SipHash and a secret that no queue depends on. The
+ * cache's own index needs no secret, since a collision there only costs the hashing.
+ */
+static const struct pwfq_tag_hashes *pwfq_tag_hashes(const struct pwfq_flow_id *id,
+						     const struct pwfq_qdisc *q,
+						     struct pwfq_tag_cache *cache)
 {
+	const u32 *source = id->source.all, *destination = id->destination.all;
+	u32 mix = id->ports + id->kind + source[0] + source[3] +
+		  3 * (destination[0] + destination[3]);
+	struct pwfq_tag_hashes *entry = &cache->entries[hash_32(mix, PWFQ_TAG_CACHE_BITS)];
+
+	if (entry->source_host && entry->id.ports == id->ports && entry->id.kind == id->kind &&
+	    nf_inet_addr_cmp(&entry->id.source, &id->source) &&
+	    nf_inet_addr_cmp(&entry->id.destination, &id->destination))
+		return entry;
+	entry->id = *id;
+	entry->flow = siphash(id, sizeof(*id), &q->tag_secret);
+	entry->source_host = pwfq_host_number(&id->source, q);
+	entry->destination_host = pwfq_host_number(&id->destination, q);
+	return entry;
+}
+
+void pwfq_flow_tag(const struct sk_buff *skb, const struct pwfq_qdisc *q, u32 id,
+		   struct pwfq_tag_cache *cache, struct tc_pwfq_flow_tag *tag)
+{
+	const struct pwfq_tag_hashes *hashes;
 	struct pwfq_ip ip;
-	u64 hash;
 
 	memset(tag, 0, sizeof(*tag));
 	if (!pwfq_read_ip(skb, q, &ip))
 		return;
 	pwfq_read_flow(skb, q, &ip);
-	hash = siphash(&ip.flow, sizeof(ip.flow), &q->tag_secret);
-	tag->flow = lower_32_bits(hash) ?: 1;
+	hashes = pwfq_tag_hashes(&ip.flow, q, cache);
+	tag->flow = lower_32_bits(hashes->flow) ?: 1;
 	tag->protocol = ip.protocol;
 	tag->tos = ip.tos;
 	if (ip.ports_offset)
-		pwfq_tag_transport(skb, &ip, upper_32_bits(hash), tag);
+		pwfq_tag_transport(skb, &ip, upper_32_bits(hashes->flow), tag);
 
-	if (q->classes[id]->rules.nat == PWFQ_RULE_ON)
+	if (q->classes[id]->rules.nat == PWFQ_RULE_ON) {
 		pwfq_undo_nat(skb, &ip);
-	tag->source_host = pwfq_host_number(&ip.flow.source, q);
-	tag->destination_host = pwfq_host_number(&ip.flow.destination, q);
+		hashes = pwfq_tag_hashes(&ip.flow, q, cache);
+	}
+	tag->source_host = hashes->source_host;
+	tag->destination_host = hashes->destination_host;
 }
 
 /* Sets the DSCP and ECN byte, in a copy of the header if others have it too. */

@@ -4,6 +4,7 @@
 #define PWFQ_HEADERS_H
 
 #include <linux/ip.h>
+#include <linux/netfilter.h>
 #include <net/ip.h>
 
 #include "pwfq.h"
@@ -15,13 +16,30 @@ enum pwfq_payload {
 	PWFQ_LINK_CONTROL, /* what keeps the link itself working, such as ARP */
 };
 
+struct pwfq_flow_id {
+	union nf_inet_addr source, destination;
+	u32 ports; /* of anything but TCP and UDP, the flow dissector's hash */
+	u32 kind;  /* the protocol, and a tunnel's inner flow */
+} __aligned(SIPHASH_ALIGNMENT);
+
+#define PWFQ_TAG_CACHE_BITS 8
+
+/* The hashes of recent flows, which would otherwise cost more than the rest of the qdisc. */
+struct pwfq_tag_cache {
+	struct pwfq_tag_hashes {
+		struct pwfq_flow_id id;
+		u64 flow;
+		u16 source_host, destination_host; /* 0 in an entry that is unused */
+	} entries[1 << PWFQ_TAG_CACHE_BITS];
+};
+
 enum pwfq_payload pwfq_find_payload(const struct sk_buff *skb, const struct pwfq_qdisc *q,
 				    int *offset);
 u32 pwfq_flow_key_slow(const struct sk_buff *skb, const struct pwfq_qdisc *q);
 u32 pwfq_host_key(const struct sk_buff *skb, const struct pwfq_qdisc *q,
 		  const struct pwfq_rules *rules);
 void pwfq_flow_tag(const struct sk_buff *skb, const struct pwfq_qdisc *q, u32 id,
-		   struct tc_pwfq_flow_tag *tag);
+		   struct pwfq_tag_cache *cache, struct tc_pwfq_flow_tag *tag);
 bool pwfq_mark_ce(struct sk_buff *skb, const struct pwfq_qdisc *q, u32 selector);
 void pwfq_wash(struct sk_buff *skb, const struct pwfq_qdisc *q);
 

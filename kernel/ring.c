@@ -26,7 +26,7 @@ void pwfq_ring_write(struct pwfq_qdisc *q, struct pwfq_ring *ring, u32 id,
 		.class_id = id + 1,
 	};
 	if (tags)
-		pwfq_flow_tag(skb, q, id, &tags[head & ring->mask]);
+		pwfq_flow_tag(skb, q, id, &ring->tag_cache, &tags[head & ring->mask]);
 	/* A reader that sees the new head also sees the record: pairs with pwfq_ring_measure(). */
 	smp_store_release(&ring->head, head + 1);
 }

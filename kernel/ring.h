@@ -17,6 +17,7 @@ struct pwfq_ring {
 	struct tc_pwfq_arrival *records;
 	struct tc_pwfq_flow_tag *tags; /* from when a reader first wants them */
 	struct rcu_head rcu;
+	struct pwfq_tag_cache tag_cache; /* the writer's alone */
 };
 
 /* A request to open a ring, and the memory that it has been given and has not used. */

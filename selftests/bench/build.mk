@@ -6,7 +6,7 @@ BENCH_KERNEL ?= 6.1
 bench: bench-qdisc
 bench-qdisc: ## count instructions a packet beside Linux's own qdiscs [BENCH_KERNEL=6.12]
 	@scripts/packages.sh build vm
-	@$(MAKE) --no-print-directory plugin $(BUILD)/bin/pwfq-collect
+	@$(MAKE) --no-print-directory plugin $(BUILD)/bin/pwfq-collect $(BUILD)/selftests/ring
 	@BUILD=$(BUILD) selftests/bench/released.sh $(BENCH_KERNEL)
 	@BUILD=$(BUILD) selftests/vm/run --kernel $(BENCH_KERNEL) --timeout 3600 \
 		selftests/bench/qdisc.sh

@@ -140,9 +140,14 @@ setup_pwfq_sqm_by_host()
 	echo "$(setup_pwfq_sqm "$@") dual-srchost"
 }
 
-setup_pwfq_sqm_ring_on()
+setup_pwfq_sqm_tags_on()
 {
 	setup_pwfq_sqm "$@"
+}
+
+setup_pwfq_tags_on()
+{
+	pwfq "$1" "$2" ""
 }
 
 setup_pwfq_ring_on()
@@ -200,11 +205,14 @@ generate()
 	((spent > 100 * PACKETS)) || die "pktgen gave no time: $(cat "$PKTGEN/$1@1")"
 }
 
-# A reader that sleeps keeps the ring open and takes none of the time.
+# A reader that sleeps keeps the ring open and takes none of the time. pwfq-collect wants tags.
 hold_ring()
 {
-	[[ $name = *ring_on ]] || return 0
-	pwfq-collect $DEV --period 1h --output /tmp/bench.rec &
+	case $name in
+	*ring_on) "${BUILD:-build}/selftests/ring" hold $DEV >/tmp/bench.rec & ;;
+	*tags_on) pwfq-collect $DEV --period 1h --output /tmp/bench.rec & ;;
+	*) return 0 ;;
+	esac
 	reader=$!
 	until [ -s /tmp/bench.rec ]; do
 		kill -0 "$reader"
@@ -369,8 +377,8 @@ tc qdisc add dev $SINK root pfifo
 
 echo "Instructions a packet on Linux $(uname -r), $(uname -m)"
 row qdisc classes empty backlogged
-measure 4 prio ets qfq tbf_over_ets hfsc htb pwfq pwfq_{weighted,strict,by_dscp,ring_on} \
-	htb_over_fq_codel pwfq_sqm{,_by_host,_ring_on}
+measure 4 prio ets qfq tbf_over_ets hfsc htb pwfq pwfq_{weighted,strict,by_dscp,ring_on,tags_on} \
+	htb_over_fq_codel pwfq_sqm{,_by_host,_tags_on}
 measure 64 qfq hfsc htb pwfq pwfq_{weighted,strict}
 if [ -e "$RELEASED" ]; then
 	rmmod sch_pwfq
