@@ -217,7 +217,7 @@ WIDEST static void invert_panel(size_t n, double pivots[PANEL][PANEL])
 /* The same by blocks, so that nearly all of the work is in products. */
 bool pwfq_invert(size_t n, double *matrix)
 {
-	double *row = malloc(2 * n * PANEL * sizeof(*row)), *column = row + n * PANEL;
+	double *row = malloc((2 * n + 1) * PANEL * sizeof(*row)), *column = row + n * PANEL;
 
 	if (!row)
 		return false;

@@ -95,15 +95,16 @@ static struct pwfq_traffic *from_constant(const struct pwfq_source *source,
 	traffic = pwfq_traffic_new(1, n, n);
 	for (size_t k = 0; traffic && k < n; k++) {
 		bool is_even = k < sizes.n;
+		size_t size = is_even ? k : k - sizes.n;
 
 		traffic->states[0].gap_s = 1 / rate_pps;
 		traffic->marks[k] =
 			(struct pwfq_mark){ .packets = 1,
-					    .bytes = sizes.bytes[k % sizes.n],
+					    .bytes = sizes.bytes[size],
 					    .period_s = is_even / (even * source->rate_pps) };
 		traffic->moves[k] = (struct pwfq_move){
 			.mark = k,
-			.per_s = rate_pps * sizes.share[k % sizes.n] * (is_even ? even : 1 - even),
+			.per_s = rate_pps * sizes.share[size] * (is_even ? even : 1 - even),
 		};
 	}
 	return traffic;

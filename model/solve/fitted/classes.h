@@ -71,9 +71,9 @@ struct pwfq_link_model {
 	struct pwfq_class_model classes[];
 };
 
-#define pwfq_for_each_class(model, link_model)                                \
-	for (typeof(&(link_model)->classes[0]) model = (link_model)->classes; \
-	     model < (link_model)->classes + (link_model)->n; model++)
+#define pwfq_for_each_class(model, link_model)                                  \
+	for (typeof (&(link_model)->classes[0])(model) = (link_model)->classes; \
+	     (model) < (link_model)->classes + (link_model)->n; (model)++)
 
 static inline bool pwfq_model_queues(const struct pwfq_class_model *model)
 {

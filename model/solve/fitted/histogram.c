@@ -205,7 +205,7 @@ void pwfq_histogram_bend(struct pwfq_histogram *histogram, double mean_s, double
 				   .tolerance = POWER_TOLERANCE,
 				   .logarithmic = true };
 	double pivot_s = pwfq_histogram_p99(histogram);
-	struct pwfq_histogram raised;
+	struct pwfq_histogram raised = { 0 };
 
 	if (!(mean_s > 0 && histogram->mean_s > 0))
 		return;

@@ -125,7 +125,7 @@ static void weigh_points(struct pwfq_lumping *lumping, struct pwfq_point *points
 			trusted = cell;
 	}
 	for (size_t p = 0; p < levels->grid.n_cells * width; p++) {
-		bool counts = p / width < trusted && points[p].weight > LEAST_MASS;
+		bool counts = trusted * width > p && points[p].weight > LEAST_MASS;
 
 		points[p].weight = counts ? pow(points[p].weight, RARITY) : 0;
 	}
@@ -196,7 +196,8 @@ bool pwfq_lumping_choose(struct pwfq_lumping *lumping)
 	if (ok) {
 		lumping->n_lumps = lumps.n;
 		for (size_t i = 0; i < levels->size; i++) {
-			bool is_high = i >= levels->width && i / levels->width % 2 == 0;
+			bool is_high = i >= levels->width &&
+				       point_of(levels, i) == point_of(levels, i - levels->width);
 
 			lumping->lump[i] = is_high ? lumping->lump[i - levels->width] :
 						     pwfq_cluster_of(&lumps,

@@ -25,8 +25,8 @@
 
 static const struct role {
 	size_t phases;
-	enum pwfq_pacing pacing;
 	size_t drains;
+	enum pwfq_pacing pacing;
 	unsigned int rounds;
 	double small_packets; /* work below this matters little */
 } roles[PWFQ_ROLES] = {

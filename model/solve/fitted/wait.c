@@ -110,7 +110,7 @@ static void find_mark(struct found *found, size_t cell, const struct pwfq_mark *
 	*lost = offered * mark->packets - pwfq_sum(2 * n, mass) * in->packets;
 	*refused = 0;
 	for (size_t i = 0; i < 2 * n; i++) {
-		double room = pwfq_room_left(&workload->queue, i % n);
+		double room = pwfq_room_left(&workload->queue, i < n ? i : i - n);
 
 		*refused += (1 - room) * mass[i] * in->packets;
 		mass[i] *= room;
