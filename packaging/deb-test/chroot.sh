@@ -55,7 +55,8 @@ prepare_boot()
 	rm /usr/sbin/policy-rc.d
 	systemctl enable booted-test systemd-networkd &&
 		systemctl disable NetworkManager &&
-		systemctl mask serial-getty@ttyS0 getty@tty1 {NetworkManager,systemd-networkd}-wait-online
+		systemctl mask serial-getty@ttyS0 getty@tty1 e2scrub_reap \
+			{NetworkManager,systemd-networkd}-wait-online
 }
 
 check "the system starts without pwfq" leaves_nothing
