@@ -24,7 +24,7 @@ static struct genl_family pwfq_family;
 
 /* The state of a dump, in netlink_callback.ctx. */
 struct pwfq_dump {
-	struct pwfq_run *run;
+	struct pwfq_ring_run *run;
 	u32 next_class;
 	bool started;
 };
@@ -197,8 +197,8 @@ static int pwfq_close_doit(struct sk_buff *skb, struct genl_info *info)
 	return pwfq_ring_error(err, info->extack);
 }
 
-static int pwfq_run_step(struct netlink_callback *cb, struct pwfq_run *run,
-			 int (*step)(struct pwfq_qdisc *q, u32 portid, struct pwfq_run *run))
+static int pwfq_run_step(struct netlink_callback *cb, struct pwfq_ring_run *run,
+			 int (*step)(struct pwfq_qdisc *q, u32 portid, struct pwfq_ring_run *run))
 {
 	struct pwfq_qdisc *q;
 	int err;
@@ -213,7 +213,7 @@ static int pwfq_run_step(struct netlink_callback *cb, struct pwfq_run *run,
 /* The whole run is copied now, so that the pace of the reader cannot break it. */
 static int pwfq_run_start(struct netlink_callback *cb)
 {
-	struct pwfq_run *run = kzalloc(sizeof(*run), GFP_KERNEL_ACCOUNT);
+	struct pwfq_ring_run *run = kzalloc(sizeof(*run), GFP_KERNEL_ACCOUNT);
 	int err;
 
 	if (!run)
@@ -234,7 +234,7 @@ static int pwfq_run_start(struct netlink_callback *cb)
 }
 
 /* Puts as many of the run's records as fit, and takes them off the run. */
-static int pwfq_put_records(struct sk_buff *skb, struct pwfq_run *run)
+static int pwfq_put_records(struct sk_buff *skb, struct pwfq_ring_run *run)
 {
 	int room = min(skb_tailroom(skb), U16_MAX - NLA_ALIGNTO) - 2 * nla_total_size_64bit(0);
 	u32 size = sizeof(*run->records) + (run->has_tags ? sizeof(*run->tags) : 0);
@@ -253,7 +253,7 @@ static int pwfq_put_records(struct sk_buff *skb, struct pwfq_run *run)
 static int pwfq_run_dump(struct sk_buff *skb, struct netlink_callback *cb)
 {
 	struct pwfq_dump *dump = pwfq_dump_state(cb);
-	struct pwfq_run *run = dump->run;
+	struct pwfq_ring_run *run = dump->run;
 	void *header;
 
 	if (dump->started && run->first == run->end)

@@ -129,7 +129,7 @@ int pwfq_ring_open(struct pwfq_qdisc *q, struct pwfq_opening *opening)
 }
 
 /* Makes @run stand for all that a reader has not had and the ring still holds. */
-int pwfq_ring_measure(struct pwfq_qdisc *q, u32 portid, struct pwfq_run *run)
+int pwfq_ring_measure(struct pwfq_qdisc *q, u32 portid, struct pwfq_ring_run *run)
 {
 	const struct pwfq_ring_reader *reader = pwfq_ring_find_reader(q, portid);
 	const struct pwfq_ring *ring = pwfq_ring_of(q);
@@ -146,7 +146,7 @@ int pwfq_ring_measure(struct pwfq_qdisc *q, u32 portid, struct pwfq_run *run)
 	return 0;
 }
 
-int pwfq_run_provide(struct pwfq_run *run)
+int pwfq_run_provide(struct pwfq_ring_run *run)
 {
 	run->records = pwfq_ring_alloc(run->end ?: 1, sizeof(*run->records));
 	if (run->has_tags)
@@ -154,7 +154,7 @@ int pwfq_run_provide(struct pwfq_run *run)
 	return !run->records || (run->has_tags && !run->tags) ? -ENOMEM : 0;
 }
 
-void pwfq_run_free(struct pwfq_run *run)
+void pwfq_run_free(struct pwfq_ring_run *run)
 {
 	kvfree(run->records);
 	kvfree(run->tags);
@@ -162,7 +162,8 @@ void pwfq_run_free(struct pwfq_run *run)
 }
 
 /* Copies the entries of @run, of @size bytes each, out of one of the ring's arrays. */
-static void pwfq_ring_copy(const struct pwfq_run *run, void *to, const void *array, size_t size)
+static void pwfq_ring_copy(const struct pwfq_ring_run *run, void *to, const void *array,
+			   size_t size)
 {
 	u32 at = (run->head - run->end) & (run->ring_size - 1);
 	u32 before_wrap = min(run->end, run->ring_size - at);
@@ -174,7 +175,7 @@ static void pwfq_ring_copy(const struct pwfq_run *run, void *to, const void *arr
 }
 
 /* Fills a run that has been measured and provided for, and moves the reader past it. */
-int pwfq_ring_read(struct pwfq_qdisc *q, u32 portid, struct pwfq_run *run)
+int pwfq_ring_read(struct pwfq_qdisc *q, u32 portid, struct pwfq_ring_run *run)
 {
 	struct pwfq_ring_reader *reader = pwfq_ring_find_reader(q, portid);
 	const struct pwfq_ring *ring = pwfq_ring_of(q);

@@ -32,7 +32,7 @@ struct pwfq_opening {
 };
 
 /* What one read takes from the ring: records[first] to records[end - 1]. */
-struct pwfq_run {
+struct pwfq_ring_run {
 	u64 time_ns;
 	u64 lost;		    /* arrivals missed before records[first] */
 	unsigned long cursor, head; /* the reader's and the ring's, at time_ns */
@@ -50,13 +50,13 @@ struct pwfq_run {
  */
 int pwfq_opening_provide(struct pwfq_opening *opening);
 void pwfq_opening_release(struct pwfq_opening *opening);
-int pwfq_run_provide(struct pwfq_run *run);
-void pwfq_run_free(struct pwfq_run *run);
+int pwfq_run_provide(struct pwfq_ring_run *run);
+void pwfq_run_free(struct pwfq_ring_run *run);
 
 /* These never allocate, and their caller holds that mutex. */
 int pwfq_ring_open(struct pwfq_qdisc *q, struct pwfq_opening *opening);
-int pwfq_ring_measure(struct pwfq_qdisc *q, u32 portid, struct pwfq_run *run);
-int pwfq_ring_read(struct pwfq_qdisc *q, u32 portid, struct pwfq_run *run);
+int pwfq_ring_measure(struct pwfq_qdisc *q, u32 portid, struct pwfq_ring_run *run);
+int pwfq_ring_read(struct pwfq_qdisc *q, u32 portid, struct pwfq_ring_run *run);
 int pwfq_ring_close(struct pwfq_qdisc *q, u32 portid);
 void pwfq_ring_close_all(struct pwfq_qdisc *q);
 

@@ -18,6 +18,7 @@ for folder in $layers; do
 done
 
 # An include is found beside its file, or else from the top of a part.
+# shellcheck disable=SC2016 # for awk
 find kernel tc-plugin model userspace -name '*.[ch]' | grep -vE '_(test|bench|fuzz)\.c$|/testing[^/]*$' |
 	sort | xargs awk -v layers="$layers" -v page=$PAGE '
 	function folder_of(path) { sub("/[^/]*$", "", path); return path }

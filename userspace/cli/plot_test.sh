@@ -1,6 +1,7 @@
 #!/bin/bash
 # SPDX-License-Identifier: GPL-2.0-or-later
 # What a reader of a sweep's plot relies on.
+# shellcheck disable=SC2016 # for jq
 # shellcheck source=scripts/tap.sh
 . scripts/tap.sh
 cd "$tmp" || exit

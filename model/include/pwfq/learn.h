@@ -14,8 +14,8 @@ enum pwfq_certainty {
 
 struct pwfq_learn_options {
 	/*
-	 * The link and the classes that the arrivals met, or NULL if they are not known. Its sources
-	 * are ignored: the queue is reconstructed from the arrivals.
+	 * The link and the classes that the arrivals met, or NULL if they are not known. Its
+	 * sources are ignored: the queue is reconstructed from the arrivals.
 	 */
 	const struct pwfq_scenario *settings;
 	double rtt_s[PWFQ_MAX_CLASSES]; /* each class's round trip if it is known, or else 0 */
