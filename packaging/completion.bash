@@ -17,7 +17,8 @@ _pwfq_choices()
 	elif [ "$previous" = --find ]; then
 		echo rate weights limits load
 	elif [ "$previous" = --metric ]; then
-		echo wait_mean wait_p50 wait_p99 wait_stddev sojourn_mean loss
+		echo wait_{mean,p50,p99,stddev} sojourn_mean loss marked queue_mean throughput_{pps,bps} \
+			goodput_bps completion_{mean,p99}
 	elif [ "$previous" = --source ]; then
 		echo poisson ge mmpp selfsimilar onoff hap
 	elif [ "$previous" = --device ] || [[ $program != *pwfq && $previous != -* ]]; then

@@ -73,7 +73,7 @@ check "the manuals format cleanly" manuals_are_clean
 # shellcheck source=packaging/completion.bash
 . "$prefix/share/bash-completion/completions/pwfqd"
 check "commands complete" completes 'predict plan' pwfq p
-check "options complete" completes --find pwfq plan --fi
+check "options complete" completes --find pwfq plan --fin
 check "the daemon's too" completes --input pwfqd --inp
 check "uninstall" staged uninstall
 check "leaves no file" is_empty

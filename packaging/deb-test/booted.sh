@@ -120,7 +120,7 @@ under_ifupdown()
 
 under_network_manager()
 {
-	systemctl start NetworkManager &&
+	systemctl enable --now NetworkManager &&
 		soon nmcli connection add type dummy ifname wan3 con-name wan3 ip4 198.51.100.1/24 &&
 		soon shaped wan3 && nmcli connection down wan3 && soon unshaped wan3 &&
 		systemctl stop NetworkManager
