@@ -36,7 +36,8 @@ check()
 	xargs -r -P "$(nproc)" "$@" || status=1
 }
 
-# The module's own sources need the kernel's flags; kernel/lint.sh checks those.
+# The module's own sources need the kernel's flags; kernel/lint.sh checks those. What a release left
+# for the tests is data, and stays as it was.
 tidy()
 {
 	local part flags
@@ -45,7 +46,7 @@ tidy()
 	for part in kernel tc-plugin model userspace selftests; do
 		read -ra flags < <(make -s "flags-for-$part")
 		check -I {} clang-tidy --quiet {} -- -fno-caret-diagnostics "${flags[@]}" \
-			< <(matching "^$part/.*\.c$" | grep -v '^kernel/[^/]*$')
+			< <(matching "^$part/.*\.c$" | grep -vE '^(kernel/[^/]*$|selftests/released/)')
 	done
 }
 

@@ -6,8 +6,8 @@ $(BUILD)/selftests/flows: $(call objects,obj,selftests/tcp/flows.c)
 
 selftest-programs: $(BUILD)/selftests/flows
 
-# Nothing has been tuned on these seeds. Tune on those below 100.
-SEEDS ?= $(shell seq 101 144)
+# Nothing has been tuned on these seeds. Tune on those below 200.
+SEEDS ?= $(shell seq 201 244)
 TCP_CASES ?= $(BUILD)/tcp-cases
 
 .PHONY: test-tcp
