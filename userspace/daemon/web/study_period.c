@@ -89,8 +89,7 @@ static struct excerpt_summary summary_of(const struct kept_window *window)
 {
 	struct excerpt_summary summary = { 0 };
 
-	/* NOLINTNEXTLINE(clang-analyzer-unix.Malloc): sift() overwrites each window that it frees
-	 */
+	/* NOLINTNEXTLINE(clang-analyzer-unix.Malloc): sift() overwrites what it frees */
 	excerpt_summarise(window->bytes, window->length, &summary);
 	return summary;
 }
