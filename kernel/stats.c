@@ -96,7 +96,7 @@ int pwfq_class_dump_stats(struct Qdisc *sch, unsigned long arg, struct gnet_dump
 	gnet_stats_basic_sync_init(&basic);
 	sch_tree_lock(sch);
 	pwfq_class_read(q, arg - 1, &stats);
-	_bstats_update(&basic, stats.departure_bytes, 0);
+	u64_stats_set(&basic.bytes, stats.departure_bytes);
 	u64_stats_set(&basic.packets, u64_stats_read(&cl->bstats.packets));
 	sch_tree_unlock(sch);
 
