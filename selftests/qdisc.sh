@@ -10,6 +10,10 @@ declare -A n t # the qdisc's counters; what the latest traffic saw
 dev=out0 place=(root) # where the qdisc goes; a test may change both
 next_size=128
 
+# Tables of flows are mostly pointers.
+# shellcheck disable=SC2034 # for the tests
+[[ $HOSTTYPE = *64* ]] && POINTER_BYTES=8 || POINTER_BYTES=4
+
 # On the host's clock a busy machine may stall for a while, so a missing frame gets more time.
 IDLE_MS=300
 [ "${PWFQ_VM:-}" = icount ] || IDLE_MS=2000

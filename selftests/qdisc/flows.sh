@@ -88,7 +88,8 @@ test_tables_are_paid_for_only_while_used()
 	change_class 1 nosqm
 	change_class 2 flowblind
 	change_class 4 dual-srchost
-	expect 1.table_bytes=0 2.table_bytes=512 3.table_bytes=131072 4.table_bytes=262144
+	expect 1.table_bytes=0 2.table_bytes=$((64 * POINTER_BYTES)) 3.table_bytes=131072 \
+		4.table_bytes=$((32768 * POINTER_BYTES))
 	change_class 1 inherit
 	expect 1.table_bytes=131072
 	tc qdisc replace dev out0 root handle 1: pwfq

@@ -27,7 +27,7 @@ test_a_cable_uplink()
 	recipe home
 	offer dscp=46,size=100
 	saw 1.dscp=0
-	expect 1.departure_wire_bytes=104 3.table_bytes=262144
+	expect 1.departure_wire_bytes=104 3.table_bytes=$((32768 * POINTER_BYTES))
 }
 
 test_voice_and_bulk_uplink()

@@ -84,7 +84,8 @@ test_a_ceiling_holds_and_leaves_the_rest()
 	expect late_ns=0
 	change_class 1 ceil 30%
 	change rate 20mbit
-	offer class=1,count=900 class=2,count=700,size=1500
+	# In step, so that the first class has no time alone on the link.
+	offer class=1,count=900,gap_us=20 class=2,count=700,size=1500,gap_us=20
 	near "its part of a full link" "$(calc "${t[1.contended_bytes]} / 1050000")" \
 		"$(calc 3 / 7)" 1.5
 	refused 'needs the qdisc to have a rate' change unlimited
