@@ -165,7 +165,7 @@ add_cgroup()
 {
 	mkdir -p "$tmp/cgroup"
 	mountpoint -q "$tmp/cgroup" || mount -t cgroup2 cgroup "$tmp/cgroup"
-	echo +memory >"$tmp/cgroup/cgroup.subtree_control" || skip "there is no memory controller"
+	echo +memory >"$tmp/cgroup/cgroup.subtree_control" || fail "there is no memory controller"
 	group=$(mktemp -d "$tmp/cgroup/pwfq.XXXXXX")
 	trap 'echo 1 >"$group/cgroup.kill"; eventually rmdir "$group"' EXIT
 }
